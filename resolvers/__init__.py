@@ -1,0 +1,1 @@
+"""GraphQL: types, loaders, mutations, subscriptions and limits. No SQL."""

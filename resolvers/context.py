@@ -1,0 +1,48 @@
+"""What resolvers are given. A Context lasts one operation, or one delivery of a subscription."""
+
+from collections.abc import Awaitable, Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import strawberry
+from strawberry.dataloader import DataLoader
+
+from whoswhere.access.tokens import Viewer
+from whoswhere.access.view import View
+from whoswhere.db import Database
+from whoswhere.directory.ingest import Ingestor
+from whoswhere.errors import LimitExceeded
+
+MAX_OBJECTS = 50_000
+
+
+@dataclass
+class Services:
+    """The parts of the engine that last as long as the process."""
+
+    db: Database
+    ingestor: Ingestor
+
+
+class Context:
+    def __init__(self, services: Services, viewer: Viewer) -> None:
+        self.services = services
+        self.db = services.db
+        self.viewer = viewer
+        self.view = View(services.db)
+        self.objects = 0
+        self._loaders: dict[Hashable, DataLoader[Any, Any]] = {}
+
+    def loader(self, key: Hashable, load: Callable[[list[Any]], Awaitable[Sequence[Any]]]) -> DataLoader[Any, Any]:
+        """Loaders batch and do not cache, so a mutation never reads what an earlier one left behind."""
+        if key not in self._loaders:
+            self._loaders[key] = DataLoader(load, cache=False)
+        return self._loaders[key]
+
+    def count_objects(self, count: int = 0) -> None:
+        self.objects += count
+        if self.objects > MAX_OBJECTS:
+            raise LimitExceeded(f"The answer holds more than {MAX_OBJECTS:,} objects. Ask for smaller pages.")
+
+
+Info = strawberry.Info[Context, None]

@@ -1,0 +1,107 @@
+"""How types and fields are declared: described by their docstrings, guarded by scope, and loaded a level at a time."""
+
+import inspect
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any, TypeVar, dataclass_transform
+
+import strawberry
+from strawberry.extensions import FieldExtension
+from strawberry.types.field import StrawberryField
+
+from resolvers.context import Context
+from whoswhere.access.tokens import Scope
+from whoswhere.paging import Page
+
+T = TypeVar("T")
+Resolver = Callable[..., Awaitable[Any]]
+
+READ = (Scope.READ,)
+ADMIN = (Scope.ADMIN,)
+ANY_SCOPE = tuple(Scope)
+
+
+def doc(description: str, **options: Any) -> Any:
+    """A field that is an attribute of the record."""
+    return strawberry.field(description=description, **options)
+
+
+def arg(description: str, **options: Any) -> Any:
+    return strawberry.argument(description=description, **options)
+
+
+def _described(thing: Any) -> str:
+    return " ".join(inspect.cleandoc(thing.__doc__).split())
+
+
+@dataclass_transform(kw_only_default=True)
+def object_type(cls: type[T]) -> type[T]:
+    return strawberry.type(cls, description=_described(cls))
+
+
+@dataclass_transform(kw_only_default=True)
+def interface(cls: type[T]) -> type[T]:
+    return strawberry.interface(cls, description=_described(cls))
+
+
+@dataclass_transform(kw_only_default=True)
+def input_type(cls: type[T]) -> type[T]:
+    return strawberry.input(cls, description=_described(cls))
+
+
+class Guarded(FieldExtension):
+    """Checks the caller's scopes before a field is resolved, and counts what it gives."""
+
+    def __init__(self, scopes: Sequence[Scope]) -> None:
+        self.scopes = scopes
+
+    async def resolve_async(self, next_: Resolver, source: Any, info: Any, **arguments: Any) -> Any:
+        context: Context = info.context
+        context.viewer.require(*self.scopes)
+        result = await next_(source, info, **arguments)
+        context.count_objects(_objects_in(result))
+        return result
+
+
+class Batched(Guarded):
+    """The resolver takes `parents`, all the objects at one level of the answer, and gives a result for each."""
+
+    async def resolve_async(self, next_: Resolver, source: Any, info: Any, **arguments: Any) -> Any:
+        context: Context = info.context
+        context.viewer.require(*self.scopes)
+        del arguments["parents"]
+
+        async def load(parents: list[Any]) -> Sequence[Any]:
+            context.count_objects()  # stop before reading if the limit is already passed
+            results: Sequence[Any] = await next_(None, info, parents=parents, **arguments)
+            context.count_objects(sum(map(_objects_in, results)))
+            return results
+
+        return await context.loader((self, repr(arguments)), load).load(source)
+
+
+def _objects_in(result: Any) -> int:
+    if isinstance(result, Page):
+        return len(result.nodes)
+    if isinstance(result, list):
+        return len(result)
+    return int(result is not None and not isinstance(result, int | str))
+
+
+def _field(graphql_type: Any, guard: Guarded) -> Callable[[Any], Any]:
+    def declare(resolver: Any) -> StrawberryField:
+        field: StrawberryField = strawberry.field(
+            resolver, description=_described(resolver), graphql_type=graphql_type, extensions=[guard]
+        )
+        return field
+
+    return declare
+
+
+def root_field(graphql_type: Any, scopes: Sequence[Scope] = READ) -> Callable[[Any], Any]:
+    """A query or mutation, for callers with any of `scopes`."""
+    return _field(graphql_type, Guarded(scopes))
+
+
+def level_field(graphql_type: Any, scopes: Sequence[Scope] = READ) -> Callable[[Any], Any]:
+    """A nested field that reads the database, once for all its parents."""
+    return _field(graphql_type, Batched(scopes))

@@ -1,0 +1,87 @@
+"""The mutation that takes events."""
+
+from typing import Annotated, Any
+
+import strawberry
+
+from resolvers.context import Info
+from resolvers.fields import arg, doc, input_type, object_type, root_field
+from resolvers.types.common import JSON, DateTime, Payload, UserError
+from whoswhere.access.tokens import Scope
+from whoswhere.directory.events import ContainerKind, EventKind
+from whoswhere.directory.parse import DEFAULT_ACCOUNT, parse_event
+from whoswhere.errors import Invalid, LimitExceeded
+
+MAX_EVENTS = 1_000
+
+strawberry.enum(
+    EventKind,
+    description="A MESSAGE is counted. An OBSERVATION only reports names, profiles, a move, or that someone is a "
+    "member. In the other kinds the sender is the member concerned, and not whoever acted.",
+)
+
+
+def _optional(description: str) -> Any:
+    return doc(description, default=None)
+
+
+@input_type
+class EventInput:
+    """Something that happened on a platform. A field that is absent or blank clears nothing."""
+
+    event_id: str = doc("Unique within the container. An event that is sent again is counted once.")
+    timestamp: DateTime = doc("When it happened. At most a day ahead.")
+    kind: EventKind = doc("What happened.", default=EventKind.MESSAGE)
+    platform: str = doc("Such as slack or telegram, in any letter case.")
+    account_id: str = doc("The bot or login that saw it.", default=DEFAULT_ACCOUNT)
+    space_id: str | None = _optional("The platform's id of the workspace or server.")
+    space_name: str | None = _optional("Its name at the time.")
+    space_metadata: JSON | None = _optional("Anything else about the space, up to 16 KB.")
+    container_id: str | None = _optional("The platform's id of the conversation. Only an observation may lack it.")
+    container_kind: ContainerKind | None = _optional("Required with containerId.")
+    container_name: str | None = _optional("The conversation's name at the time.")
+    container_metadata: JSON | None = _optional("Anything else about the conversation, up to 16 KB.")
+    moved_to_container_id: str | None = _optional("The id that the platform has moved the conversation to.")
+    thread_id: str | None = _optional("The platform's id of the thread.")
+    thread_name: str | None = _optional("Its name at the time.")
+    thread_metadata: JSON | None = _optional("Anything else about the thread, up to 16 KB.")
+    sender_id: str | None = _optional("The platform's id of the sender. A placeholder such as unknown is nobody.")
+    sender_name: str | None = _optional("Their name at the time.")
+    avatar_url: str | None = _optional("Their picture at the time.")
+    sender_email: str | None = _optional("The address that the platform reports. It merges nobody.")
+    sender_phone: str | None = _optional("The number that the platform reports. It merges nobody.")
+    sender_is_bot: bool | None = _optional("Whether the sender is a bot.")
+    content: str | None = _optional("The text. Dropped unless the message log is on.")
+
+
+@object_type
+class IngestPayload(Payload):
+    """What became of a batch of events."""
+
+    accepted: int = doc("How many were new. They are on disk.")
+    duplicates: int = doc("How many had been seen before.")
+    rejected: int = doc("How many were refused.")
+
+
+@object_type
+class IngestMutations:
+    """Taking events."""
+
+    @root_field(IngestPayload, [Scope.INGEST])
+    async def ingest_events(
+        self, info: Info, events: Annotated[list[EventInput], arg("Up to 1,000, in any order.")]
+    ) -> IngestPayload:
+        """Store events. A bad one is refused alone, and the rest are stored."""
+        if len(events) > MAX_EVENTS:
+            raise LimitExceeded(f"ingestEvents takes at most {MAX_EVENTS:,} events. Send them in several calls.")
+        valid = []
+        refusals = []
+        for position, event in enumerate(events):
+            try:
+                valid.append(parse_event(vars(event)))
+            except Invalid as error:
+                refusals.append(UserError.of(error, "events", str(position)))
+        stored = await info.context.services.ingestor.ingest(valid)
+        return IngestPayload(
+            accepted=stored.accepted, duplicates=stored.duplicates, rejected=len(refusals), user_errors=refusals
+        )

@@ -1,0 +1,58 @@
+"""Fetching anything by its node id."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Annotated, Any
+
+import strawberry
+
+from resolvers.context import Context, Info
+from resolvers.fields import READ, arg, object_type, root_field
+from resolvers.types.common import Node
+from whoswhere.access.tokens import Scope
+from whoswhere.access.view import View
+from whoswhere.directory import places
+from whoswhere.errors import Invalid
+from whoswhere.identity import identities, people
+from whoswhere.ids import Prefix
+from whoswhere.paging import Listing
+
+Load = Callable[[View, Sequence[str]], Awaitable[Sequence[Any]]]
+
+
+def _from(listing: Callable[[], Listing[Any]]) -> Load:
+    async def load(view: View, nodes: Sequence[str]) -> list[Any]:
+        found = await listing().by_id(view, nodes)
+        return [found.get(node) for node in nodes]
+
+    return load
+
+
+_KINDS: dict[str, tuple[Load, Sequence[Scope]]] = {
+    Prefix.SPACE: (places.by_id, READ),
+    Prefix.CONTAINER: (places.by_id, READ),
+    Prefix.THREAD: (places.by_id, READ),
+    Prefix.IDENTITY: (_from(identities.listing), READ),
+    Prefix.PERSON: (people.by_id, READ),
+}
+
+
+async def load_nodes(context: Context, nodes: Sequence[str | None]) -> list[Any]:
+    """None for whatever does not exist, or is not the caller's to see."""
+    found: dict[str | None, Any] = {}
+    for prefix, (load, scopes) in _KINDS.items():
+        wanted = [node for node in nodes if node and node.startswith(prefix)]
+        if wanted and context.viewer.may(*scopes):
+            found.update(zip(wanted, await load(context.view, wanted), strict=True))
+    return [found.get(node) for node in nodes]
+
+
+@object_type
+class NodeQueries:
+    """Fetching by node id."""
+
+    @root_field(Node | None)
+    async def node(self, info: Info, id: Annotated[strawberry.ID, arg("The id field of any Node.")]) -> Any:
+        """Anything that has an id. Null if there is no such thing."""
+        if not id.startswith(tuple(Prefix)):
+            raise Invalid("id is not a node id. Those start with a prefix, such as con_ or per_.", "id")
+        return (await load_nodes(info.context, [id]))[0]

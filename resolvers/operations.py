@@ -1,0 +1,145 @@
+"""The one road from a GraphQL request to its answer, whatever carried it."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from graphql import (
+    DocumentNode,
+    GraphQLError,
+    OperationDefinitionNode,
+    OperationType,
+    get_operation_ast,
+    validate,
+)
+
+from resolvers import limits
+from resolvers.context import Context, Services
+from resolvers.schema import Schema, build_schema
+from whoswhere.access.tokens import Viewer
+from whoswhere.errors import LimitExceeded, Problem
+
+log = logging.getLogger("whoswhere.graphql")
+
+Answer = dict[str, Any]
+"""A GraphQL response. It has no `data` key if the operation never started."""
+
+MAX_ERRORS = 100
+_LONGEST_CACHED_QUERY = 10_000
+
+
+class BadOperation(Exception):
+    """The request cannot be run at all."""
+
+    def __init__(self, errors: Sequence[Exception]) -> None:
+        self.answer: Answer = {"errors": [format_error(error) for error in errors]}
+
+
+@dataclass
+class _Parsed:
+    document: DocumentNode
+    errors: list[GraphQLError] | None = None
+    """None until it has been validated."""
+
+
+@dataclass(frozen=True)
+class Operation:
+    schema: Schema
+    query: str
+    name: str | None
+    variables: dict[str, Any]
+    document: DocumentNode
+    definition: OperationDefinitionNode
+    root_fields: frozenset[str]
+
+    @property
+    def type(self) -> OperationType:
+        return self.definition.operation
+
+
+@lru_cache(maxsize=200)
+def _parsed(query: str) -> _Parsed:
+    return _Parsed(limits.parse_within_limits(query))
+
+
+def prepare(schema: Schema, query: str, variables: dict[str, Any] | None = None, name: str | None = None) -> Operation:
+    """Parse, measure and validate. Raises BadOperation."""
+    try:
+        parsed = (_parsed if len(query) <= _LONGEST_CACHED_QUERY else _parsed.__wrapped__)(query)
+        definition = get_operation_ast(parsed.document, name)
+        if not definition:
+            raise GraphQLError(f"There is no operation named {name!r}." if name else "Name the operation to run.")
+        size = limits.check_size(schema.core, parsed.document, definition, variables or {})
+        if parsed.errors is None:
+            parsed.errors = validate(schema.core, parsed.document)
+    except RecursionError:
+        raise BadOperation([LimitExceeded("The query is nested too deeply.")]) from None
+    except (GraphQLError, Problem) as error:
+        raise BadOperation([error]) from None
+    if parsed.errors:
+        raise BadOperation(parsed.errors)
+    return Operation(schema, query, name, variables or {}, parsed.document, definition, size.names)
+
+
+async def execute(operation: Operation, services: Services, viewer: Viewer) -> Answer:
+    """Run a query or mutation."""
+    context = Context(services, viewer)
+    # A mutation is not cut off: its caller must learn whether it was done.
+    seconds = limits.MAX_SECONDS if operation.type is OperationType.QUERY else None
+    try:
+        async with asyncio.timeout(seconds):
+            result = await operation.schema.execute(
+                operation.query,
+                operation.variables,
+                context,
+                operation_name=operation.name,
+                operation_extensions={"document": operation.document},
+            )
+        if operation.type is OperationType.QUERY:
+            context.count_objects()
+    except TimeoutError:
+        return failure(LimitExceeded(f"The query ran for more than {limits.MAX_SECONDS:g} seconds. Ask for less."))
+    except Problem as problem:
+        return failure(problem)
+    return answer_of(result.data, result.errors)
+
+
+async def run(services: Services, viewer: Viewer, query: str, variables: dict[str, Any] | None = None) -> Answer:
+    """For callers with no transport of their own, such as the command line."""
+    try:
+        operation = prepare(build_schema(), query, variables)
+        if operation.type is OperationType.SUBSCRIPTION:
+            raise BadOperation([GraphQLError("A subscription needs a stream. Use `whoswhere watch`, or a server.")])
+    except BadOperation as bad:
+        return bad.answer
+    return await execute(operation, services, viewer)
+
+
+def answer_of(data: Any, errors: Sequence[GraphQLError] | None) -> Answer:
+    if not errors:
+        return {"data": data}
+    formatted = [format_error(error) for error in errors[:MAX_ERRORS]]
+    started = data is not None or any(error.path for error in errors)
+    return {"data": data, "errors": formatted} if started else {"errors": formatted}
+
+
+def failure(error: Exception) -> Answer:
+    return {"data": None, "errors": [format_error(error)]}
+
+
+def format_error(error: Exception) -> dict[str, Any]:
+    """Give every error a code, and mask those that were not meant for the caller."""
+    located = error if isinstance(error, GraphQLError) else GraphQLError(str(error), original_error=error)
+    formatted: dict[str, Any] = dict(located.formatted)
+    cause = located.original_error
+    if isinstance(cause, Problem):
+        code = cause.code
+    elif located.path is None and isinstance(error, GraphQLError):
+        code = "BAD_REQUEST"
+    else:
+        log.error("Internal error at %s", located.path, exc_info=cause or error)
+        code, formatted["message"] = "INTERNAL", "Internal error. The server's log has the cause."
+    return formatted | {"extensions": {"code": str(code)}}

@@ -1,0 +1,56 @@
+"""The schema, put together."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import strawberry
+from graphql import GraphQLError, GraphQLSchema
+from strawberry.extensions import SchemaExtension
+from strawberry.schema.config import StrawberryConfig
+
+from resolvers.directory import DirectoryQueries
+from resolvers.fields import object_type
+from resolvers.ingest import IngestMutations
+from resolvers.nodes import NodeQueries
+from resolvers.people import PeopleQueries
+from resolvers.types.common import SCALARS
+
+
+@object_type
+class Query(PeopleQueries, DirectoryQueries, NodeQueries):
+    """Who is where. Start from spaces, containers, recentTargets or people."""
+
+
+@object_type
+class Mutation(IngestMutations):
+    """A refusal that the caller can act on comes back in userErrors."""
+
+
+class Prepared(SchemaExtension):
+    """Hands Strawberry the document that `operations.prepare` has already parsed and validated."""
+
+    def on_operation(self) -> Iterator[None]:
+        running = self.execution_context
+        if running.operation_extensions:
+            running.graphql_document = running.operation_extensions["document"]
+            running.validation_rules = ()
+        yield
+
+
+class Schema(strawberry.Schema):
+    @property
+    def core(self) -> GraphQLSchema:
+        return self._schema
+
+    def process_errors(self, errors: list[GraphQLError], execution_context: Any = None) -> None:
+        """Errors are logged where they are masked, and only if they are ours."""
+
+
+@cache
+def build_schema() -> Schema:
+    return Schema(Query, Mutation, extensions=[Prepared], config=StrawberryConfig(scalar_map=SCALARS))
+
+
+def schema_text() -> str:
+    return build_schema().as_str() + "\n"

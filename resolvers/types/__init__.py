@@ -1,0 +1,1 @@
+"""The GraphQL types. They only describe: the objects behind them are the engine's records of the same name."""

@@ -1,0 +1,207 @@
+"""Spaces, containers, threads, and who is in them."""
+
+from typing import Any
+
+import strawberry
+
+from resolvers.context import Info
+from resolvers.fields import doc, input_type, interface, level_field, object_type
+from resolvers.types.common import JSON, After, DateTime, First, Node, connection, read_time, type_in
+from whoswhere import ids
+from whoswhere.directory import participants, places, records
+from whoswhere.directory.events import ContainerKind, MembershipAction, ParticipantState
+from whoswhere.identity import people
+from whoswhere.paging import Page, Window
+
+strawberry.enum(
+    ContainerKind, description="DM is one to one. DIRECT is the host's own web chat or API, and not a platform's."
+)
+strawberry.enum(ParticipantState, description="Follows the newest message, roster or membership event.")
+strawberry.enum(MembershipAction, description="What happened to a member. KICK and UNBAN leave them LEFT.")
+
+PersonRef = type_in("people", "Person")
+TargetRef = type_in("places", "Target")
+ContainerRef = type_in("places", "Container")
+ThreadRef = type_in("places", "Thread")
+
+
+def person_field(description: str, **options: Any) -> Any:
+    """The person named by a record's person_id, after any merges."""
+
+    async def person(parents: strawberry.Parent[list[Any]], info: Info) -> list[people.Person | None]:
+        return await people.by_id(info.context.view, [parent.person_id or "" for parent in parents])
+
+    person.__doc__ = description
+    return level_field(options.pop("graphql_type", PersonRef), **options)(person)
+
+
+def place_field(graphql_type: Any, attribute: str, description: str) -> Any:
+    """The place whose node id is a record's `attribute`."""
+
+    async def place(parents: strawberry.Parent[list[Any]], info: Info) -> list[Any]:
+        return await places.by_id(info.context.view, [getattr(parent, attribute) or "" for parent in parents])
+
+    place.__doc__ = description
+    return level_field(graphql_type)(place)
+
+
+@input_type
+class PlaceFilter:
+    """Narrows a list of places. Every field that is given must match."""
+
+    platform: str | None = doc("Such as slack or telegram, in any letter case.", default=None)
+    account_id: str | None = doc("The bot or login that saw the place.", default=None)
+    space_id: str | None = doc("The platform's id of the workspace or server.", default=None)
+    kinds: list[ContainerKind] | None = doc(
+        "Containers of these kinds, with their threads and the spaces that hold them.", default=None
+    )
+    active_since: DateTime | None = doc("Places with a message at or after this time.", default=None)
+
+
+def place_filter(given: PlaceFilter | None) -> places.PlaceFilter:
+    given = given or PlaceFilter()
+    return places.PlaceFilter(
+        platform=given.platform and given.platform.strip().lower(),
+        account_id=given.account_id,
+        space_id=given.space_id,
+        kinds=None if given.kinds is None else tuple(given.kinds),
+        active_since=read_time(given.active_since, "activeSince"),
+    )
+
+
+@object_type
+class Account:
+    """One bot or login on a platform. Each has its own directory."""
+
+    platform: str = doc("In lower case, such as slack.")
+    account_id: str = doc("Chosen by whoever sends the events. It is default if they do not say.")
+
+
+@object_type
+class NameRecord:
+    """A name that something has had."""
+
+    name: str = doc("Untrusted display text.")
+    first_seen: DateTime = doc("The first event that gave this name.")
+    last_seen: DateTime = doc("The last event that gave this name.")
+
+
+@object_type
+class Activity:
+    """Fields that places, participants and identities share."""
+
+    first_seen: DateTime = doc("The time of the earliest event of any kind.")
+    last_seen: DateTime = doc("The time of the latest event of any kind.")
+    last_message_at: DateTime | None = doc("The time of the latest message, if there has been one.")
+    message_count: int = doc("How many messages have been counted.")
+
+
+@object_type
+class Participant(Activity):
+    """One person in one container or thread."""
+
+    name: str | None = doc("The name last used here, such as a Discord nickname.")
+    avatar_url: str | None = doc("The picture last used here. Untrusted.")
+    state: ParticipantState = doc("Whether they are still here.")
+    person = person_field("Who it is.")
+    target = place_field(TargetRef, "target_node", "Where they are.")
+
+
+@object_type
+class MembershipEvent:
+    """Someone joined, left, or was invited or removed."""
+
+    action: MembershipAction = doc("What happened.")
+    occurred_at: DateTime = doc("When it happened.")
+    person = person_field("The member concerned, and not whoever acted.")
+
+
+@interface
+class Place(Activity, Node):
+    """A space, container or thread."""
+
+    platform: str = doc("In lower case, such as slack.")
+    account_id: str = doc("The bot or login that saw this place.")
+    name: str | None = doc("The newest name. Untrusted display text.")
+    metadata: JSON | None = doc("The newest metadata that an event gave.")
+
+    @level_field(connection(NameRecord))
+    @staticmethod
+    async def name_history(
+        parents: strawberry.Parent[list[records.Place]], info: Info, first: First = 10, after: After = None
+    ) -> list[Page[records.NameRecord]]:
+        """Every name it has had, oldest first."""
+        return await places.name_history(info.context.view, parents, Window(first, after))
+
+
+@interface
+class Target(Place):
+    """Somewhere a message can be sent."""
+
+    container_id: str = doc("The platform's id of the conversation.")
+
+    @level_field(connection(Participant))
+    @staticmethod
+    async def participants(
+        parents: strawberry.Parent[list[records.Target]], info: Info, first: First = 10, after: After = None
+    ) -> list[Page[records.Participant]]:
+        """Who has been here, latest message first."""
+        return await participants.of_targets(info.context.view, node_ids(parents), Window(first, after))
+
+    @level_field(connection(MembershipEvent))
+    @staticmethod
+    async def membership_events(
+        parents: strawberry.Parent[list[records.Target]], info: Info, first: First = 10, after: After = None
+    ) -> list[Page[records.MembershipEvent]]:
+        """Joins, leaves and the like, newest first."""
+        return await participants.MEMBERSHIP_OF_TARGET.pages(info.context.view, node_ids(parents), Window(first, after))
+
+
+@object_type
+class Space(Place):
+    """A Slack workspace or Discord server."""
+
+    space_id: str = doc("The platform's id of the space.")
+
+    @level_field(connection(ContainerRef))
+    @staticmethod
+    async def containers(
+        parents: strawberry.Parent[list[records.Space]], info: Info, first: First = 10, after: After = None
+    ) -> list[Page[records.Container]]:
+        """Its channels, groups and DMs, latest message first."""
+        return await places.CONTAINERS_OF_SPACE.pages(info.context.view, node_ids(parents), Window(first, after))
+
+
+@object_type
+class Container(Target):
+    """Where messages happen: a channel, group or DM. Its counts include its threads."""
+
+    kind: ContainerKind = doc("What sort of conversation it is.")
+    space = place_field(Space | None, "space_node", "The space it is in. Telegram, WhatsApp and mail have none.")
+
+    @level_field(connection(ThreadRef))
+    @staticmethod
+    async def threads(
+        parents: strawberry.Parent[list[records.Container]], info: Info, first: First = 10, after: After = None
+    ) -> list[Page[records.Thread]]:
+        """Its threads, latest message first."""
+        return await places.THREADS_OF_CONTAINER.pages(info.context.view, node_ids(parents), Window(first, after))
+
+    @level_field(ContainerRef | None)
+    @staticmethod
+    async def moved_to(parents: strawberry.Parent[list[records.Container]], info: Info) -> list[Any]:
+        """Where the platform moved this conversation, as when a Telegram group becomes a supergroup."""
+        nodes = [ids.container_node(c.platform, c.account_id, c.moved_to_id) if c.moved_to_id else "" for c in parents]
+        return await places.by_id(info.context.view, nodes)
+
+
+@object_type
+class Thread(Target):
+    """A part of a container: a Slack thread, a forum topic, a mail thread."""
+
+    thread_id: str = doc("The platform's id of the thread.")
+    container = place_field(Container, "container_node", "The container it is part of.")
+
+
+def node_ids(parents: list[Any]) -> list[str]:
+    return [parent.id for parent in parents]

@@ -1,0 +1,1 @@
+"""The edge: the web app, authentication, routes, pages and the command line."""

@@ -1,0 +1,69 @@
+"""The web app: its routes, and what runs while it is up."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.middleware.cors import CORSMiddleware
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import RedirectResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from resolvers.schema import build_schema
+from server import auth, ingest_route, wiring
+from server.graphiql import STATIC, GraphiQL
+from server.graphql_http import GraphQLOverHTTP
+from server.settings import Settings
+from server.web import error_response, json_response, problem_response
+from whoswhere.errors import Problem
+
+
+def create_app(settings: Settings) -> Starlette:
+    @asynccontextmanager
+    async def lifespan(_: Starlette) -> AsyncIterator[dict[str, Any]]:
+        async with wiring.services(settings, create=True) as services:
+            yield {"services": services, "settings": settings}
+
+    schema = build_schema()
+    graphiql = GraphiQL(settings.graphiql_assets)
+    routes = [
+        Route("/graphql", GraphQLOverHTTP(schema, graphiql).respond, methods=["GET", "POST"]),
+        Route("/ingest", ingest_route.ingest, methods=["POST"]),
+        Route("/healthz", _healthz),
+        Route("/login", auth.sign_in),
+        Route("/", lambda _: RedirectResponse("/graphql")),
+        Mount("/static", StaticFiles(directory=STATIC)),
+        *graphiql.routes,
+    ]
+    middleware = []
+    if settings.cors_origins:
+        allowed: dict[str, Any] = {
+            "allow_methods": ["GET", "POST"],
+            "allow_headers": ["*"],
+            "expose_headers": ["retry-after"],
+        }
+        middleware.append(Middleware(CORSMiddleware, allow_origins=settings.cors_origins, **allowed))
+    handled = dict.fromkeys((Problem, HTTPException, ClientDisconnect, Exception), _explain)
+    return Starlette(routes=routes, middleware=middleware, exception_handlers=handled, lifespan=lifespan)
+
+
+async def _healthz(_: Request) -> Response:
+    return json_response({"status": "ok"})
+
+
+async def _explain(_: Request, error: Exception) -> Response:
+    if isinstance(error, Problem):
+        return problem_response(error)
+    if isinstance(error, HTTPException):
+        response = error_response(
+            error.status_code, "NOT_FOUND" if error.status_code == 404 else "BAD_REQUEST", error.detail
+        )
+        response.headers.update(error.headers or {})
+        return response
+    if isinstance(error, ClientDisconnect):
+        return Response(status_code=400)
+    return error_response(500, "INTERNAL", "Internal error. The server's log has the cause.")

@@ -1,0 +1,33 @@
+"""The command line. Commands import what is heavy only when they run."""
+
+import os
+import sys
+
+import typer
+
+from server.cli import importing, reading, serving, tokens, tree
+from server.cli.terminal import warn
+from whoswhere.errors import Problem
+
+app = typer.Typer(
+    help="A GraphQL directory of who is where across chat platforms.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for commands in (serving, importing, tree, reading):
+    app.add_typer(commands.app)
+app.add_typer(tokens.app, name="token")
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app()
+    except Problem as problem:
+        warn(f"whoswhere: {problem}")
+        sys.exit(1)
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)

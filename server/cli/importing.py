@@ -1,0 +1,107 @@
+"""whoswhere import."""
+
+import asyncio
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from itertools import chain
+from typing import Annotated
+
+import typer
+
+from server import wiring
+from server.cli.terminal import AsJson, Db, awaited, counted, say, say_json, warn
+from server.settings import load_settings
+from whoswhere import audit
+from whoswhere.directory.parse import DEFAULT_ACCOUNT, read_id
+from whoswhere.errors import Invalid, Problem
+from whoswhere.sources.files import known_encoding
+from whoswhere.sources.formats import FORMATS, read_path
+from whoswhere.sources.importer import Report, run_import
+from whoswhere.sources.reading import Options
+
+app = typer.Typer()
+
+_SHOWN_REFUSALS = 20
+
+
+@app.command("import")
+@awaited
+async def import_files(
+    paths: Annotated[list[str], typer.Argument(help="Files, folders, or - for standard input.", metavar="PATH...")],
+    db: Db = None,
+    account: Annotated[str, typer.Option(help="The bot or login, for events that name none.")] = DEFAULT_ACCOUNT,
+    format: Annotated[str | None, typer.Option(help=f"One of {', '.join(FORMATS)}. Default: told by content.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="The code page of text that is not Unicode.")] = None,
+    space_id: Annotated[
+        str | None, typer.Option(help="A Slack workspace's id, if the export does not show it.")
+    ] = None,
+    space_name: Annotated[str | None, typer.Option(help="A Slack workspace's name. Default: the file's.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Read exports and event files into the directory. Safe to interrupt, and to run again."""
+    if format and format not in FORMATS:
+        raise Invalid(f"--format must be one of {', '.join(FORMATS)}.")
+    options = Options(_account(account), encoding and known_encoding(encoding), space_id, space_name)
+    settings = load_settings(db=db)
+    report = Report()
+    stopped: BaseException | None = None
+    async with wiring.database(settings, create=True) as database:
+        items = chain.from_iterable(read_path(path, options, format) for path in paths)
+        try:
+            with _progress(report):
+                await run_import(wiring.ingestor(database, settings), items, report)
+        except (asyncio.CancelledError, Problem) as error:
+            stopped = error
+        if not isinstance(stopped, Problem):
+            counts = f"accepted={report.accepted} duplicates={report.duplicates} rejected={report.rejected}"
+            await database.write(lambda tx: audit.append(tx, audit.COMMAND_LINE, "import", None, counts))
+    if as_json:
+        say_json(asdict(report) | {"complete": not stopped})
+    else:
+        _summarise(report)
+    if stopped:
+        cause = stopped if isinstance(stopped, Problem) else "Interrupted."
+        warn(f"whoswhere: {cause} What was counted is stored, and the same command will add the rest.")
+    raise typer.Exit(130 if isinstance(stopped, asyncio.CancelledError) else int(bool(stopped or report.rejected)))
+
+
+def _account(given: str) -> str:
+    try:
+        return read_id(given) or DEFAULT_ACCOUNT
+    except ValueError as error:
+        raise Invalid(f"--account {error}.") from None
+
+
+def _counts(report: Report) -> str:
+    return f"{counted(report.accepted, 'new event')}, {report.duplicates:,} seen before, {report.rejected:,} refused"
+
+
+def _summarise(report: Report) -> None:
+    for notice in report.notices:
+        warn(f"Note: {notice}")
+    for refusal in report.refusals[:_SHOWN_REFUSALS]:
+        warn(f"{refusal.file}{f':{refusal.line}' if refusal.line else ''}: {refusal.cause}")
+    if report.rejected > _SHOWN_REFUSALS:
+        warn(f"... and {report.rejected - _SHOWN_REFUSALS:,} more. --json lists the first 1,000.")
+    say(_counts(report))
+
+
+@contextmanager
+def _progress(report: Report) -> Iterator[None]:
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.spinner import Spinner
+
+    spinner = Spinner("dots")
+
+    def current() -> Spinner:
+        spinner.update(text=f"Importing: {_counts(report)}")
+        return spinner
+
+    with Live(console=Console(stderr=True), get_renderable=current, transient=True, redirect_stdout=False):
+        yield

@@ -1,0 +1,48 @@
+"""whoswhere query, whoswhere schema."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from server import wiring
+from server.cli.terminal import Db, awaited, say_json
+from server.logs import configure_logging
+from server.settings import load_settings
+from whoswhere.access.tokens import OPERATOR
+from whoswhere.errors import Invalid
+from whoswhere.text import load_json
+
+app = typer.Typer()
+
+
+@app.command()
+@awaited
+async def query(
+    graphql: Annotated[str, typer.Argument(help="A query or mutation, or - for standard input.")],
+    db: Db = None,
+    variables: Annotated[str, typer.Option(help="A JSON object.")] = "{}",
+) -> None:
+    """Answer a GraphQL request as an admin, with no server."""
+    from resolvers import operations
+
+    try:
+        values = load_json(variables)
+    except ValueError as error:
+        raise Invalid(f"--variables is not JSON: {error}.") from None
+    if not isinstance(values, dict):
+        raise Invalid("--variables must be a JSON object.")
+    settings = load_settings(db=db)
+    configure_logging(settings)
+    async with wiring.services(settings) as services:
+        answer = await operations.run(services, OPERATOR, sys.stdin.read() if graphql == "-" else graphql, values)
+    say_json(answer)
+    raise typer.Exit(int("errors" in answer))
+
+
+@app.command()
+def schema() -> None:
+    """Print the GraphQL schema."""
+    from resolvers.schema import schema_text
+
+    sys.stdout.buffer.write(schema_text().encode())

@@ -1,0 +1,42 @@
+"""whoswhere serve, whoswhere login."""
+
+from typing import Annotated
+
+import typer
+
+from server import wiring
+from server.cli.terminal import Db, awaited, say
+from server.settings import load_settings
+from whoswhere.access import tokens
+from whoswhere.audit import COMMAND_LINE
+from whoswhere.errors import Invalid
+
+app = typer.Typer()
+
+Host = Annotated[str | None, typer.Option(help="Default: WHOSWHERE_HOST, or 127.0.0.1.")]
+Port = Annotated[int | None, typer.Option(help="Default: WHOSWHERE_PORT, or 8000.")]
+
+
+@app.command()
+def serve(
+    db: Db = None,
+    host: Host = None,
+    port: Port = None,
+    demo: Annotated[bool, typer.Option("--demo", help="Serve a made-up directory from a temporary file.")] = False,
+) -> None:
+    """Serve the directory over GraphQL."""
+    from server.serve import serve
+
+    settings = load_settings(db=db, host=host, port=port, demo=demo or None)
+    if settings.demo and db:
+        raise Invalid("The demo never touches a real database. Leave out --db or --demo.")
+    serve(settings)
+
+
+@app.command()
+@awaited
+async def login(db: Db = None, host: Host = None, port: Port = None) -> None:
+    """Print a link that signs a browser in as an admin. It works once, within 15 minutes."""
+    settings = load_settings(db=db, host=host, port=port)
+    async with wiring.database(settings) as database:
+        say(f"{settings.address}/login?code={await tokens.create_sign_in_code(database, COMMAND_LINE)}")

@@ -1,0 +1,81 @@
+"""whoswhere token."""
+
+import re
+from typing import Annotated
+
+import typer
+
+from server import wiring
+from server.cli.terminal import AsJson, Db, awaited, say, say_json, say_table, warn, when
+from server.settings import load_settings
+from whoswhere import times
+from whoswhere.access import tokens
+from whoswhere.access.tokens import Scope, Token
+from whoswhere.audit import COMMAND_LINE
+from whoswhere.errors import Invalid
+
+app = typer.Typer(help="Make, list and revoke API tokens.", no_args_is_help=True)
+
+_UNITS = {"s": times.SECOND, "m": times.MINUTE, "h": times.HOUR, "d": times.DAY}
+
+
+@app.command()
+@awaited
+async def create(
+    name: Annotated[str, typer.Option(help="What the token is for.")],
+    scope: Annotated[list[str], typer.Option(help=f"One or more of {', '.join(Scope)}.")],
+    expires_in: Annotated[str | None, typer.Option(help="Such as 15m, 12h or 90d. Default: never.")] = None,
+    db: Db = None,
+) -> None:
+    """Print a new token, alone. It cannot be shown again."""
+    scopes, life = _scopes(scope), _duration(expires_in) if expires_in else None
+    async with wiring.database(load_settings(db=db), create=True) as database:
+        issued = await tokens.create(database, COMMAND_LINE, name, scopes, life)
+    say(issued.secret)
+    warn(f"Made {issued.token.id}.")
+
+
+@app.command("list")
+@awaited
+async def list_tokens(db: Db = None, as_json: AsJson = False) -> None:
+    """List tokens and browser sessions, without their secrets."""
+    async with wiring.database(load_settings(db=db)) as database:
+        found = sorted(await tokens.TOKENS.all(database), key=lambda token: token.id)
+    headings = ["id", "name", "scopes", "person", "created", "expires", "status"]
+    rows = [
+        [t.id, t.name, ",".join(t.scopes), t.person_id, when(t.created_at), when(t.expires_at), _status(t)]
+        for t in found
+    ]
+    if as_json:
+        say_json([dict(zip(headings, row, strict=True)) for row in rows])
+    else:
+        say_table(headings, rows)
+
+
+@app.command()
+@awaited
+async def revoke(token: Annotated[str, typer.Argument(help="Its id, or its name.")], db: Db = None) -> None:
+    """Stop a token working, at once."""
+    async with wiring.database(load_settings(db=db)) as database:
+        named = [found.id for found in await tokens.TOKENS.all(database) if found.name == token and found.is_live]
+        if len(named) > 1:
+            raise Invalid(f"Several tokens have that name. Give one of their ids: {', '.join(named)}.")
+        revoked = await tokens.revoke(database, COMMAND_LINE, named[0] if named else token)
+    say(f"Revoked {revoked.id} ({revoked.name}).")
+
+
+def _status(token: Token) -> str:
+    return "live" if token.is_live else "revoked" if token.revoked_at else "expired"
+
+
+def _scopes(given: list[str]) -> list[Scope]:
+    try:
+        return [Scope(word) for word in " ".join(given).replace(",", " ").lower().split()]
+    except ValueError:
+        raise Invalid(f"--scope must be one or more of {', '.join(Scope)}.") from None
+
+
+def _duration(text: str) -> int:
+    if not (match := re.fullmatch(r"([0-9]{1,9})([smhd])", text.strip().lower())):
+        raise Invalid("--expires-in must be a number and a unit, such as 30s, 15m, 12h or 90d.")
+    return int(match[1]) * _UNITS[match[2]]

@@ -1,0 +1,117 @@
+"""A made-up directory: an observatory's staff and friends, on six platforms."""
+
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from whoswhere import times
+from whoswhere.db import Database
+from whoswhere.directory.ingest import Ingestor
+from whoswhere.directory.parse import parse_event
+
+DAYS = 120
+
+# Each person's name on each platform they use.
+CAST: list[dict[str, str]] = [
+    {"slack": "Ada Okafor", "discord": "ada_stargazer", "telegram": "Ada"},
+    {"slack": "Bruno Keller", "discord": "bkeller", "email": "Bruno Keller"},
+    {"slack": "Chiyo Tanaka", "telegram": "田中 千代"},
+    {"slack": "Dmitri Volkov", "discord": "darkframe"},
+    {"slack": "Élodie Marchand", "whatsapp": "Elodie Marchand"},
+    {"slack": "Farah Haddad", "email": "Farah Haddad"},
+    {"slack": "Gus Lindqvist"},
+    {"slack": "İpek Yılmaz", "telegram": "İpek"},
+    {"discord": "nebula_nina", "web": "Nina"},
+    {"discord": "CometChaser ☄️"},
+    {"telegram": "Joaquín Ríos", "whatsapp": "Joaquín"},
+    {"email": "Priya Raman", "whatsapp": "Priya"},
+]
+SPACES = {
+    "slack": ("T0RIDGE", "Ridge Observatory", "Ridgeline Observatory"),
+    "discord": ("9001", "Stargazers", "Night Sky Club"),
+}
+
+
+@dataclass(frozen=True)
+class Room:
+    platform: str
+    id: str
+    kind: str
+    names: tuple[str, ...]
+    """Oldest first."""
+    threads: tuple[str, ...] = ()
+    only: int | None = None
+    """The one member of the cast who writes here."""
+
+
+ROOMS = [
+    Room("slack", "C01", "channel", ("general",), ("Open night rota", "New coffee machine")),
+    Room("slack", "C02", "channel", ("dome-alerts", "operations", "ops"), ("Shutter stuck at 40°", "Mirror recoating")),
+    Room("slack", "C03", "channel", ("pipeline", "data-pipeline"), ("Flat fields look wrong", "Archive migration")),
+    Room("slack", "C04", "channel", ("random",)),
+    Room("slack", "D01", "dm", ("Ada Okafor",), only=0),
+    Room("discord", "9101", "channel", ("lobby", "welcome")),
+    Room("discord", "9102", "channel", ("photos", "astrophotography"), ("Andromeda, 6 hours", "First light!")),
+    Room("discord", "9103", "channel", ("gear-talk",), ("Which mount?",)),
+    Room("telegram", "-1001", "group", ("Eclipse trip", "Eclipse trip 🌘"), ("Flights", "Weather")),
+    Room("telegram", "7000", "dm", ("Ada",), only=0),
+    Room("whatsapp", "120363@g.us", "group", ("Night shift",)),
+    Room("email", "friends.ridgeline.example", "channel", ("Friends of Ridgeline",), ("Spring newsletter",)),
+    Room("web", "chat-1", "direct", ("Visitor chat",), only=8),
+]
+
+
+def sender_id(platform: str, member: int) -> str:
+    first_name = CAST[member][platform].split()[0].lower()
+    forms = {"slack": f"U{member:03}", "email": f"{first_name}@ridgeline.example", "whatsapp": f"120255501{member:02}"}
+    return forms.get(platform, str(7000 + member))
+
+
+def event(room: Room, member: int, at: int, age: float = 0) -> dict[str, Any]:
+    """`age` runs from 1, when the directory began, to 0, now. It decides which names were in use."""
+    space_id, *space_names = SPACES.get(room.platform, (None, None))
+    address = f"{CAST[member]['slack'].split()[0]}@ridgeline.example" if "slack" in CAST[member] else None
+    return {
+        "event_id": f"{at}-{member}",
+        "timestamp": at,
+        "platform": room.platform,
+        "space_id": space_id,
+        "space_name": space_names[0 if age > 0.7 else -1],
+        "container_id": room.id,
+        "container_kind": room.kind,
+        "container_name": room.names[min(int((1 - age) * len(room.names)), len(room.names) - 1)],
+        "sender_id": sender_id(room.platform, member),
+        "sender_name": CAST[member][room.platform],
+        "sender_email": address if room.platform == "slack" else None,
+    }
+
+
+def members(room: Room) -> list[int]:
+    return [n for n, names in enumerate(CAST) if room.platform in names and room.only in (None, n)]
+
+
+def message(chance: random.Random, at: int, age: float = 0) -> dict[str, Any]:
+    room = chance.choices(ROOMS, [len(members(room)) for room in ROOMS])[0]
+    said = event(room, chance.choice(members(room)), at, age)
+    said["content"] = chance.choice(["Clear skies tonight.", "Clouds are rolling in.", "Calibrating the camera now."])
+    if room.threads and chance.random() < 0.5:
+        number = chance.randrange(len(room.threads))
+        said |= {"thread_id": f"{room.id}.{number + 1}", "thread_name": room.threads[number]}
+    return said
+
+
+def history(now: int) -> Iterator[dict[str, Any]]:
+    chance = random.Random(7)
+    span = DAYS * times.DAY
+    for room in ROOMS:
+        for member in members(room) if room.only is None else []:
+            yield event(room, member, now - span - member * times.HOUR, 1) | {"kind": "join"}
+    for _ in range(2_500):
+        age = chance.random() ** 1.5
+        yield message(chance, now - int(age * span) - times.MINUTE, age)
+    yield event(ROOMS[3], 6, now) | {"kind": "leave"}
+
+
+async def fill(db: Database, ingestor: Ingestor) -> None:
+    await ingestor.ingest([parse_event(fields) for fields in history(times.now())])

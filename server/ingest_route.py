@@ -1,0 +1,64 @@
+"""POST /ingest: an event file as a request body."""
+
+import io
+from email.message import Message
+
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+from starlette.responses import Response
+
+from server.auth import viewer_of
+from server.web import MAX_BODY, BodyTooLarge, json_response, read_body, services_of
+from whoswhere.access.tokens import Scope
+from whoswhere.directory.events import Event
+from whoswhere.errors import ErrorCode, Invalid
+from whoswhere.sources import event_files
+from whoswhere.sources.files import Input, explained, known_encoding
+from whoswhere.sources.importer import MAX_LISTED_REFUSALS
+from whoswhere.sources.reading import Options, Rejected, Unreadable
+
+_SMALL_BODY = 20_000  # read in less time than a thread would take to start
+
+
+async def ingest(request: Request) -> Response:
+    (await viewer_of(request)).require(Scope.INGEST)
+    body = await read_body(request)
+    options = Options(encoding=_charset(request))
+    is_small = len(body) < _SMALL_BODY and not body.startswith(b"\x1f\x8b")
+    events, rejected, refusals = _read(body, options) if is_small else await run_in_threadpool(_read, body, options)
+    stored = await services_of(request).ingestor.ingest(events)
+    counts = {"accepted": stored.accepted, "duplicates": stored.duplicates, "rejected": rejected}
+    return json_response(counts | {"userErrors": refusals}, 422 if rejected and not events else 200)
+
+
+def _charset(request: Request) -> str | None:
+    content_type = request.headers.get("content-type", "")
+    if "charset" not in content_type.lower():
+        return None
+    header = Message()
+    header["content-type"] = content_type
+    return known_encoding(header.get_content_charset("utf-8"))
+
+
+def _read(body: bytes, options: Options) -> tuple[list[Event], int, list[dict[str, object]]]:
+    """The events, how many records were refused, and the first of those refusals."""
+    events: list[Event] = []
+    refusals: list[dict[str, object]] = []
+    rejected = 0
+    try:
+        with explained():
+            unpacked = Input.of("body", io.BytesIO(body)).stream.read(MAX_BODY + 1)
+            if len(unpacked) > MAX_BODY:
+                raise BodyTooLarge
+            for position, item in enumerate(event_files.read(Input.of("body", io.BytesIO(unpacked)), options)):
+                if not isinstance(item, Rejected):
+                    events.append(item)
+                elif (rejected := rejected + 1) <= MAX_LISTED_REFUSALS:
+                    field = ["events", str(position), *filter(None, [item.field])]
+                    refusals.append(
+                        {"code": ErrorCode.INVALID_INPUT, "message": item.cause, "field": field, "line": item.line}
+                    )
+    except Unreadable as error:
+        where = f" at line {error.line}" if error.line else ""
+        raise Invalid(f"The body cannot be read{where}: {error}. Nothing was stored.") from None
+    return events, rejected, refusals

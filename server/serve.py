@@ -1,0 +1,67 @@
+"""Starting the server: whatever can fail is tried first, so that it fails with one clear message."""
+
+import asyncio
+import errno
+import signal
+import socket
+import sys
+import tempfile
+from contextlib import ExitStack
+
+import uvicorn
+
+from server import demo, wiring
+from server.app import create_app
+from server.logs import configure_logging
+from server.settings import Settings
+from server.web import MAX_BODY
+from whoswhere.access import tokens
+from whoswhere.audit import Actor
+from whoswhere.errors import Invalid
+
+
+def serve(settings: Settings) -> None:
+    configure_logging(settings)
+    with ExitStack() as stack:
+        listener = stack.enter_context(_listen(settings.host, settings.port))
+        settings.port = listener.getsockname()[1]
+        if settings.demo:
+            settings.db = stack.enter_context(tempfile.TemporaryDirectory(prefix="whoswhere-demo-")) + "/demo.db"
+        app = create_app(settings)
+        print("\n".join(asyncio.run(_first_steps(settings))), flush=True)
+        config = uvicorn.Config(
+            app, log_config=None, access_log=False, server_header=False, ws_max_size=MAX_BODY, lifespan="on"
+        )
+        # uvicorn shuts down in order and then raises the signal again, which would skip our own clean-up.
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, lambda *_: sys.exit(0))
+        uvicorn.Server(config).run([listener])
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family, backlog=2048)
+    except (OSError, UnicodeError, TypeError) as error:
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            raise Invalid(f"Port {port} on {host} is in use. Stop what is using it, or pass --port.") from None
+        raise Invalid(f"Cannot listen on {host}:{port} ({error}). Check --host and --port.") from None
+
+
+async def _first_steps(settings: Settings) -> list[str]:
+    """Open the database, and say how to get in."""
+    async with wiring.database(settings, create=True) as db:
+        if settings.demo:
+            await demo.fill(db, wiring.ingestor(db, settings))
+        what = "a made-up directory, which is gone when you stop it" if settings.demo else db.engine.label
+        lines = [f"whoswhere is serving {what}", f"  Address:      {settings.address}"]
+        first_admin = None if settings.admin_token else await tokens.create_first_admin(db)
+        # A link is a secret, so it is kept out of the logs of a server that restarts unattended.
+        if first_admin or settings.demo or sys.stdout.isatty():
+            code = await tokens.create_sign_in_code(db, Actor("server"))
+            lines.append(f"  Sign in:      {settings.address}/login?code={code}  (one use, 15 minutes)")
+        else:
+            lines.append("  Sign in:      run `whoswhere login` for a link")
+        if first_admin:
+            lines.append(f"  Admin token:  {first_admin.secret}  (shown only this once)")
+        return lines

@@ -1,0 +1,39 @@
+import os
+
+import pytest
+
+pytest.register_assert_rewrite("tests.support")
+
+from tests.support import Server, open_directory  # noqa: E402
+
+for name in [name for name in os.environ if name.startswith("WHOSWHERE_")]:
+    del os.environ[name]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def anyio_backend():
+    return "asyncio"
+
+
+@pytest.fixture
+def new_location(tmp_path_factory):
+    """Gives the place for an empty database, each time it is called."""
+    return lambda: str(tmp_path_factory.mktemp("db") / "identity.db")
+
+
+@pytest.fixture
+def location(new_location):
+    return new_location()
+
+
+@pytest.fixture
+async def directory(location):
+    async with open_directory(location) as opened:
+        yield opened
+
+
+@pytest.fixture
+def server(tmp_path, location):
+    with Server(tmp_path, db=location) as running:
+        yield running
+        assert "Traceback" not in running.log

@@ -1,0 +1,68 @@
+import gzip
+import json
+import signal
+import subprocess
+import time
+
+from tests.support import COMMAND, ROOT, cli, environment, event, json_lines
+
+COUNT = "{ containers { nodes { messageCount } } }"
+
+
+def test_import_reports_what_it_refused_and_stores_the_rest(tmp_path, location):
+    file = tmp_path / "events.jsonl"
+    file.write_text(json_lines([event(), event(timestamp="2024-01-01T00:00"), event()]))
+    done = cli("import", file, tmp_path / "missing", "--db", location, status=1)
+    assert done.stdout == "2 new events, 0 seen before, 2 refused\n"
+    assert f"{file}:2: timestamp" in done.stderr and "No such file" in done.stderr
+    report = json.loads(
+        cli("import", "-", "--json", stdin=gzip.compress(file.read_bytes()), db=location, status=1).stdout
+    )
+    assert (report["accepted"], report["duplicates"], report["refusals"][0]["line"]) == (0, 2, 2)
+    assert json.loads(cli("query", COUNT, db=location).stdout)["data"]["containers"]["nodes"] == [{"messageCount": 2}]
+    assert "nope" in cli("query", "{ nope }", db=location, status=1).stdout
+
+
+def test_import_beside_a_server_can_be_interrupted_and_run_again(server, location):
+    events = [event() for _ in range(5)]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([*COMMAND, "import", "-"], env=environment(db=location), text=True, **pipes) as importing:
+        importing.stdin.write(json_lines(events[:3]))
+        importing.stdin.flush()
+        for _ in range(600):
+            if server.one(COUNT)["nodes"]:
+                break
+            time.sleep(0.05)
+        importing.send_signal(signal.SIGINT)
+        assert importing.wait(30) == 130
+        assert "3 new events" in importing.stdout.read() and "Interrupted" in importing.stderr.read()
+    assert "2 new events, 3 seen" in cli("import", "-", stdin=json_lines(events).encode(), db=location).stdout
+    assert server.one(COUNT)["nodes"] == [{"messageCount": 5}]
+
+
+def test_tree_shows_every_level_and_no_control_sequence(location):
+    place = {"space_id": "s", "space_name": "Acme", "container_kind": "channel", "thread_id": "t"}
+    events = [event(**place, container_name="old", sender_id="bob"), event(**place, container_name="ops\x1b[2J\x9b\n")]
+    cli("import", "-", stdin=json_lines(events).encode(), db=location)
+    assert cli("tree", "--limit", "1", db=location).stdout.splitlines() == [
+        "telegram (default)",
+        "└── Acme [space s]  (2 messages)",
+        r"    └── #ops\u001b[2J\u009b\u000a [channel c1]  (2 messages; formerly old)",
+        "        ├── [thread t]  (2 messages)",
+        "        │   ├── @ada  (1 message)",
+        "        │   └── 1 more participant",
+        "        ├── @ada  (1 message)",
+        "        └── 1 more participant",
+    ]
+    printed = cli("query", "{ containers { nodes { name } } }", db=location).stdout
+    assert "\x9b" not in printed
+    assert json.loads(printed)["data"]["containers"]["nodes"] == [{"name": "ops\x1b[2J\x9b\n"}]
+
+
+def test_reading_does_not_create_a_database(tmp_path):
+    assert "no database" in cli("tree", db=tmp_path / "typo.db", status=1).stderr
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_schema_prints_the_schema_file():
+    assert cli("schema").stdout == (ROOT / "schema.graphql").read_text()

@@ -1,0 +1,176 @@
+"""API tokens, sign-in links, and the sessions that links open. Only a digest of each secret is stored."""
+
+import hashlib
+import hmac
+import secrets
+from collections.abc import Collection
+from dataclasses import dataclass
+from enum import StrEnum
+
+from whoswhere import audit, ids, times
+from whoswhere.audit import Actor, Draft
+from whoswhere.db import Database, Session, Transaction
+from whoswhere.db.session import Record
+from whoswhere.errors import Forbidden, Invalid, NotFound, Unauthenticated
+from whoswhere.ids import Prefix
+from whoswhere.paging import Listing, Order
+
+LINK_LIFE = 15 * times.MINUTE
+SESSION_LIFE = 7 * times.DAY
+MAX_LIFE = 36_500 * times.DAY
+
+
+class Scope(StrEnum):
+    READ = "read"
+    INGEST = "ingest"
+    IDENTITY = "identity"
+    ADMIN = "admin"
+
+
+class Token(Record):
+    id: str
+    kind: str
+    name: str
+    scope_list: str
+    person_id: str | None
+    created_at: int
+    expires_at: int | None
+    revoked_at: int | None
+
+    @property
+    def scopes(self) -> list[Scope]:
+        return [Scope(scope) for scope in self.scope_list.split()]
+
+    @property
+    def is_live(self) -> bool:
+        return self.revoked_at is None and (self.expires_at is None or self.expires_at > times.now())
+
+
+@dataclass(frozen=True)
+class Issued:
+    token: Token
+    secret: str
+
+
+@dataclass(frozen=True)
+class Viewer:
+    """Who is calling."""
+
+    id: str
+    name: str
+    scopes: frozenset[Scope]
+    person_id: str | None = None
+    expires_at: int | None = None
+    address: str | None = None
+
+    @property
+    def actor(self) -> Actor:
+        return Actor(self.id, self.address)
+
+    def may(self, *any_of: Scope) -> bool:
+        return Scope.ADMIN in self.scopes or not self.scopes.isdisjoint(any_of)
+
+    def require(self, *any_of: Scope) -> None:
+        if not self.may(*any_of):
+            raise Forbidden(f"This needs a token with the scope {' or '.join(any_of)}.")
+
+
+OPERATOR = Viewer(audit.COMMAND_LINE.id, "the command line", frozenset({Scope.ADMIN}))
+
+TOKENS = Listing(Token, "SELECT * FROM tokens WHERE kind <> 'link'", Order("tokens", {"created_at": int, "id": str}))
+
+
+async def create(db: Database, actor: Actor, name: str, scopes: Collection[Scope], life: int | None = None) -> Issued:
+    async def work(tx: Transaction, draft: Draft) -> Issued:
+        if not name.strip() or len(name) > 200:
+            raise Invalid("A token needs a name of 1 to 200 characters.", "name")
+        if not scopes:
+            raise Invalid(f"A token needs at least one scope: {', '.join(Scope)}.", "scopes")
+        if life is not None and not 0 < life <= MAX_LIFE:
+            raise Invalid("A token's life must be above zero and at most 100 years.", "expiresIn")
+        issued = await _issue(tx, "api", name, scopes, life)
+        draft.resource, draft.reason = issued.token.id, issued.token.scope_list
+        return issued
+
+    return await audit.perform(db, actor, "token.create", work)
+
+
+async def create_first_admin(db: Database) -> Issued | None:
+    """None if an admin token has ever been made."""
+
+    async def work(tx: Transaction) -> Issued | None:
+        if await tx.value("SELECT 1 FROM tokens WHERE kind = 'api' AND scope_list LIKE 'admin%' LIMIT 1"):
+            return None
+        issued = await _issue(tx, "api", "first admin", [Scope.ADMIN], None)
+        await audit.append(tx, Actor("server"), "token.create", issued.token.id, Scope.ADMIN)
+        return issued
+
+    return await db.write(work)
+
+
+async def revoke(db: Database, actor: Actor, token_id: str) -> Token:
+    async def work(tx: Transaction, draft: Draft) -> Token:
+        sql = "UPDATE tokens SET revoked_at = :now WHERE id = :id AND revoked_at IS NULL"
+        await tx.execute(sql, id=token_id, now=times.now())
+        if not (token := (await TOKENS.by_id(tx, [token_id])).get(token_id)):
+            raise NotFound("token", "token")
+        draft.resource = token.id
+        return token
+
+    return await audit.perform(db, actor, "token.revoke", work)
+
+
+async def create_sign_in_code(db: Database, actor: Actor) -> str:
+    async def work(tx: Transaction, draft: Draft) -> str:
+        issued = await _issue(tx, "link", "sign-in link", [Scope.ADMIN], LINK_LIFE)
+        draft.resource = issued.token.id
+        return issued.secret
+
+    return await audit.perform(db, actor, "token.link", work)
+
+
+async def sign_in(db: Database, address: str | None, code: str) -> Issued:
+    """Trade a sign-in link's code, once, for a session."""
+    spent = Invalid("This sign-in link is used or expired. Run `whoswhere login` for another.")
+    if not await _stored(db, code, ["link"]):  # so that strangers cannot fill the audit log
+        raise spent
+
+    async def work(tx: Transaction, draft: Draft) -> Issued:
+        link = await _stored(tx, code, ["link"])
+        if not link or not link.is_live:
+            raise spent
+        await tx.execute("UPDATE tokens SET revoked_at = :now WHERE id = :id", id=link.id, now=times.now())
+        session = await _issue(tx, "session", "browser", link.scopes, SESSION_LIFE)
+        draft.resource, draft.reason = session.token.id, link.id
+        return session
+
+    return await audit.perform(db, Actor("browser", address), "token.sign_in", work)
+
+
+async def authenticate(session: Session, secret: str, address: str | None, admin_secret: str | None) -> Viewer:
+    if admin_secret and hmac.compare_digest(_hash(secret), _hash(admin_secret)):
+        return Viewer("admin", "WHOSWHERE_ADMIN_TOKEN", frozenset({Scope.ADMIN}), address=address)
+    token = await _stored(session, secret, ["api", "session"])
+    if not token or not token.is_live:
+        raise Unauthenticated("The token is wrong, expired or revoked.")
+    return Viewer(token.id, token.name, frozenset(token.scopes), token.person_id, token.expires_at, address)
+
+
+async def _stored(session: Session, secret: str, kinds: list[str]) -> Token | None:
+    token = await session.record(Token, "SELECT * FROM tokens WHERE secret_hash = :hash", hash=_hash(secret))
+    return token if token and token.kind in kinds else None
+
+
+async def _issue(
+    tx: Transaction, kind: str, name: str, scopes: Collection[Scope], life: int | None, person_id: str | None = None
+) -> Issued:
+    now, secret = times.now(), f"ww_{secrets.token_urlsafe(32)}"
+    scope_list = " ".join(sorted(set(scopes)))
+    token = Token(ids.mint(Prefix.TOKEN), kind, name, scope_list, person_id, now, life and now + life, None)
+    await tx.add("tokens", secret_hash=_hash(secret), **token.columns())
+    return Issued(token, secret)
+
+
+def _hash(secret: str) -> str:
+    # Secrets are 256 random bits, so a fast digest is enough.
+    return hashlib.sha256(secret.encode(errors="surrogatepass")).hexdigest()

@@ -1,0 +1,77 @@
+"""What a kind of database must provide.
+
+Features write their SQL once, in PostgreSQL's spelling with `:named` parameters, and an engine translates:
+
+- `x = ANY(:list)` and `x <> ALL(:list)`, for lists of text
+- `GREATEST` and `LEAST`, never given NULL
+- `ON CONFLICT ON CONSTRAINT <table>_pkey`
+- in migrations, `PRIMARY KEY (natural key) OR (digests)`: PostgreSQL cannot index long text, so it takes the second
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Row = Sequence[Any]
+Params = Mapping[str, Any]
+
+
+class Conflict(Exception):
+    """The transaction lost a race and was rolled back. Running it again is safe."""
+
+
+class Engine(ABC):
+    """Read-only connections for queries, and one connection that writes."""
+
+    name: str
+    label: str
+    """Where the database is, with no password: fit for messages."""
+
+    json_array: str
+    json_rows: str
+    """An aggregate, with `{}` for its argument, that gives JSON text."""
+    each_key: str
+    """A FROM clause over the list `:keys`, as `parent.value`, in order."""
+
+    @abstractmethod
+    async def open(self, create: bool) -> None: ...
+
+    @abstractmethod
+    async def prepare(self) -> None:
+        """Set up whatever lasts, once the database is known to be ours."""
+
+    @abstractmethod
+    async def close(self) -> None: ...
+
+    @abstractmethod
+    async def read(self, sql: str, params: Params) -> Sequence[Row]: ...
+
+    @abstractmethod
+    async def begin(self) -> None:
+        """Start a transaction, alone among all processes: what it reads stays true until it ends."""
+
+    @abstractmethod
+    async def commit(self) -> None: ...
+
+    @abstractmethod
+    async def rollback(self) -> None: ...
+
+    @abstractmethod
+    async def fetch(self, sql: str, params: Params) -> Sequence[Row]:
+        """Read on the writing connection."""
+
+    @abstractmethod
+    async def execute(self, sql: str, params: Params) -> int:
+        """Write, and count the rows changed."""
+
+    @abstractmethod
+    async def insert(self, head: str, rows: Sequence[Row], tail: str) -> None:
+        """Run `head VALUES rows tail`."""
+
+    @abstractmethod
+    async def define(self, statement: str) -> None:
+        """Run one statement of a migration."""
+
+    @abstractmethod
+    async def tables(self) -> dict[str, list[str]]:
+        """Every table's name and columns."""

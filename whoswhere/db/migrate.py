@@ -1,0 +1,70 @@
+"""Numbered schema changes. A released one is never edited."""
+
+import secrets
+from contextlib import suppress
+from importlib.resources import files
+
+from whoswhere import times
+from whoswhere.db import adopt
+from whoswhere.db.engine import Engine
+from whoswhere.db.session import Transaction
+from whoswhere.errors import Problem, UnusableDatabase
+
+_SCRIPTS = sorted(files("whoswhere.db").joinpath("migrations").iterdir(), key=lambda script: script.name)
+LATEST = int(_SCRIPTS[-1].name[:4])
+
+
+def statements(version: int, engine_name: str) -> list[str]:
+    """Of `0001_name.sql`, and then of `0001_name.<engine>.sql` where there is one."""
+    scripts = [script for script in _SCRIPTS if int(script.name[:4]) == version]
+    common = [script for script in scripts if script.name.count(".") == 1]
+    own = [script for script in scripts if script.name.endswith(f".{engine_name}.sql")]
+    text = "\n".join(script.read_text(encoding="utf-8") for script in common + own)
+    return [statement for statement in text.split(";\n") if statement.strip()]
+
+
+async def migrate(engine: Engine) -> None:
+    tx = Transaction(engine)
+    version = await _version(tx)  # before anything is written, so that a file we refuse is untouched
+    await engine.prepare()
+    while version < LATEST:
+        try:
+            await engine.begin()
+            version = await _version(tx)  # another process may have got here first
+            if version < LATEST:
+                version += 1
+                await _apply(tx, version)
+            await engine.commit()
+        except BaseException:
+            with suppress(Problem):
+                await engine.rollback()
+            raise
+
+
+async def _version(tx: Transaction) -> int:
+    tables = await tx.engine.tables()
+    if "schema_version" in tables and "whoswhere_state" in tables:
+        version: int = await tx.value("SELECT MAX(version) FROM schema_version")
+        if version > LATEST:
+            raise UnusableDatabase(
+                f"{tx.engine.label} was written by a newer whoswhere (format {version}; this one reads up to "
+                f"{LATEST}). Upgrade whoswhere."
+            )
+        return version
+    if tables:
+        ours = [statement for n in range(LATEST) for statement in statements(n + 1, tx.engine.name)]
+        adopt.check(tx.engine, tables, ours)
+    return 0
+
+
+async def _apply(tx: Transaction, version: int) -> None:
+    adopting = version == 1 and bool(await tx.engine.tables())
+    extras = await adopt.set_aside(tx) if adopting else []
+    for statement in statements(version, tx.engine.name):
+        await tx.engine.define(statement)
+    if version == 1:
+        fresh = [("feed", secrets.token_hex(6)), ("secret", secrets.token_hex(32))]
+        await tx.add_many("whoswhere_state", "name, value", fresh)
+    if adopting:
+        await adopt.take_over(tx, extras)
+    await tx.add("schema_version", version=version, applied_at=times.now())

@@ -1,0 +1,121 @@
+"""Running SQL: the handles that features are given."""
+
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import msgspec
+
+from whoswhere.db.engine import Conflict, Engine, Params, Row
+from whoswhere.errors import Unavailable
+from whoswhere.text import storable
+
+
+class Record(msgspec.Struct, array_like=True, gc=False):
+    """A row of a query that has a column for each field."""
+
+    def columns(self) -> dict[str, Any]:
+        return msgspec.structs.asdict(self)
+
+
+R = TypeVar("R", bound=Record)
+
+
+class Session(ABC):
+    """Anything that can read."""
+
+    engine: Engine
+
+    @abstractmethod
+    async def rows(self, sql: str, /, **params: Any) -> Sequence[Row]: ...
+
+    async def value(self, sql: str, /, **params: Any) -> Any:
+        rows = await self.rows(sql, **params)
+        return rows[0][0] if rows else None
+
+    async def column(self, sql: str, /, **params: Any) -> list[Any]:
+        return [row[0] for row in await self.rows(sql, **params)]
+
+    async def records(self, kind: type[R], sql: str, /, **params: Any) -> list[R]:
+        """Rows come back as one JSON text and become records in C, with no Python work for each row.
+
+        An ORDER BY needs a LIMIT beside it, or the database may drop it from the subquery.
+        """
+        return _decode(kind, await self.value(self._as_json(kind, sql), **params))
+
+    async def record(self, kind: type[R], sql: str, /, **params: Any) -> R | None:
+        found = await self.records(kind, sql, **params)
+        return found[0] if found else None
+
+    async def records_each(self, kind: type[R], sql: str, keys: Sequence[str], /, **params: Any) -> list[list[R]]:
+        """What `sql` gives for each of `keys`, which it knows as `parent.value`, in one statement."""
+        return [_decode(kind, text) for text in await self.value_each(self._as_json(kind, sql), keys, **params)]
+
+    async def value_each(self, sql: str, keys: Sequence[str], /, **params: Any) -> list[Any]:
+        return await self.column(f"SELECT ({sql}) FROM {self.engine.each_key}", keys=keys, **params)
+
+    def _as_json(self, kind: type[Record], sql: str) -> str:
+        row = f"{self.engine.json_array}(found.{', found.'.join(kind.__struct_fields__)})"
+        return f"SELECT {self.engine.json_rows.format(row)} FROM ({sql}) AS found"
+
+
+class Transaction(Session):
+    """Reads and writes inside the one transaction that is open."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+
+    async def rows(self, sql: str, /, **params: Any) -> Sequence[Row]:
+        return await self.engine.fetch(sql, bindable(params))
+
+    async def execute(self, sql: str, /, **params: Any) -> int:
+        return await self.engine.execute(sql, bindable(params))
+
+    async def add(self, table: str, /, **columns: Any) -> None:
+        await self.execute(f"INSERT INTO {table} ({', '.join(columns)}) VALUES (:{', :'.join(columns)})", **columns)
+
+    async def add_many(self, table: str, columns: str, rows: Sequence[Row], on_conflict: str = "") -> None:
+        """Insert rows whose text is already storable. No two may share a key."""
+        if rows:
+            tail = on_conflict and f"ON CONFLICT ON CONSTRAINT {table}_pkey {on_conflict}"
+            await self.engine.insert(f"INSERT INTO {table} ({columns})", rows, tail)
+
+    @asynccontextmanager
+    async def savepoint(self) -> AsyncIterator[None]:
+        """Take back what the block wrote if it raises."""
+        await self.execute("SAVEPOINT step")
+        try:
+            yield
+        except (Unavailable, Conflict):
+            raise  # the whole transaction is lost, and its savepoints with it
+        except Exception:
+            await self.execute("ROLLBACK TO step")
+            await self.execute("RELEASE step")
+            raise
+        await self.execute("RELEASE step")
+
+
+def bindable(params: Params) -> Params:
+    """Text that no database can hold becomes text that matches nothing, and not an error."""
+    return {name: _bindable(value) for name, value in params.items()}
+
+
+def _bindable(value: Any) -> Any:
+    if isinstance(value, str):
+        return storable(value, "\ufffd")
+    if isinstance(value, list | tuple | set | frozenset):
+        whole = "".join(value)
+        return list(value) if storable(whole) is whole else [storable(item, "\ufffd") for item in value]
+    return value
+
+
+def _decode(kind: type[R], text: str | None) -> list[R]:
+    records: list[R] = _decoder(kind).decode(text) if text else []
+    return records
+
+
+@cache
+def _decoder(kind: Any) -> msgspec.json.Decoder[Any]:
+    return msgspec.json.Decoder(list[kind], strict=False)  # not strict, so that 0 and 1 are booleans

@@ -1,0 +1,193 @@
+"""SQLite, through aiosqlite."""
+
+import asyncio
+import os
+import re
+import sqlite3
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import aiosqlite
+import msgspec
+
+from whoswhere.db.engine import Engine, Params, Row
+from whoswhere.errors import Unavailable, UnusableDatabase
+
+READERS = 4
+ROWS_PER_INSERT = 200  # a statement for each row would take Python's lock back for each row
+
+_PASSING_TROUBLE = {
+    sqlite3.SQLITE_BUSY: "is locked by another program. Try again when it has finished.",
+    sqlite3.SQLITE_LOCKED: "is locked by another program. Try again when it has finished.",
+    sqlite3.SQLITE_FULL: "cannot grow: the disk is full. Free some space and try again.",
+    sqlite3.SQLITE_IOERR: "cannot be read or written: the disk is full or failing. Mend that and try again.",
+    sqlite3.SQLITE_READONLY: "cannot be written. Check the permissions of the file and its folder.",
+    sqlite3.SQLITE_CANTOPEN: "cannot be opened. Check the path, and the permissions of the file and its folder.",
+}
+_LASTING_TROUBLE = {
+    sqlite3.SQLITE_NOTADB: "is not a database. Check the path.",
+    sqlite3.SQLITE_CORRUPT: "is damaged. Restore it from a backup.",
+}
+_SPELLINGS = [
+    (r"= ANY\((:\w+)\)", r"IN (SELECT value FROM json_each(\1))"),
+    (r"<> ALL\((:\w+)\)", r"NOT IN (SELECT value FROM json_each(\1))"),
+    (r"\bGREATEST\(", "MAX("),
+    (r"\bLEAST\(", "MIN("),
+    (r" ON CONSTRAINT \w+", ""),
+    (r"(PRIMARY KEY \([^)]*\)) OR \([^)]*\)", r"\1"),
+]
+
+
+@lru_cache(maxsize=2000)
+def translate(sql: str) -> str:
+    for pattern, spelling in _SPELLINGS:
+        sql = re.sub(pattern, spelling, sql)
+    return sql
+
+
+def bind(params: Params) -> dict[str, Any]:
+    return {
+        name: msgspec.json.encode(value).decode() if isinstance(value, list) else value
+        for name, value in params.items()
+    }
+
+
+class SQLite(Engine):
+    name = "sqlite"
+    json_array = "json_array"
+    json_rows = "json_group_array({})"
+    each_key = "json_each(:keys) AS parent"
+
+    writer: aiosqlite.Connection
+
+    def __init__(self, path: str, lock_timeout: float) -> None:
+        self.label = path
+        self.path = Path(path).expanduser()
+        self._lock_timeout = lock_timeout
+        self._connections: list[aiosqlite.Connection] = []
+        self._idle_readers: list[aiosqlite.Connection] = []
+        self._reader_slots = asyncio.Semaphore(READERS)
+
+    async def open(self, create: bool) -> None:
+        if sqlite3.sqlite_version_info < (3, 35):
+            raise UnusableDatabase(f"SQLite 3.35 or later is needed, and this Python has {sqlite3.sqlite_version}.")
+        try:
+            if not self.path.exists():
+                if not create:
+                    raise UnusableDatabase(f"There is no database at {self.label}. Import something, or pass --db.")
+                self.path.touch(mode=0o600)
+            if not self.path.is_file():
+                raise UnusableDatabase(f"{self.label} is not a file. Give the path of a database, such as identity.db.")
+            if not os.access(self.path, os.R_OK | os.W_OK):
+                raise UnusableDatabase(f"{self.label} {_PASSING_TROUBLE[sqlite3.SQLITE_READONLY]}")
+        except OSError as error:
+            raise UnusableDatabase(f"{self.label} cannot be opened: {error.strerror}.") from error
+        self.writer = await self._connect("rw", "synchronous = FULL", "foreign_keys = ON", "cache_size = -48000")
+
+    async def prepare(self) -> None:
+        await self._when_unlocked("PRAGMA journal_mode = WAL")
+
+    async def close(self) -> None:
+        # The writer goes last, as only it can fold the write-ahead log back into the file.
+        while self._connections:
+            await self._connections.pop().close()
+
+    async def read(self, sql: str, params: Params) -> Sequence[Row]:
+        async with self._reader_slots:
+            reader = self._idle_readers.pop() if self._idle_readers else await self._connect("ro", "cache_size = -8000")
+            try:
+                with self._explained():
+                    return list(await reader.execute_fetchall(translate(sql), bind(params)))
+            except asyncio.CancelledError:
+                with suppress(ValueError):  # closed meanwhile
+                    await reader.interrupt()  # or the statement would run on with nobody waiting
+                raise
+            finally:
+                self._idle_readers.append(reader)
+
+    async def begin(self) -> None:
+        await self._when_unlocked("BEGIN IMMEDIATE")
+
+    async def commit(self) -> None:
+        with self._explained():
+            await self.writer.commit()
+
+    async def rollback(self) -> None:
+        with self._explained():
+            await self.writer.rollback()
+
+    async def fetch(self, sql: str, params: Params) -> Sequence[Row]:
+        with self._explained():
+            return list(await self.writer.execute_fetchall(translate(sql), bind(params)))
+
+    async def execute(self, sql: str, params: Params) -> int:
+        with self._explained():
+            return (await self.writer.execute(translate(sql), bind(params))).rowcount
+
+    async def insert(self, head: str, rows: Sequence[Row], tail: str) -> None:
+        marks = f"({','.join('?' * len(rows[0]))})"
+        done = 0
+        with self._explained():
+            for size in (ROWS_PER_INSERT, 14, 1):
+                starts = range(done, len(rows) - size + 1, size)
+                if starts:
+                    chunks = (list(chain.from_iterable(rows[start : start + size])) for start in starts)
+                    await self.writer.executemany(f"{head} VALUES {','.join([marks] * size)} {translate(tail)}", chunks)
+                    done += size * len(starts)
+
+    async def define(self, statement: str) -> None:
+        await self.execute(statement, {})
+
+    async def tables(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for table, column in await self._when_unlocked(
+            "SELECT t.name, c.name FROM sqlite_master t, pragma_table_info(t.name) c "
+            "WHERE t.type = 'table' AND substr(t.name, 1, 7) <> 'sqlite_'"
+        ):
+            found.setdefault(table, []).append(column)
+        return found
+
+    async def _connect(self, mode: str, *pragmas: str) -> aiosqlite.Connection:
+        # The writer waits in short turns: SQLite's own waits lengthen, and would miss the gaps in an import.
+        patience = 0.005 if mode == "rw" else self._lock_timeout
+        uri = f"{self.path.resolve().as_uri()}?mode={mode}"
+        with self._explained():
+            connection = await aiosqlite.connect(
+                uri, uri=True, isolation_level=None, timeout=patience, cached_statements=500
+            )
+        self._connections.append(connection)
+        for pragma in (*pragmas, "temp_store = MEMORY"):
+            await self._when_unlocked(f"PRAGMA {pragma}", connection)
+        return connection
+
+    async def _when_unlocked(self, sql: str, connection: aiosqlite.Connection | None = None) -> Sequence[Row]:
+        deadline = time.monotonic() + self._lock_timeout
+        with self._explained():
+            while True:
+                try:
+                    return list(await (connection or self.writer).execute_fetchall(sql))
+                except sqlite3.OperationalError as error:
+                    if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                        raise
+                await asyncio.sleep(0.002)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            if trouble := _PASSING_TROUBLE.get(_code(error)):
+                raise Unavailable(f"{self.label} {trouble}") from error
+            if trouble := _LASTING_TROUBLE.get(_code(error)):
+                raise UnusableDatabase(f"{self.label} {trouble}") from error
+            raise
+
+
+def _code(error: sqlite3.Error) -> int:
+    code: int = getattr(error, "sqlite_errorcode", 0)
+    return code & 0xFF

@@ -1,0 +1,11 @@
+"""Single facts about the whole database, such as where the audit chain ends."""
+
+from whoswhere.db.session import Session, Transaction
+
+
+async def get(session: Session, name: str, default: str = "") -> str:
+    return await session.value("SELECT value FROM whoswhere_state WHERE name = :name", name=name) or default
+
+
+async def put(tx: Transaction, name: str, value: object) -> None:
+    await tx.add_many("whoswhere_state", "name, value", [(name, str(value))], "DO UPDATE SET value = excluded.value")

@@ -1,0 +1,1 @@
+"""Events, folding them into rows, and reading places and participants."""

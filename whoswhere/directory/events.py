@@ -1,0 +1,93 @@
+"""The event: the one form in which anything enters the directory."""
+
+from enum import StrEnum
+
+import msgspec
+
+from whoswhere import ids
+from whoswhere.identity.senders import Sender
+
+
+class EventKind(StrEnum):
+    MESSAGE = "message"
+    OBSERVATION = "observation"
+    JOIN = "join"
+    LEAVE = "leave"
+    INVITE = "invite"
+    KICK = "kick"
+    BAN = "ban"
+    UNBAN = "unban"
+
+
+class ContainerKind(StrEnum):
+    DM = "dm"
+    GROUP = "group"
+    CHANNEL = "channel"
+    DIRECT = "direct"
+
+
+class ParticipantState(StrEnum):
+    PRESENT = "present"
+    INVITED = "invited"
+    LEFT = "left"
+    BANNED = "banned"
+
+
+class MembershipAction(StrEnum):
+    JOIN = "join"
+    LEAVE = "leave"
+    INVITE = "invite"
+    KICK = "kick"
+    BAN = "ban"
+    UNBAN = "unban"
+
+
+MEMBERSHIP_KINDS = frozenset(EventKind(action) for action in MembershipAction)
+
+STATE_AFTER = {
+    EventKind.MESSAGE: ParticipantState.PRESENT,
+    EventKind.OBSERVATION: ParticipantState.PRESENT,
+    EventKind.JOIN: ParticipantState.PRESENT,
+    EventKind.INVITE: ParticipantState.INVITED,
+    EventKind.LEAVE: ParticipantState.LEFT,
+    EventKind.KICK: ParticipantState.LEFT,
+    EventKind.UNBAN: ParticipantState.LEFT,
+    EventKind.BAN: ParticipantState.BANNED,
+}
+
+
+class Event(msgspec.Struct, kw_only=True, gc=False):
+    """Made by `parse_event`, so known to be valid. None is "not stated", and metadata is canonical JSON."""
+
+    event_id: str
+    timestamp: int
+    kind: EventKind = EventKind.MESSAGE
+    platform: str
+    account_id: str
+    space_id: str | None = None
+    space_name: str | None = None
+    space_metadata: str | None = None
+    container_id: str | None = None
+    container_kind: ContainerKind | None = None
+    container_name: str | None = None
+    container_metadata: str | None = None
+    moved_to_container_id: str | None = None
+    thread_id: str | None = None
+    thread_name: str | None = None
+    thread_metadata: str | None = None
+    sender: Sender | None = None
+    sender_name: str | None = None
+    avatar_url: str | None = None
+    sender_email: str | None = None
+    sender_phone: str | None = None
+    sender_is_bot: bool | None = None
+    content: str | None = None
+
+    @property
+    def key(self) -> str:
+        """What the event is known by in the ledger."""
+        return event_key(self.platform, self.account_id, self.container_id, self.event_id)
+
+
+def event_key(platform: str, account_id: str, container_id: str | None, event_id: str) -> str:
+    return ids.digest(platform, account_id, container_id or "", event_id)

@@ -1,0 +1,180 @@
+"""From a record of any origin to a valid event, or to the field and cause of its refusal."""
+
+import re
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from enum import StrEnum
+from typing import Any
+
+from whoswhere import times
+from whoswhere.directory.events import ContainerKind, Event, EventKind
+from whoswhere.errors import Invalid
+from whoswhere.identity.senders import canonical_sender
+from whoswhere.text import canonical_json, storable
+
+DEFAULT_ACCOUNT = "default"
+MAX_ID = 512
+MAX_NAME = 1_000
+MAX_URL = 4_000
+MAX_METADATA_BYTES = 16 * 1024
+MAX_CONTENT_BYTES = 64 * 1024
+
+_TOKEN_IN_URL = re.compile(r"[?&](t=xox|(access_|auth_)?token=)|/bot\d+:[\w-]{20}")
+
+
+def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) -> Event:
+    """Read the fields of EventInput, in snake_case or camelCase. Raises Invalid."""
+    fields: dict[str, Any] = {"account_id": account_id}
+    for key, raw in record.items():
+        if raw is not None and (known := _FIELDS.get(key)):
+            name, read = known
+            try:
+                value = read(raw)
+            except ValueError as error:
+                raise Invalid(f"{key} {error}", camel_case(name)) from None
+            if value is not None:
+                fields[name] = value
+    for name in ("event_id", "timestamp", "platform"):
+        if name not in fields:
+            raise Invalid(f"{name} is missing", camel_case(name))
+    sender = canonical_sender(fields["platform"], fields.get("space_id"), fields.pop("sender_id", None))
+    event = Event(sender=sender, **fields)
+    if event.container_id is None:
+        _check_needs_no_container(event)
+    elif event.container_kind is None:
+        raise Invalid("container_kind is missing: a container needs one of dm, group, channel, direct", "containerKind")
+    if event.moved_to_container_id == event.container_id:
+        event.moved_to_container_id = None
+    return event
+
+
+def _check_needs_no_container(event: Event) -> None:
+    if event.kind is not EventKind.OBSERVATION:
+        raise Invalid(f"container_id is missing: an event of kind {event.kind} needs one", "containerId")
+    if event.thread_id or event.moved_to_container_id:
+        raise Invalid("container_id is missing: a thread or a move needs one", "containerId")
+
+
+def read_id(value: Any) -> str | None:
+    if type(value) is not str:
+        value = _digits(value)
+    if not value or value.isspace():
+        return None
+    if len(value) > MAX_ID:
+        raise ValueError(f"is longer than {MAX_ID} characters")
+    if storable(value) != value:
+        raise ValueError("holds NUL or a lone surrogate")
+    text: str = value
+    return text
+
+
+def _digits(value: Any) -> str:
+    """A JSON number as it was written."""
+    if type(value) is int:
+        return str(value)
+    if not isinstance(value, Decimal):
+        raise ValueError("must be text")
+    if "E" in str(value):
+        raise ValueError(f"is written as {value}, so its digits may be lost: write it as text")
+    return str(value)
+
+
+def _platform(value: Any) -> str | None:
+    text = read_id(value)
+    if text and len(text) > 64:
+        raise ValueError("is longer than 64 characters")
+    return text and text.strip().lower()
+
+
+def _name(value: Any) -> str | None:
+    text = storable(value if type(value) is str else _digits(value))[:MAX_NAME]
+    return text if text and not text.isspace() else None
+
+
+def _url(value: Any) -> str | None:
+    """Dropped if it carries a token, or is too long: a cut one would lead nowhere."""
+    if type(value) is not str:
+        raise ValueError("must be text")
+    return (storable(value).strip() or None) if len(value) <= MAX_URL and not _TOKEN_IN_URL.search(value) else None
+
+
+def _email(value: Any) -> str | None:
+    text = _name(value)
+    return text and text.strip().lower()
+
+
+def read_content(value: Any) -> str | None:
+    if type(value) is not str:
+        return None
+    text = storable(value)
+    if len(text) > MAX_CONTENT_BYTES // 4:
+        text = text.encode()[:MAX_CONTENT_BYTES].decode(errors="ignore")
+    return text or None
+
+
+def _metadata(value: Any) -> str | None:
+    if value in ({}, [], ""):
+        return None
+    text = canonical_json(value)
+    if len(text.encode()) > MAX_METADATA_BYTES:
+        raise ValueError("is larger than 16 KB")
+    return text
+
+
+def _flag(value: Any) -> bool | None:
+    spellings = {"true": True, "1": True, "false": False, "0": False, "": None}
+    try:
+        return spellings[str(value).strip().lower()]
+    except KeyError:
+        raise ValueError("must be true or false") from None
+
+
+def read_timestamp(value: Any) -> int:
+    at = times.parse_time(value)
+    if at > times.now() + times.DAY:
+        raise ValueError(f"is more than a day ahead ({times.format_time(at)}): check its unit and the sender's clock")
+    return at
+
+
+def _one_of(choices: type[StrEnum]) -> Callable[[Any], StrEnum | None]:
+    by_name: dict[str, StrEnum | None] = {"": None, **{choice.value: choice for choice in choices}}
+
+    def read(value: Any) -> StrEnum | None:
+        try:
+            return by_name[value.strip().lower()]
+        except (KeyError, AttributeError):
+            raise ValueError(f"is {str(value)[:40]!r}, and must be one of {', '.join(choices)}") from None
+
+    return read
+
+
+def camel_case(name: str) -> str:
+    return re.sub(r"_(.)", lambda match: match[1].upper(), name)
+
+
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "event_id": read_id,
+    "timestamp": read_timestamp,
+    "kind": _one_of(EventKind),
+    "platform": _platform,
+    "account_id": read_id,
+    "space_id": read_id,
+    "space_name": _name,
+    "space_metadata": _metadata,
+    "container_id": read_id,
+    "container_kind": _one_of(ContainerKind),
+    "container_name": _name,
+    "container_metadata": _metadata,
+    "moved_to_container_id": read_id,
+    "thread_id": read_id,
+    "thread_name": _name,
+    "thread_metadata": _metadata,
+    "sender_id": read_id,
+    "sender_name": _name,
+    "avatar_url": _url,
+    "sender_email": _email,
+    "sender_phone": _name,
+    "sender_is_bot": _flag,
+    "content": read_content,
+}
+_FIELDS = {key: (name, read) for name, read in _READERS.items() for key in (name, camel_case(name))}

@@ -1,0 +1,81 @@
+"""What the directory is read as. Each class has the name of the GraphQL type that shows it."""
+
+import json
+from typing import Any
+
+from whoswhere.db.session import Record
+
+
+class Activity(Record):
+    first_seen: int
+    last_seen: int
+    recency: int
+    message_count: int
+
+    @property
+    def last_message_at(self) -> int | None:
+        return self.recency if self.recency >= 0 else None
+
+
+class Place(Activity):
+    id: str
+    platform: str
+    account_id: str
+    name: str | None
+    metadata_json: str | None
+
+    @property
+    def metadata(self) -> Any:
+        try:
+            return self.metadata_json and json.loads(self.metadata_json)
+        except ValueError:  # written by another program
+            return self.metadata_json
+
+
+class Space(Place):
+    space_id: str
+
+
+class Container(Place):
+    container_id: str
+    kind: str
+    space_node: str
+    moved_to_id: str | None
+
+
+class Thread(Place):
+    container_id: str
+    thread_id: str
+    container_node: str
+
+
+Target = Container | Thread
+
+
+class Account(Record):
+    platform: str
+    account_id: str
+
+
+class NameRecord(Record):
+    name: str
+    first_seen: int
+    last_seen: int
+    tiebreak: int
+
+
+class Participant(Activity):
+    target_node: str
+    person_id: str
+    tiebreak: int
+    name: str | None
+    avatar_url: str | None
+    state: str
+    has_siblings: bool
+
+
+class MembershipEvent(Record):
+    id: str
+    person_id: str
+    action: str
+    occurred_at: int

@@ -1,0 +1,84 @@
+"""How a folded row joins the one already stored.
+
+Every column is a minimum, a maximum, a sum, or the newest value stated. None of these depends on order, which is why
+the same events give the same directory however they arrive.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from whoswhere.db import Transaction
+from whoswhere.db.engine import Row
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A row is: the `fixed` columns, the times and counts, then each `newest` value followed by its time."""
+
+    name: str
+    fixed: str
+    newest: str = ""
+    counts_messages: bool = True
+    derived: dict[str, str] = field(default_factory=dict)
+    """Columns at the end of the row, each of which changes whenever the `newest` column that it maps to does."""
+
+    async def upsert(self, tx: Transaction, rows: Sequence[Row]) -> None:
+        await tx.add_many(self.name, self._columns, rows, self._on_conflict)
+
+    @cached_property
+    def _columns(self) -> str:
+        activity = ["first_seen", "last_seen"] + ["recency", "message_count"] * self.counts_messages
+        dated = [name for column in self.newest.split() for name in (column, f"{column}_seen")]
+        return ", ".join([*self.fixed.split(), *activity, *dated, *self.derived])
+
+    @cached_property
+    def _on_conflict(self) -> str:
+        old = self.name
+        rules = [
+            f"first_seen = LEAST({old}.first_seen, excluded.first_seen)",
+            f"last_seen = GREATEST({old}.last_seen, excluded.last_seen)",
+        ]
+        if self.counts_messages:
+            rules.append(f"recency = GREATEST({old}.recency, excluded.recency)")
+            rules.append(f"message_count = {old}.message_count + excluded.message_count")
+        deciders = {name: column for column in self.newest.split() for name in (column, f"{column}_seen")}
+        for name, column in (deciders | self.derived).items():
+            newer = f"(excluded.{column}_seen, excluded.{column}) > (COALESCE({old}.{column}_seen, -1), {old}.{column})"
+            rules.append(f"{name} = CASE WHEN {newer} THEN excluded.{name} ELSE {old}.{name} END")
+        return "DO UPDATE SET " + ", ".join(rules)
+
+
+def _names(table: str, key: str) -> Table:
+    return Table(table, f"owner {key} name tiebreak", counts_messages=False)
+
+
+SPACES = Table("delivery_spaces", "id platform account_id space_id", "current_name metadata_json")
+CONTAINERS = Table(
+    "delivery_containers",
+    "id platform account_id container_id",
+    "current_name metadata_json container_kind moved_to space_id",
+    derived={"space_node": "space_id"},
+)
+THREADS = Table(
+    "delivery_threads", "id platform account_id container_id thread_id container_node", "current_name metadata_json"
+)
+CONTACTS = Table(
+    "contacts",
+    "id platform space_id sender_id sender_key entity_id anonymous_id",
+    "sender_name avatar_url email phone is_bot",
+)
+PARTICIPANTS = Table(
+    "delivery_container_participants",
+    "target_node platform account_id container_id thread_id entity_id tiebreak",
+    "last_sender_name last_avatar_url state",
+)
+SPACE_NAMES = _names("delivery_space_names", "platform account_id space_id")
+CONTAINER_NAMES = _names("delivery_container_names", "platform account_id container_id")
+THREAD_NAMES = _names("delivery_thread_names", "platform account_id container_id thread_id")
+CONTACT_NAMES = _names("contact_names", "platform space_id sender_id")
+
+MEMBERSHIP_COLUMNS = (
+    "id, target_node, platform, account_id, container_id, thread_id, space_id, entity_id, action, occurred_at, "
+    "source_event_id"
+)

@@ -1,0 +1,1 @@
+"""People: who the identities belong to, how that is proved, and how it changes."""

@@ -1,0 +1,154 @@
+"""Reading people.
+
+A merge only points one person at another. Each keeps their own row, and the family of rows is read as one person,
+earlier precedence winning. That is what lets a merge be undone exactly.
+"""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from whoswhere.access.view import View
+from whoswhere.db.session import Record
+from whoswhere.directory.participants import newest
+from whoswhere.directory.places import CONTAINERS
+from whoswhere.directory.records import Container
+from whoswhere.identity.identities import SAME_ENTITY
+from whoswhere.paging import Listing, Order, Page, Window
+from whoswhere.times import NEVER
+
+
+@dataclass(slots=True)
+class Person:
+    id: str
+    persistent_id: str | None
+    profile: dict[str, Any]
+    name: str | None
+    avatar_url: str | None
+    is_bot: bool
+    message_count: int
+    recency: int
+    sender_key: str
+    """With `recency`, of the identity that sorts first: the person's place in the list of people."""
+
+    @property
+    def last_message_at(self) -> int | None:
+        return self.recency if self.recency >= 0 else None
+
+
+class _Member(Record):
+    root_id: str
+    precedence: int
+    persistent_id: str | None
+    profile_json: str
+
+
+class _Contact(Record):
+    name: str | None
+    name_seen: int | None
+    avatar_url: str | None
+    avatar_url_seen: int | None
+    is_bot: bool | None
+    message_count: int
+    recency: int
+    sender_key: str
+
+
+class _Lead(Record):
+    person_id: str
+    recency: int
+    sender_key: str
+
+
+_LEADS = Listing(
+    _Lead,
+    f"""SELECT e.person_id, k.recency, k.sender_key FROM {{contacts}} k CROSS JOIN entities e
+    WHERE {SAME_ENTITY} AND NOT EXISTS (
+        SELECT 1 FROM entities sibling CROSS JOIN {{contacts}} other
+        WHERE sibling.person_id = e.person_id AND other.entity_id = sibling.entity_id
+            AND other.platform = sibling.platform AND (other.recency, other.sender_key) > (k.recency, k.sender_key)
+    )""",
+    Order("people", {"recency": int, "sender_key": str}),
+)
+
+
+async def by_id(view: View, person_ids: Sequence[str]) -> list[Person | None]:
+    """The id of someone who was merged away gives the survivor."""
+    wanted = list(set(person_ids))
+    families = await view.records_each(
+        _Member,
+        """SELECT f.root_id, f.precedence, f.persistent_id, f.profile_json FROM {people} asked CROSS JOIN people f
+        WHERE asked.id = parent.value AND f.root_id = asked.root_id""",
+        wanted,
+    )
+    contacts = await view.records_each(
+        _Contact,
+        f"""SELECT k.sender_name AS name, k.sender_name_seen AS name_seen, k.avatar_url, k.avatar_url_seen, k.is_bot,
+            k.message_count, k.recency, k.sender_key
+        FROM entities e CROSS JOIN {{contacts}} k WHERE e.person_id = parent.value AND {SAME_ENTITY}""",
+        [family[0].root_id if family else "" for family in families],
+    )
+    found = {
+        person_id: _person(family, theirs)
+        for person_id, family, theirs in zip(wanted, families, contacts, strict=True)
+        if family
+    }
+    return [found.get(person_id) for person_id in person_ids]
+
+
+def _person(family: list[_Member], contacts: list[_Contact]) -> Person:
+    profile: dict[str, Any] = {}
+    persistent_id = None
+    for member in sorted(family, key=lambda member: -member.precedence):
+        profile |= json.loads(member.profile_json)
+        persistent_id = member.persistent_id or persistent_id
+    recency, sender_key = max(((contact.recency, contact.sender_key) for contact in contacts), default=(NEVER, ""))
+    return Person(
+        id=family[0].root_id,
+        persistent_id=persistent_id,
+        profile=profile,
+        name=profile.get("display_name") or newest(contacts, "name"),
+        avatar_url=profile.get("avatar_url") or newest(contacts, "avatar_url"),
+        is_bot=bool(contacts) and all(contact.is_bot for contact in contacts),
+        message_count=sum(contact.message_count for contact in contacts),
+        recency=recency,
+        sender_key=sender_key,
+    )
+
+
+async def find(view: View, node_or_persistent_id: str) -> Person | None:
+    holder = await view.value("SELECT id FROM people WHERE persistent_id = :id", id=node_or_persistent_id)
+    return (await by_id(view, [holder or node_or_persistent_id]))[0]
+
+
+async def page(view: View, window: Window) -> Page[Person]:
+    leads = await _LEADS.page(view, window)
+    people = await by_id(view, [lead.person_id for lead in leads.nodes])
+    for lead, person in zip(leads.nodes, people, strict=True):
+        if person:  # a message that arrived between the two reads must not move the cursor
+            person.recency, person.sender_key = lead.recency, lead.sender_key
+    return Page(
+        [person for person in people if person], leads.has_next_page, leads.has_previous_page, leads.order, _LEADS
+    )
+
+
+def direct_containers(platform: str | None = None) -> Listing[Container]:
+    """A person's one-to-one containers: their DMs, and the direct containers where no other human has been."""
+    return (
+        CONTAINERS.where(
+            """x.id IN (
+                SELECT p.target_node FROM entities e CROSS JOIN {participants} p
+                WHERE e.person_id = parent.value AND p.entity_id = e.entity_id AND p.platform = e.platform
+                    AND p.thread_id = ''
+            )"""
+        )
+        .where(
+            f"""x.kind = 'dm' OR x.kind = 'direct' AND NOT EXISTS (
+                SELECT 1 FROM delivery_container_participants p CROSS JOIN entities e CROSS JOIN contacts k
+                WHERE p.target_node = x.id AND e.entity_id = p.entity_id AND e.platform = p.platform AND {SAME_ENTITY}
+                    AND e.person_id <> parent.value AND COALESCE(k.is_bot, 0) = 0
+            )"""
+        )
+        .where("x.platform = :platform", platform=platform)
+    )

@@ -1,0 +1,33 @@
+"""What makes two mentions of a sender one identity."""
+
+import re
+from typing import NamedTuple
+
+from whoswhere import ids
+
+_PLACEHOLDERS = frozenset({"", "unknown", "null", "none", "undefined", "nan", "anonymous", "[object object]"})
+_UNSAFE_IN_A_PATH = re.compile(r"[^A-Za-z0-9-]")
+
+
+class Sender(NamedTuple):
+    platform: str
+    space_id: str
+    """'' but on Slack, whose ids are scoped by workspace."""
+    sender_id: str
+
+    @property
+    def key(self) -> str:
+        return ids.digest(*self)
+
+
+def canonical_sender(platform: str, space_id: str | None, sender_id: str | None) -> Sender | None:
+    """None for a missing sender or a placeholder. `platform` is in lower case."""
+    if sender_id is None or sender_id.strip().lower() in _PLACEHOLDERS:
+        return None
+    if platform == "email":
+        sender_id = sender_id.lower()
+    return Sender(platform, (space_id or "") if platform == "slack" else "", sender_id)
+
+
+def anonymous_id(platform: str, sender_id: str) -> str:
+    return _UNSAFE_IN_A_PATH.sub("_", f"anon_{platform}_{sender_id}")

@@ -1,0 +1,1 @@
+"""One module for each input format: a pure reader that yields events."""

@@ -1,0 +1,91 @@
+"""Event files: JSON Lines or one JSON array, in our own shape or either of the two that Nexus adapters write."""
+
+import re
+from collections.abc import Iterator
+from typing import IO, Any
+
+from whoswhere.directory.events import Event
+from whoswhere.sources.files import UNDECODED, Input, is_undecoded
+from whoswhere.sources.jsonstream import JsonStream
+from whoswhere.sources.reading import MAX_RECORD, TOO_LARGE, Fields, Options, Rejected, checked, dig
+from whoswhere.text import load_json
+
+_AN_EVENT_KEY = re.compile(r'"(event_id|eventId|container_id|containerId|peer_id|routing|platform)"\s*:')
+_INDENTED_OBJECT = re.compile(r'\{[ \t]*[\r\n]\s*"')
+_OLDER_NAMES = {"channel": "platform", "peer_id": "container_id", "peer_kind": "container_kind"}
+
+
+def recognise(source: Input) -> bool:
+    return not source.start.strip("[] \t\r\n") or bool(_AN_EVENT_KEY.search(source.start))
+
+
+def read(source: Input, options: Options) -> Iterator[Event | Rejected]:
+    text = source.text(options.encoding)
+    if source.start.startswith("[") or _INDENTED_OBJECT.match(source.start):
+        records = _documents(JsonStream(source.name, text))
+    else:
+        records = _lines(source.name, text)
+    for found in records:
+        yield found if isinstance(found, Rejected) else _event(found[1], options, source.name, found[0])
+
+
+def _documents(stream: JsonStream) -> Iterator[tuple[int, Fields] | Rejected]:
+    """Arrays or indented objects, one after another, as `cat` and `jq` leave them."""
+    while opener := stream.peek():
+        yield from stream.records() if opener == "[" else [stream.record()]
+
+
+def _lines(file: str, text: IO[str]) -> Iterator[tuple[int, Fields] | Rejected]:
+    for number, line in enumerate(iter(lambda: text.readline(MAX_RECORD + 1), ""), start=1):
+        if len(line) > MAX_RECORD:
+            while line and not line.endswith("\n"):
+                line = text.readline(MAX_RECORD)
+            yield Rejected(file, number, TOO_LARGE)
+        elif is_undecoded(line):
+            yield Rejected(file, number, UNDECODED)
+        elif document := line.strip(" \t\n\ufeff\x1a"):  # joined files leave marks in the middle
+            try:
+                record = load_json(document)
+            except ValueError as error:
+                cut = "" if line.endswith("\n") else "; the file may be cut short"
+                yield Rejected(file, number, f"not JSON: {getattr(error, 'msg', error)}{cut}")
+            else:
+                yield (number, record) if isinstance(record, dict) else Rejected(file, number, "not a JSON object")
+
+
+def _event(record: Fields, options: Options, file: str, line: int) -> Event | Rejected:
+    if isinstance(record.get("routing"), dict):
+        if record.get("operation", "record.ingest") != "record.ingest":
+            return Rejected(file, line, "operation is not record.ingest", "operation")
+        record = _from_nested(record)
+    elif "peer_id" in record or ("channel" in record and "platform" not in record):
+        record = _from_older_flat(record)
+    content_type = record.get("content_type") or record.get("contentType")
+    if (
+        content_type
+        and _word(content_type) in ("reaction", "membership")
+        and _word(record.get("kind")) in ("", "message")
+    ):
+        record["kind"] = "observation"
+    return checked(record, options, file, line)
+
+
+def _from_older_flat(record: Fields) -> Fields:
+    older = {ours: record.get(theirs) for theirs, ours in _OLDER_NAMES.items()}
+    older["space_id"] = dig(record, "metadata", "guild_id")
+    return older | {key: value for key, value in record.items() if value is not None}
+
+
+def _from_nested(record: Fields) -> Fields:
+    fields: Fields = dict(record["routing"])
+    fields["account_id"] = fields.get("connection_id") or fields.get("account_id")
+    fields["event_id"] = dig(record, "payload", "external_record_id")
+    for key in ("timestamp", "content", "content_type"):
+        fields[key] = dig(record, "payload", key)
+    if _word(fields.get("container_kind")) == "direct":
+        fields["container_kind"] = "dm"
+    return fields
+
+
+def _word(value: Any) -> str:
+    return value.strip().lower() if isinstance(value, str) else ""

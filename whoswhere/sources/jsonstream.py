@@ -1,0 +1,134 @@
+"""Walk a JSON document of any size, a record at a time.
+
+The standard decoder does the parsing. Unlike an event-based parser, it keeps every digit, takes the lone surrogates
+that chat exports contain, and lets us give the line of each record and bound its size.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import IO, Any
+
+from whoswhere.sources.files import UNDECODED, is_undecoded
+from whoswhere.sources.reading import MAX_RECORD, TOO_LARGE, Rejected, Unreadable
+
+_CHUNK = 256 * 1024
+_SPACE = re.compile(r"[ \t\r\n\ufeff]*")
+_CUT_SHORT = "the JSON ends too soon: the file is cut short"
+_decode = json.JSONDecoder(parse_float=Decimal, strict=False).raw_decode
+
+
+class JsonStream:
+    def __init__(self, file: str, text: IO[str]) -> None:
+        self.file = file
+        self.line = 1
+        self._text = text
+        self._buffer = ""
+        self._at = 0
+        self._undecoded = False
+
+    def peek(self) -> str:
+        """The next character that is not space, or '' at the end."""
+        while True:
+            self._advance(_SPACE.match(self._buffer, self._at).end())  # type: ignore[union-attr]
+            if self._at < len(self._buffer) or not self._fill():
+                return self._buffer[self._at : self._at + 1]
+
+    def value(self) -> Any:
+        self.peek()
+        line = self.line
+        value = self._value()
+        if self._undecoded:
+            raise Unreadable(UNDECODED, line)
+        return value
+
+    def records(self) -> Iterator[tuple[int, dict[str, Any]] | Rejected]:
+        """The objects of the array that comes next, each with its line."""
+        for _ in self.elements():
+            yield self.record()
+
+    def record(self) -> tuple[int, dict[str, Any]] | Rejected:
+        self.peek()
+        line = self.line
+        value = self._value()
+        if self._undecoded:
+            return Rejected(self.file, line, UNDECODED)
+        return (line, value) if isinstance(value, dict) else Rejected(self.file, line, "the record is not an object")
+
+    def elements(self) -> Iterator[None]:
+        """Stop at each element of the array that comes next. The caller reads or skips it."""
+        return self._between("[", "]")
+
+    def keys(self) -> Iterator[str]:
+        """Stop at each value of the object that comes next. The caller reads or skips it."""
+        for _ in self._between("{", "}"):
+            key = self.value()
+            self._expect(":")
+            yield str(key)
+
+    def skip(self) -> None:
+        """Pass over the next value, however large."""
+        opener = self.peek()
+        if opener == "{":
+            for _ in self.keys():
+                self._skip_part()
+        else:
+            self._skip_part()
+
+    def end(self) -> None:
+        if self.peek():
+            raise Unreadable("there is more text after the end of the JSON", self.line)
+
+    def _skip_part(self) -> None:
+        for _ in self.elements() if self.peek() == "[" else [None]:
+            self.peek()
+            self._value()
+
+    def _between(self, opener: str, closer: str) -> Iterator[None]:
+        self._expect(opener)
+        while self.peek() != closer:
+            yield
+            if self.peek() != closer:
+                self._expect(",")
+        self._expect(closer)
+
+    def _expect(self, character: str) -> None:
+        found = self.peek()
+        if found != character:
+            raise Unreadable(f"not JSON: expected {character!r}, found {found!r}" if found else _CUT_SHORT, self.line)
+        self._at += 1
+
+    def _value(self) -> Any:
+        while True:
+            try:
+                value, end = _decode(self._buffer, self._at)
+            except json.JSONDecodeError as error:
+                at_edge = error.pos >= len(self._buffer) - 12 or error.msg.startswith("Unterminated")
+                if at_edge and self._fill():
+                    continue
+                line = self.line + self._buffer.count("\n", self._at, error.pos)
+                cut = at_edge and not self._buffer.rstrip().endswith(("]", "}"))
+                raise Unreadable(_CUT_SHORT if cut else f"not JSON: {error.msg}", line) from None
+            except (RecursionError, ValueError, ArithmeticError):
+                raise Unreadable("the record is nested too deeply or holds an absurd number", self.line) from None
+            if end - self._at > MAX_RECORD:
+                raise Unreadable(TOO_LARGE, self.line)
+            # A number near the edge of the buffer may go on beyond it.
+            if not isinstance(value, int | Decimal) or end < len(self._buffer) - 2 or not self._fill():
+                self._undecoded = is_undecoded(self._buffer[self._at : end])
+                self._advance(end)
+                return value
+
+    def _advance(self, to: int) -> None:
+        self.line += self._buffer.count("\n", self._at, to)
+        self._at = to
+
+    def _fill(self) -> bool:
+        pending = len(self._buffer) - self._at
+        if pending > MAX_RECORD:
+            raise Unreadable(TOO_LARGE, self.line)
+        more = self._text.read(max(_CHUNK, pending))
+        if more:
+            self._buffer, self._at = self._buffer[self._at :] + more, 0
+        return bool(more)

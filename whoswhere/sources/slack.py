@@ -1,0 +1,80 @@
+"""Slack's messages and users as events. Exports and the Events API both come through here, so their ids agree."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from whoswhere.sources.reading import Fields, dig, exact, fact, text, time_or_none
+
+MESSAGE_SUBTYPES = {
+    None,
+    "bot_message",
+    "thread_broadcast",
+    "reply_broadcast",
+    "me_message",
+    "file_share",
+    "file_comment",
+    "file_mention",
+    "slackbot_response",
+}
+_MEMBERSHIP = {"channel_join": "join", "group_join": "join", "channel_leave": "leave", "group_leave": "leave"}
+
+
+def from_message(record: Fields, place: Fields) -> Iterator[Fields]:
+    """`place` holds the platform, the workspace and the conversation."""
+    subtype, ts = text(record, "subtype"), text(record, "ts")
+    if subtype in MESSAGE_SUBTYPES:
+        said = {"event_id": ts, "timestamp": ts, "thread_id": text(record, "thread_ts"), "content": record.get("text")}
+        yield place | said | _sender(record)
+    elif subtype in _MEMBERSHIP:
+        yield membership(_MEMBERSHIP[subtype], text(record, "user"), ts, place)
+    elif subtype in ("channel_name", "group_name"):
+        yield rename(text(record, "name"), ts, place)
+        # The first name of a channel shows nowhere but here.
+        if (at := time_or_none(ts)) and (old_name := text(record, "old_name")):
+            yield fact(at - 1, **place, container_name=old_name)
+
+
+def membership(kind: str, user: str | None, ts: str | None, place: Fields) -> Fields:
+    return place | {"kind": kind, "sender_id": user} | _once(f"{kind}:{user}", ts)
+
+
+def rename(name: str | None, ts: str | None, place: Fields) -> Fields:
+    return place | {"kind": "observation", "container_name": name} | _once(f"name:{name}", ts)
+
+
+def _once(what: str, ts: str | None) -> Fields:
+    """Slack tells of a join or rename in two forms, whose times agree only to the second."""
+    at = time_or_none(ts)
+    return {"event_id": f"{what}:{(at or 0) // 1000}", "timestamp": exact(at) if at else ts}
+
+
+def profile(user: Any) -> Fields:
+    """Of an entry in a list of users."""
+    return {
+        "sender_id": text(user, "id"),
+        "sender_name": _name(dig(user, "profile")) or _name(user),
+        "avatar_url": _avatar(dig(user, "profile")),
+        "sender_email": text(user, "profile", "email"),
+        "sender_phone": text(user, "profile", "phone"),
+        "sender_is_bot": dig(user, "is_bot") is True or text(user, "id") == "USLACKBOT",
+    }
+
+
+def _sender(record: Fields) -> Fields:
+    if user := text(record, "user") or text(record, "comment", "user"):
+        about = record.get("user_profile")
+        return {"sender_id": user, "sender_name": _name(about), "avatar_url": _avatar(about)}
+    return {
+        "sender_id": text(record, "bot_id"),
+        "sender_name": text(record, "bot_profile", "name") or text(record, "username"),
+        "avatar_url": _avatar(dig(record, "bot_profile", "icons")),
+        "sender_is_bot": True,
+    }
+
+
+def _name(about: Any) -> str | None:
+    return text(about, "display_name") or text(about, "real_name") or text(about, "name")
+
+
+def _avatar(about: Any) -> str | None:
+    return text(about, "image_72") or text(about, "image_192") or text(about, "image_48")

@@ -1,0 +1,58 @@
+"""Users' text: what may be stored of it, and what may be shown on a terminal."""
+
+import json
+import re
+from decimal import Decimal
+from typing import Any
+
+import msgspec
+
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+# Control characters, line separators, and the marks that reorder the text around them.
+_UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+_decoder = msgspec.json.Decoder(float_hook=Decimal)
+_canonical = msgspec.json.Encoder(order="sorted")
+
+
+def storable(text: str, replacement: str = "") -> str:
+    """Less NUL and lone surrogates, which databases refuse."""
+    if text.isascii() and "\0" not in text:
+        return text
+    return _UNSTORABLE.sub(replacement, text)
+
+
+def printable(text: object) -> str:
+    """One line that cannot command a terminal or forge a log entry. The escapes are valid inside JSON strings."""
+    return _UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", str(text))
+
+
+def load_json(document: str | bytes) -> Any:
+    """Parse JSON, keeping every digit of its numbers. Raises ValueError."""
+    try:
+        try:
+            return _decoder.decode(document)
+        except ValueError:
+            # Slower, but it takes lone surrogates, and its errors give a position.
+            return json.loads(document, parse_float=Decimal)
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
+    except ArithmeticError:
+        raise ValueError("a number in it is out of range") from None
+
+
+def canonical_json(value: Any) -> str:
+    """Storable JSON that is the same text for the same value. Raises ValueError."""
+    return _canonical.encode(_storable_tree(value, depth=0)).decode()
+
+
+def _storable_tree(value: Any, depth: int) -> Any:
+    if depth > 50:
+        raise ValueError("is nested more than 50 levels deep")
+    if isinstance(value, str):
+        return storable(value)
+    if isinstance(value, dict):
+        return {storable(key): _storable_tree(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_storable_tree(item, depth + 1) for item in value]
+    return float(value) if isinstance(value, Decimal) else value
