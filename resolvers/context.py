@@ -12,6 +12,7 @@ from whoswhere.access.view import View
 from whoswhere.db import Database
 from whoswhere.directory.ingest import Ingestor
 from whoswhere.errors import LimitExceeded
+from whoswhere.identity.verification import Verifier
 
 MAX_OBJECTS = 50_000
 
@@ -22,6 +23,7 @@ class Services:
 
     db: Database
     ingestor: Ingestor
+    verifier: Verifier
 
 
 class Context:
@@ -29,6 +31,7 @@ class Context:
         self.services = services
         self.db = services.db
         self.viewer = viewer
+        self.actor = viewer.actor
         self.view = View(services.db)
         self.objects = 0
         self._loaders: dict[Hashable, DataLoader[Any, Any]] = {}

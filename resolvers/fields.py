@@ -8,8 +8,10 @@ import strawberry
 from strawberry.extensions import FieldExtension
 from strawberry.types.field import StrawberryField
 
-from resolvers.context import Context
+from resolvers.context import Info
+from whoswhere import audit
 from whoswhere.access.tokens import Scope
+from whoswhere.errors import Forbidden, Refusal
 from whoswhere.paging import Page
 
 T = TypeVar("T")
@@ -54,29 +56,51 @@ class Guarded(FieldExtension):
     def __init__(self, scopes: Sequence[Scope]) -> None:
         self.scopes = scopes
 
-    async def resolve_async(self, next_: Resolver, source: Any, info: Any, **arguments: Any) -> Any:
-        context: Context = info.context
-        context.viewer.require(*self.scopes)
-        result = await next_(source, info, **arguments)
-        context.count_objects(_objects_in(result))
+    async def resolve_async(self, *passed: Any, **arguments: Any) -> Any:
+        resolve, source, info = passed  # not named above, as a field may have an argument called source
+        return await self._resolve(resolve, source, info, arguments)
+
+    async def _resolve(self, resolve: Resolver, source: Any, info: Info, arguments: dict[str, Any]) -> Any:
+        info.context.viewer.require(*self.scopes)
+        result = await resolve(source, info, **arguments)
+        info.context.count_objects(_objects_in(result))
         return result
 
 
 class Batched(Guarded):
     """The resolver takes `parents`, all the objects at one level of the answer, and gives a result for each."""
 
-    async def resolve_async(self, next_: Resolver, source: Any, info: Any, **arguments: Any) -> Any:
-        context: Context = info.context
+    async def _resolve(self, resolve: Resolver, source: Any, info: Info, arguments: dict[str, Any]) -> Any:
+        context = info.context
         context.viewer.require(*self.scopes)
         del arguments["parents"]
 
         async def load(parents: list[Any]) -> Sequence[Any]:
             context.count_objects()  # stop before reading if the limit is already passed
-            results: Sequence[Any] = await next_(None, info, parents=parents, **arguments)
+            results: Sequence[Any] = await resolve(None, info, parents=parents, **arguments)
             context.count_objects(sum(map(_objects_in, results)))
             return results
 
         return await context.loader((self, repr(arguments)), load).load(source)
+
+
+class Audited(Guarded):
+    """For mutations: a Refusal becomes the payload's userErrors, and a caller without the scope is logged."""
+
+    def __init__(self, scopes: Sequence[Scope], action: audit.Action, payload: Any) -> None:
+        super().__init__(scopes)
+        self._action = action
+        self._payload = payload
+
+    async def _resolve(self, resolve: Resolver, source: Any, info: Info, arguments: dict[str, Any]) -> Any:
+        try:
+            return await super()._resolve(resolve, source, info, arguments)
+        except Refusal as refusal:
+            return self._payload.refusing(refusal)
+        except Forbidden:
+            actor = info.context.actor
+            await info.context.db.write(lambda tx: audit.append(tx, actor, self._action, None, Forbidden.code, True))
+            raise
 
 
 def _objects_in(result: Any) -> int:
@@ -98,8 +122,12 @@ def _field(graphql_type: Any, guard: Guarded) -> Callable[[Any], Any]:
 
 
 def root_field(graphql_type: Any, scopes: Sequence[Scope] = READ) -> Callable[[Any], Any]:
-    """A query or mutation, for callers with any of `scopes`."""
+    """A field of Query or Mutation, for callers with any of `scopes`."""
     return _field(graphql_type, Guarded(scopes))
+
+
+def mutation(payload: Any, action: audit.Action, scopes: Sequence[Scope] = ADMIN) -> Callable[[Any], Any]:
+    return _field(payload, Audited(scopes, action, payload))
 
 
 def level_field(graphql_type: Any, scopes: Sequence[Scope] = READ) -> Callable[[Any], Any]:

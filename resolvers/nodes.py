@@ -6,13 +6,13 @@ from typing import Annotated, Any
 import strawberry
 
 from resolvers.context import Context, Info
-from resolvers.fields import READ, arg, object_type, root_field
+from resolvers.fields import ADMIN, READ, arg, object_type, root_field
 from resolvers.types.common import Node
 from whoswhere.access.tokens import Scope
 from whoswhere.access.view import View
 from whoswhere.directory import places
 from whoswhere.errors import Invalid
-from whoswhere.identity import identities, people
+from whoswhere.identity import identities, merges, people, suggestions
 from whoswhere.ids import Prefix
 from whoswhere.paging import Listing
 
@@ -33,6 +33,8 @@ _KINDS: dict[str, tuple[Load, Sequence[Scope]]] = {
     Prefix.THREAD: (places.by_id, READ),
     Prefix.IDENTITY: (_from(identities.listing), READ),
     Prefix.PERSON: (people.by_id, READ),
+    Prefix.MERGE: (_from(lambda: merges.MERGES), READ),
+    Prefix.SUGGESTION: (_from(lambda: suggestions.SUGGESTIONS), ADMIN),
 }
 
 

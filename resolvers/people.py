@@ -1,15 +1,21 @@
-"""Queries for identities and people."""
+"""Queries and mutations for identities and people."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import strawberry
 
 from resolvers.context import Info
-from resolvers.fields import arg, object_type, root_field
-from resolvers.types.common import After, First, connection
-from resolvers.types.people import READ_OR_IDENTITY, Identity, IdentityFilter, IdentityRef, Person
-from whoswhere.identity import identities, people
+from resolvers.fields import ADMIN, arg, doc, input_type, mutation, object_type, root_field
+from resolvers.types.common import JSON, After, First, Payload, connection
+from resolvers.types.people import READ_OR_IDENTITY, Identity, IdentityFilter, IdentityRef, Merge, Person
+from resolvers.verification import IdentityPayload, Ref
+from whoswhere.access.tokens import Scope
+from whoswhere.audit import Action
+from whoswhere.identity import erasure, holdings, identities, merges, people, profiles
 from whoswhere.paging import Page, Window
+
+PersonId = Annotated[strawberry.ID, arg("A person's node id or persistent id.")]
+Force = Annotated[bool, arg("Merge them even if both are verified.")]
 
 
 @object_type
@@ -47,3 +53,102 @@ class PeopleQueries:
     async def people(self, info: Info, first: First = 25, after: After = None) -> Page[people.Person]:
         """People, latest message first."""
         return await people.page(info.context.view, Window(first, after))
+
+    @root_field(JSON, ADMIN)
+    async def export_person(self, info: Info, person: PersonId) -> dict[str, Any]:
+        """Everything that is held about a person, as rows by table. The audit log records that it was read."""
+        return await holdings.export_person(info.context.db, info.context.actor, person)
+
+
+def _kept_if_absent(description: str) -> Any:
+    return doc(description, default=strawberry.UNSET)
+
+
+@input_type
+class ProfileInput:
+    """Changes to a profile. A field that is absent is kept, and one that is null is cleared."""
+
+    display_name: str | None = _kept_if_absent("Up to 1,000 characters.")
+    bio: str | None = _kept_if_absent("Up to 4,000 characters.")
+    avatar_url: str | None = _kept_if_absent("An http or https URL.")
+    time_zone: str | None = _kept_if_absent("An IANA name, such as Europe/Paris.")
+    language: str | None = _kept_if_absent("A language tag, such as pt-BR.")
+    preferences: JSON | None = _kept_if_absent("An object. Its keys are set or, if null, cleared. Up to 16 KB in all.")
+
+
+@object_type
+class PersonPayload(Payload):
+    """The result of changing a person."""
+
+    person: people.Person | None = doc("The person as they now are.", graphql_type=Person | None, default=None)
+
+
+@object_type
+class MergePayload(Payload):
+    """The result of a merge or its undoing."""
+
+    merge: merges.Merge | None = doc("The merge as it now is.", graphql_type=Merge | None, default=None)
+
+
+@object_type
+class ErasePayload(Payload):
+    """The result of an erasure."""
+
+    erased_identities: int = doc("How many identities were removed.", default=0)
+    storage_keys: list[str] = doc("Every key the host may hold files under. Never given again.", default_factory=list)
+    scrubbed: bool = doc("Whether the database's free space is clean. If not, the server keeps trying.", default=False)
+
+
+@object_type
+class PeopleMutations:
+    """Changing people."""
+
+    @mutation(MergePayload, Action.MERGE)
+    async def merge_people(
+        self,
+        info: Info,
+        source: Annotated[strawberry.ID, arg("The person to merge away.")],
+        into: Annotated[strawberry.ID, arg("The survivor, whose profile wins where both have a value.")],
+        force: Force = False,
+    ) -> MergePayload:
+        """Make two people one. Tags and grants are united, and the old id gives the survivor."""
+        return MergePayload(merge=await merges.merge_people(info.context.db, info.context.actor, source, into, force))
+
+    @mutation(MergePayload, Action.UNDO_MERGE)
+    async def undo_merge(self, info: Info, merge: Annotated[strawberry.ID, arg("The merge's id.")]) -> MergePayload:
+        """Both people read as they did before, plus what has happened since. CONFLICT names what stands in the way."""
+        return MergePayload(merge=await merges.undo_merge(info.context.db, info.context.actor, merge))
+
+    @mutation(IdentityPayload, Action.SPLIT)
+    async def split_identity(self, info: Info, identity: Ref) -> IdentityPayload:
+        """Move one identity to a new anonymous person with no grants."""
+        moved = await merges.split_identity(info.context.db, info.context.actor, identity.value)
+        return IdentityPayload(identity=moved)
+
+    @mutation(ErasePayload, Action.ERASE)
+    async def erase_person(self, info: Info, person: PersonId) -> ErasePayload:
+        """Remove a person and their one-to-one containers for good. Other places keep their totals."""
+        erased = await erasure.erase_person(info.context.db, info.context.actor, person)
+        return ErasePayload(
+            erased_identities=erased.identities, storage_keys=erased.storage_keys, scrubbed=erased.scrubbed
+        )
+
+    @mutation(PersonPayload, Action.UPDATE_PROFILE, [Scope.IDENTITY])
+    async def update_profile(
+        self, info: Info, person: PersonId, profile: Annotated[ProfileInput, arg("What to change.")]
+    ) -> PersonPayload:
+        """Set or clear parts of a person's profile."""
+        changes = {field: value for field, value in vars(profile).items() if value is not strawberry.UNSET}
+        return PersonPayload(person=await profiles.update_profile(info.context.db, info.context.actor, person, changes))
+
+    @mutation(PersonPayload, Action.UPDATE_TAGS)
+    async def update_tags(
+        self,
+        info: Info,
+        person: PersonId,
+        add: Annotated[list[str] | None, arg("Tags to give them, in any letter case.")] = None,
+        remove: Annotated[list[str] | None, arg("Tags to take away.")] = None,
+    ) -> PersonPayload:
+        """Change a person's tags. Only an admin may, as tags carry grants."""
+        changed = await profiles.update_tags(info.context.db, info.context.actor, person, add or [], remove or [])
+        return PersonPayload(person=changed)

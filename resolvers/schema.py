@@ -9,21 +9,24 @@ from graphql import GraphQLError, GraphQLSchema
 from strawberry.extensions import SchemaExtension
 from strawberry.schema.config import StrawberryConfig
 
+from resolvers.audit import AuditQueries
 from resolvers.directory import DirectoryQueries
 from resolvers.fields import object_type
 from resolvers.ingest import IngestMutations
 from resolvers.nodes import NodeQueries
-from resolvers.people import PeopleQueries
+from resolvers.people import PeopleMutations, PeopleQueries
+from resolvers.suggestions import SuggestionMutations, SuggestionQueries
 from resolvers.types.common import SCALARS
+from resolvers.verification import VerificationMutations
 
 
 @object_type
-class Query(PeopleQueries, DirectoryQueries, NodeQueries):
+class Query(AuditQueries, SuggestionQueries, PeopleQueries, DirectoryQueries, NodeQueries):
     """Who is where. Start from spaces, containers, recentTargets or people."""
 
 
 @object_type
-class Mutation(IngestMutations):
+class Mutation(SuggestionMutations, PeopleMutations, VerificationMutations, IngestMutations):
     """A refusal that the caller can act on comes back in userErrors."""
 
 

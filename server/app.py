@@ -1,5 +1,6 @@
 """The web app: its routes, and what runs while it is up."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
@@ -20,13 +21,20 @@ from server.graphql_http import GraphQLOverHTTP
 from server.settings import Settings
 from server.web import error_response, json_response, problem_response
 from whoswhere.errors import Problem
+from whoswhere.housekeeping import keep_house
 
 
 def create_app(settings: Settings) -> Starlette:
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[dict[str, Any]]:
         async with wiring.services(settings, create=True) as services:
-            yield {"services": services, "settings": settings}
+            chores = [asyncio.create_task(keep_house(services.db, wiring.retention(settings)))]
+            try:
+                yield {"services": services, "settings": settings}
+            finally:
+                for chore in chores:
+                    chore.cancel()
+                await asyncio.wait(chores)
 
     schema = build_schema()
     graphiql = GraphiQL(settings.graphiql_assets)

@@ -6,11 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from whoswhere import times
+from whoswhere.audit import Actor
 from whoswhere.db import Database
 from whoswhere.directory.ingest import Ingestor
 from whoswhere.directory.parse import parse_event
+from whoswhere.identity import identities, profiles
+from whoswhere.identity.identities import IdentityRef
+from whoswhere.identity.verification import Verifier
 
 DAYS = 120
+ACTOR = Actor("demo")
 
 # Each person's name on each platform they use.
 CAST: list[dict[str, str]] = [
@@ -113,5 +118,21 @@ def history(now: int) -> Iterator[dict[str, Any]]:
     yield event(ROOMS[3], 6, now) | {"kind": "leave"}
 
 
-async def fill(db: Database, ingestor: Ingestor) -> None:
+def identity(platform: str, member: int) -> IdentityRef:
+    return IdentityRef(platform, sender_id(platform, member))
+
+
+async def fill(db: Database, ingestor: Ingestor, verifier: Verifier) -> None:
     await ingestor.ingest([parse_event(fields) for fields in history(times.now())])
+
+    # Ada is one person on three platforms, and Chiyo on two. The rest are left for the visitor to merge.
+    for member in (0, 2):
+        at_work = identity("slack", member)
+        await verifier.attest(ACTOR, at_work, "https://id.ridgeline.example", f"staff-{member}")
+        for platform in list(CAST[member])[1:]:
+            link = await verifier.create_link_code(ACTOR, at_work)
+            await verifier.redeem_link_code(ACTOR, identity(platform, member), link.code)
+    ada = (await identities.require(db, identity("slack", 0))).person_id
+    profile = {"display_name": "Ada Okafor", "bio": "Runs the dome at night.", "time_zone": "Africa/Lagos"}
+    await profiles.update_profile(db, ACTOR, ada, profile)
+    await profiles.update_tags(db, ACTOR, ada, ["staff"], [])

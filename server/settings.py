@@ -1,11 +1,14 @@
 """Settings: each is read from the environment as WHOSWHERE_<NAME>, unless a command-line option gives it."""
 
+from contextlib import suppress
 from typing import Annotated, Any, Literal
+from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, Field, SecretStr, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from whoswhere.errors import Invalid
+from whoswhere.identity.delivery import SMTP_PORTS, webhook_key
 
 PREFIX = "WHOSWHERE_"
 
@@ -14,6 +17,30 @@ def _split(value: Any) -> Any:
     return [item.rstrip("/") for item in value.replace(",", " ").split()] if isinstance(value, str) else value
 
 
+def _url_of(*schemes: str) -> AfterValidator:
+    def check(secret: SecretStr | None) -> SecretStr | None:
+        with suppress(ValueError):
+            url = urlsplit(reveal(secret) or "")
+            if not secret or (url.scheme in schemes and url.hostname and url.port != 0):
+                return secret
+        raise ValueError(f"must be a URL with a host that starts with {':// or '.join(schemes)}://")
+
+    return AfterValidator(check)
+
+
+def _webhook_secret(secret: SecretStr | None) -> SecretStr | None:
+    try:
+        webhook_key(reveal(secret) or "")
+    except ValueError:
+        raise ValueError("must be whsec_ and then base64, as from `openssl rand -base64 32`") from None
+    return secret
+
+
+def reveal(secret: SecretStr | None) -> str | None:
+    return secret.get_secret_value() if secret else None
+
+
+Days = Annotated[float, Field(ge=0, le=36_500)]
 Listed = Annotated[list[str], NoDecode, BeforeValidator(_split)]
 AnyCase = BeforeValidator(lambda value: str(value).lower())
 
@@ -33,6 +60,14 @@ class Settings(BaseSettings):
     graphiql_assets: str | None = None
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
 
+    smtp_url: Annotated[SecretStr | None, _url_of(*SMTP_PORTS)] = None
+    mail_from: str = Field("whoswhere@localhost", pattern=r"^[^\r\n]+@[^\r\n]+$")
+    code_webhook_url: Annotated[SecretStr | None, _url_of("http", "https")] = None
+    code_webhook_secret: Annotated[SecretStr | None, AfterValidator(_webhook_secret)] = None
+    delivery_timeout: float = Field(10, gt=0)
+    secret_key: SecretStr | None = None
+    audit_days: Days = 90
+
     @property
     def address(self) -> str:
         """Where a browser finds the server."""
@@ -48,7 +83,3 @@ def load_settings(**options: Any) -> Settings:
         name = str(problem["loc"][0])
         given_as = f"--{name.replace('_', '-')}" if options.get(name) is not None else PREFIX + name.upper()
         raise Invalid(f"{given_as}: {problem['msg'].removeprefix('Value error, ')}.") from None
-
-
-def reveal(secret: SecretStr | None) -> str | None:
-    return secret.get_secret_value() if secret else None

@@ -4,9 +4,12 @@ from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from typing import TYPE_CHECKING
 
-from server.settings import Settings
+from server.settings import Settings, reveal
 from whoswhere.db import Database, open_database
 from whoswhere.directory.ingest import Ingestor
+from whoswhere.housekeeping import Retention
+from whoswhere.identity.delivery import Courier
+from whoswhere.identity.verification import Verifier
 
 if TYPE_CHECKING:
     from resolvers.context import Services
@@ -20,9 +23,25 @@ def ingestor(db: Database, settings: Settings) -> Ingestor:
     return Ingestor(db)
 
 
+def verifier(db: Database, settings: Settings) -> Verifier:
+    courier = Courier(
+        smtp_url=reveal(settings.smtp_url),
+        mail_from=settings.mail_from,
+        webhook_url=reveal(settings.code_webhook_url),
+        webhook_secret=reveal(settings.code_webhook_secret),
+        timeout=settings.delivery_timeout,
+        to_terminal=settings.demo,
+    )
+    return Verifier(db, courier, reveal(settings.secret_key))
+
+
+def retention(settings: Settings) -> Retention:
+    return Retention(audit=settings.audit_days)
+
+
 @asynccontextmanager
 async def services(settings: Settings, *, create: bool = False) -> AsyncIterator["Services"]:
     from resolvers.context import Services  # Strawberry is slow to import, and most commands do without it
 
     async with database(settings, create=create) as db:
-        yield Services(db, ingestor(db, settings))
+        yield Services(db, ingestor(db, settings), verifier(db, settings))

@@ -5,6 +5,7 @@ import pytest
 pytest.register_assert_rewrite("tests.support")
 
 from tests.support import Server, open_directory  # noqa: E402
+from whoswhere import times  # noqa: E402
 
 for name in [name for name in os.environ if name.startswith("WHOSWHERE_")]:
     del os.environ[name]
@@ -37,3 +38,11 @@ def server(tmp_path, location):
     with Server(tmp_path, db=location) as running:
         yield running
         assert "Traceback" not in running.log
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Call it to move the product's clock on by some milliseconds."""
+    real, ahead = times.now, [0]
+    monkeypatch.setattr(times, "now", lambda: real() + sum(ahead))
+    return ahead.append

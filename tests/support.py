@@ -13,6 +13,7 @@ import httpx
 import pytest
 
 from resolvers import operations
+from resolvers.schema import build_schema
 from server import wiring
 from server.settings import Settings
 from whoswhere.access.tokens import OPERATOR
@@ -74,6 +75,22 @@ class Directory:
     async def nodes(self, query, /, **variables):
         return (await self.one(query, **variables))["nodes"]
 
+    async def attempt(self, mutation, gives="", /, **arguments):
+        """Call a mutation by name, and give its payload."""
+        return await self.one(mutation_text(mutation, arguments, gives), **arguments)
+
+    async def do(self, mutation, gives="", /, **arguments):
+        payload = await self.attempt(mutation, gives, **arguments)
+        assert payload.pop("userErrors") == []
+        return next(iter(payload.values())) if len(payload) == 1 else payload
+
+    async def merge(self, source, into, **options):
+        pair = {"source": await self.person_id(source), "into": await self.person_id(into)}
+        return (await self.do("mergePeople", "merge { id }", **pair, **options))["id"]
+
+    async def attest(self, who, subject):
+        await self.do("attestOAuth", identity=ref(who), issuer="https://id.example", subject=subject)
+
     async def identity(self, who, fields="id"):
         return await self.one("query($ref: IdentityRef!) { identity(ref: $ref) { " + fields + " } }", ref=ref(who))
 
@@ -100,6 +117,13 @@ class Directory:
             yield seen
         finally:
             del engine.read
+
+
+def mutation_text(name, arguments, gives=""):
+    types = build_schema().core.mutation_type.fields[name].args
+    declared = ", ".join(f"${argument}: {types[argument].type}" for argument in arguments)
+    passed = ", ".join(f"{argument}: ${argument}" for argument in arguments)
+    return f"mutation({declared}) {{ {name}({passed}) {{ {gives} userErrors {{ code message field }} }} }}"
 
 
 def ref(who):
@@ -167,6 +191,11 @@ class Server:
         assert "errors" not in answer, answer["errors"]
         [value] = answer["data"].values()
         return value
+
+    def do(self, mutation, gives="", /, **arguments):
+        payload = self.one(mutation_text(mutation, arguments, gives), **arguments)
+        assert payload.pop("userErrors") == []
+        return payload
 
     def ingest(self, *events):
         response = self.http.post("/ingest", content=json_lines(events))

@@ -66,3 +66,26 @@ def test_reading_does_not_create_a_database(tmp_path):
 
 def test_schema_prints_the_schema_file():
     assert cli("schema").stdout == (ROOT / "schema.graphql").read_text()
+
+
+def test_people_commands(location):
+    def people(*arguments, **options):
+        return cli("people", *arguments, db=location, **options)
+
+    events = [
+        event(sender_name="Ada Lovelace"),
+        event(platform="slack", space_id="T", sender_id="U", sender_name="Ada Lovelace"),
+    ]
+    cli("import", "-", stdin=json_lines(events).encode(), db=location)
+    assert "same name" in people("suggestions").stdout
+    merge = people("merge", "slack:U", "telegram:ada").stdout.split()[-1]
+    shown = json.loads(people("show", "slack:T:U", "--json").stdout)
+    assert [each["identity"] for each in shown["identities"]] == ["slack:T:U", "telegram:ada"]
+    assert merge in people("show", shown["id"]).stdout
+    assert "two people again" in people("undo", merge).stdout
+    assert shown["id"] not in people("split", "telegram:ada").stdout
+    assert json.loads(people("export", "telegram:ada").stdout)["name"] == "Ada Lovelace"
+    people("erase", "telegram:ada", stdin=b"n\n", status=1)
+    assert "anon_telegram_ada" in people("erase", "telegram:ada", "--yes").stdout
+    assert "Nobody is known" in people("show", "telegram:ada", status=1).stderr
+    assert "whole" in cli("audit", "verify", db=location).stdout

@@ -80,10 +80,11 @@ def test_a_broken_line_is_refused_alone(read):
         (ARRAY.replace('"Ada"', "Ada"), 1, "not JSON"),
         (gzip.compress(LINES.encode())[:-12], None, "cut short"),
         (b"\x89PNG\r\n\x1a\n", 0, "not a format"),
+        (b"", 0, "empty"),
         ('[{"type": "message", "ts": "1.2"}]', 0, "one file of a Slack export"),
         ('[{"event_id": ' + "[" * 100_000, 0, "nested too deeply"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_broken_file_keeps_what_came_before_and_names_the_cause(read, content, kept, cause):
     *events, last = read(content)

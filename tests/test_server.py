@@ -2,7 +2,7 @@ import gzip
 import json
 import re
 
-from tests.support import Server, cli, code_of, event, json_lines
+from tests.support import Server, cli, code_of, event, json_lines, ref
 
 QUERY = {"query": "{ accounts { platform } }"}
 
@@ -96,6 +96,12 @@ def test_first_start_prints_an_admin_token_once_and_a_link_that_works_once(tmp_p
 def test_the_demo_is_lively_and_touches_no_real_database(tmp_path):
     with Server(tmp_path, "--demo", db=tmp_path / "real.db") as server:
         assert "/login?code=" in server.banner
+        ada = server.one(
+            '{ identity(ref: {platform: "telegram", senderId: "7000"}) { person { identities { totalCount } } } }'
+        )
+        assert ada["person"]["identities"]["totalCount"] == 3
+        server.do("requestVerification", identity=ref("slack:U001"), method="EMAIL", contact="b@example.com")
+        assert re.search(r"code for b@example.com is \d{6}", server.process.stdout.readline())
         assert len(server.one("{ accounts { platform } }")) == 6
         ops = server.one(
             '{ container(platform: "slack", containerId: "C02") { nameHistory { totalCount } threads { totalCount } } }'

@@ -6,19 +6,46 @@ Entries hold ids and codes only, so erasing a person never has to touch the chai
 import hashlib
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from enum import StrEnum
+from itertools import takewhile
 from typing import TypeVar
 
 import msgspec
 
 from whoswhere import times
-from whoswhere.db import Database, Transaction, state
+from whoswhere.db import Database, Session, Transaction, state
 from whoswhere.db.session import Record
-from whoswhere.errors import Refusal
+from whoswhere.errors import Problem, Refusal
+from whoswhere.paging import Listing, Order
 from whoswhere.text import storable
 
 T = TypeVar("T")
 
 _START = "0:"
+_CHUNK = 5_000
+
+
+class Action(StrEnum):
+    IMPORT = "import"
+    REQUEST_CODE = "verification.request"
+    DELIVER_CODE = "verification.deliver"
+    CONFIRM_CODE = "verification.confirm"
+    ATTEST = "verification.attest"
+    CREATE_LINK_CODE = "link_code.create"
+    REDEEM_LINK_CODE = "link_code.redeem"
+    MERGE = "person.merge"
+    UNDO_MERGE = "person.undo_merge"
+    SPLIT = "identity.split"
+    ERASE = "person.erase"
+    EXPORT = "person.export"
+    UPDATE_PROFILE = "person.profile"
+    UPDATE_TAGS = "person.tags"
+    DISMISS_SUGGESTION = "suggestion.dismiss"
+    UPDATE_BLOCKLIST = "suggestion.blocklist"
+    CREATE_TOKEN = "token.create"
+    REVOKE_TOKEN = "token.revoke"
+    CREATE_SIGN_IN_LINK = "token.link"
+    SIGN_IN = "token.sign_in"
 
 
 @dataclass(frozen=True)
@@ -56,7 +83,7 @@ class Draft:
     """A write that must stand though the work is taken back, such as counting a wrong guess."""
 
 
-async def perform(db: Database, actor: Actor, action: str, work: Callable[[Transaction, Draft], Awaitable[T]]) -> T:
+async def perform(db: Database, actor: Actor, action: Action, work: Callable[[Transaction, Draft], Awaitable[T]]) -> T:
     """Do `work` and log it. If it raises a Refusal, take back all it wrote, log that instead, and raise it."""
 
     async def logged(tx: Transaction) -> T | Refusal:
@@ -79,7 +106,12 @@ async def perform(db: Database, actor: Actor, action: str, work: Callable[[Trans
 
 
 async def append(
-    tx: Transaction, actor: Actor, action: str, resource: str | None, reason: str | None = None, refused: bool = False
+    tx: Transaction,
+    actor: Actor,
+    action: Action,
+    resource: str | None,
+    reason: str | None = None,
+    refused: bool = False,
 ) -> None:
     seq, previous = _link(await state.get(tx, "audit_head", _START))
     address = actor.address and storable(actor.address)[:64]
@@ -88,6 +120,57 @@ async def append(
     entry.hash = entry.hash_after(previous)
     await tx.add("audit_log", **entry.columns())
     await state.put(tx, "audit_head", f"{entry.seq}:{entry.hash}")
+
+
+def entries(
+    action: str | None = None, resource: str | None = None, since: int | None = None, until: int | None = None
+) -> Listing[AuditEntry]:
+    return (
+        Listing(AuditEntry, "SELECT * FROM audit_log", Order("audit", {"seq": int}))
+        .where("x.action = :action", action=action)
+        .where("x.resource = :resource", resource=resource)
+        .where("x.occurred_at >= :since", since=since)
+        .where("x.occurred_at < :until", until=until)
+    )
+
+
+async def prune(tx: Transaction, before: int) -> bool:
+    """Drop some of the oldest entries, and remember the last one's hash, from which the chain now starts."""
+    oldest = await tx.rows(f"SELECT seq, hash, occurred_at FROM audit_log ORDER BY seq LIMIT {_CHUNK}")
+    expired = list(takewhile(lambda row: row[2] < before, oldest))
+    if expired:
+        seq, its_hash, _ = expired[-1]
+        await tx.execute("DELETE FROM audit_log WHERE seq <= :seq", seq=seq)
+        await state.put(tx, "audit_start", f"{seq}:{its_hash}")
+    return bool(expired)
+
+
+class BrokenChain(Problem):
+    pass
+
+
+async def verify(session: Session) -> tuple[int, str]:
+    """How many entries there are, and the last one's hash. Raises BrokenChain at the first that is wrong."""
+    start = await state.get(session, "audit_start", _START)
+    last, last_hash = _link(await state.get(session, "audit_head", _START))
+    seq, previous = _link(start)
+    first = seq
+    while seq < last:
+        sql = f"SELECT {', '.join(AuditEntry.__struct_fields__)} FROM audit_log WHERE seq > :seq AND seq <= :last"
+        rows = await session.rows(f"{sql} ORDER BY seq LIMIT {_CHUNK}", seq=seq, last=last)
+        found: list[AuditEntry | None] = [AuditEntry(*row) for row in rows]
+        for entry in found or [None]:
+            if not entry or entry.seq != seq + 1:
+                if await state.get(session, "audit_start", _START) != start:
+                    return await verify(session)  # pruned as we read
+                raise BrokenChain(f"Audit entry {seq + 1} is missing.")
+            if entry.hash != entry.hash_after(previous) or (entry.seq == last and entry.hash != last_hash):
+                raise BrokenChain(f"Audit entry {entry.seq} has been altered.")
+            seq, previous = entry.seq, entry.hash
+    newest = "SELECT MAX(seq) FROM audit_log"
+    if (await session.value(newest) or 0) > _link(await state.get(session, "audit_head", _START))[0]:
+        raise BrokenChain(f"Audit entry {last + 1} was not written by whoswhere.")
+    return last - first, previous
 
 
 def _link(stored: str) -> tuple[int, str]:

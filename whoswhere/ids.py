@@ -13,6 +13,9 @@ class Prefix(StrEnum):
     IDENTITY = "idn_"
     ENTITY = "ent_"
     PERSON = "per_"
+    MERGE = "mrg_"
+    SPLIT = "spl_"
+    SUGGESTION = "sug_"
     TOKEN = "tok_"
 
 

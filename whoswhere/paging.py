@@ -128,9 +128,9 @@ class Listing(Generic[R]):
             for key, nodes in zip(keys, found, strict=True)
         ]
 
-    async def all(self, session: Session) -> list[R]:
+    async def all(self, session: Session, key: str = "") -> list[R]:
         """In no order. For a listing that its conditions keep small."""
-        return await session.records(self.record, f"SELECT * {self._from}", **self.params)
+        return (await session.records_each(self.record, f"SELECT * {self._from}", [key], **self.params))[0]
 
     async def by_id(self, session: Session, ids: Iterable[str]) -> dict[str, R]:
         """Those of `ids` that are in the list."""

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from decimal import Decimal
 from typing import Any
 
@@ -10,6 +11,9 @@ import msgspec
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 # Control characters, line separators, and the marks that reorder the text around them.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# Marks that people leave out when typing. Others, such as Japanese voicing marks, make a different letter.
+_ACCENTS = re.compile("[\u0300-\u036f\u0591-\u05bd\u064b-\u0652\ufe0e\ufe0f]")
+_UNDECOMPOSED = str.maketrans({"ı": "i", "ø": "o", "ł": "l", "đ": "d", "ħ": "h", "æ": "ae", "œ": "oe"})
 
 _decoder = msgspec.json.Decoder(float_hook=Decimal)
 _canonical = msgspec.json.Encoder(order="sorted")
@@ -25,6 +29,14 @@ def storable(text: str, replacement: str = "") -> str:
 def printable(text: object) -> str:
     """One line that cannot command a terminal or forge a log entry. The escapes are valid inside JSON strings."""
     return _UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", str(text))
+
+
+def fold(text: str) -> str:
+    """For comparing names: without case, accents or differences of width."""
+    if not text.isascii():
+        bare = _ACCENTS.sub("", unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold()))
+        text = unicodedata.normalize("NFC", bare).translate(_UNDECOMPOSED)
+    return " ".join(text.lower().split())
 
 
 def load_json(document: str | bytes) -> Any:

@@ -1,7 +1,7 @@
 """Scalars, Node, and the one shape that every connection has."""
 
 from functools import lru_cache
-from typing import Annotated, Any, Generic, NewType, TypeVar
+from typing import Annotated, Any, Generic, NewType, Self, TypeVar
 
 import strawberry
 from graphql import value_from_ast_untyped
@@ -116,6 +116,10 @@ class UserError:
 
 @object_type
 class Payload:
-    """What every mutation's result has."""
+    """The result of a mutation that has nothing else to give."""
 
     user_errors: list[UserError] = doc("Why the request was refused. Empty if it was not.", default_factory=list)
+
+    @classmethod
+    def refusing(cls, refusal: errors.Refusal) -> Self:
+        return cls(user_errors=[UserError.of(refusal)])

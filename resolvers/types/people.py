@@ -6,15 +6,19 @@ import strawberry
 
 from resolvers.context import Info
 from resolvers.fields import ANY_SCOPE, arg, doc, input_type, level_field, object_type
-from resolvers.types.common import After, DateTime, First, Node, connection
+from resolvers.types.common import JSON, After, DateTime, First, Node, connection
 from resolvers.types.places import Activity, Container, NameRecord, Participant, node_ids, person_field
 from whoswhere.access.tokens import Scope
 from whoswhere.directory import participants, records
-from whoswhere.identity import identities, people
+from whoswhere.identity import identities, merges, people, profiles
+from whoswhere.identity.contacts import VerificationMethod
 from whoswhere.identity.identities import VerificationStatus
 from whoswhere.paging import Page, Window
 
 strawberry.enum(VerificationStatus, description="PENDING while a code that was sent can still be confirmed.")
+
+strawberry.enum(VerificationMethod, description="How a contact is proved: by a code, or for OAUTH by an admin's word.")
+strawberry.enum(merges.MergeCause, description="An admin's decision, a contact verified twice, or a link code.")
 
 CONTACT_DETAILS = (Scope.IDENTITY,)
 READ_OR_IDENTITY = (Scope.READ, Scope.IDENTITY)
@@ -79,6 +83,47 @@ class Identity(Activity, Node):
 
 
 @object_type
+class VerifiedContact:
+    """Something that one of a person's identities has proved to be theirs."""
+
+    method: VerificationMethod = doc("What kind of contact it is.")
+    contact: str = doc("An e-mail address, an E.164 number, or an OAuth issuer and subject with a space between.")
+    verified_at: DateTime = doc("When it was first proved.")
+
+
+@object_type
+class Profile:
+    """What has been set for a person, as against what platforms report."""
+
+    display_name: str | None = doc("Shown in place of the names of their identities.", default=None)
+    bio: str | None = doc("A few words about them.", default=None)
+    avatar_url: str | None = doc("Shown in place of the pictures of their identities.", default=None)
+    time_zone: str | None = doc("An IANA name, such as Europe/Paris.", default=None)
+    language: str | None = doc("A language tag, such as pt-BR.", default=None)
+    preferences: JSON = doc("A JSON object for the host's own use.")
+
+
+@object_type
+class Merge(Node):
+    """Two people made one. It can be undone."""
+
+    former_id: strawberry.ID = doc("The id of the person who was merged away. Until an undo, it gives the survivor.")
+    cause: merges.MergeCause = doc("What made it.")
+    merged_at: DateTime = doc("When it was made.")
+    undone_at: DateTime | None = doc("When it was undone, if it has been.")
+    into = person_field("The survivor.", "into_id", scopes=ANY_SCOPE)
+
+    @level_field(connection(Identity))
+    @staticmethod
+    async def identities(
+        parents: strawberry.Parent[list[merges.Merge]], info: Info, first: First = 10, after: After = None
+    ) -> list[Page[identities.Identity]]:
+        """The identities that came with the person who was merged away."""
+        sources = [merge.source_id for merge in parents]
+        return await merges.brought_by_source().pages(info.context.view, sources, Window(first, after))
+
+
+@object_type
 class Person(Node):
     """The human or bot behind one or more identities."""
 
@@ -117,3 +162,34 @@ class Person(Node):
         """The one-to-one containers in which this person can be reached, latest message first."""
         listing = people.direct_containers(platform and platform.strip().lower())
         return await listing.pages(info.context.view, node_ids(parents), Window(first, after))
+
+    @level_field(Profile, READ_OR_IDENTITY)
+    @staticmethod
+    async def profile(parents: strawberry.Parent[list[people.Person]]) -> list[Profile]:
+        """What has been set for them. After a merge, the survivor's values win."""
+        return [
+            Profile(**{k: v for k, v in person.profile.items() if "." not in k}, preferences=JSON(person.preferences))
+            for person in parents
+        ]
+
+    @level_field(list[str], READ_OR_IDENTITY)
+    @staticmethod
+    async def tags(parents: strawberry.Parent[list[people.Person]], info: Info) -> list[list[str]]:
+        """Labels in lower case, which roles can be granted to."""
+        return await profiles.tags_of(info.context.view, node_ids(parents))
+
+    @level_field(list[VerifiedContact] | None, CONTACT_DETAILS)
+    @staticmethod
+    async def verified_contacts(
+        parents: strawberry.Parent[list[people.Person]], info: Info
+    ) -> list[list[profiles.VerifiedContact]]:
+        """What their identities have proved. Needs the identity scope."""
+        return await profiles.verified_contacts(info.context.view, node_ids(parents))
+
+    @level_field(connection(Merge))
+    @staticmethod
+    async def merges(
+        parents: strawberry.Parent[list[people.Person]], info: Info, first: First = 10, after: After = None
+    ) -> list[Page[merges.Merge]]:
+        """The merges they have been part of, undone ones too, newest first."""
+        return await merges.OF_PERSON.pages(info.context.view, node_ids(parents), Window(first, after))

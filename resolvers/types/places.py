@@ -1,13 +1,15 @@
 """Spaces, containers, threads, and who is in them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import strawberry
 
 from resolvers.context import Info
-from resolvers.fields import doc, input_type, interface, level_field, object_type
+from resolvers.fields import READ, doc, input_type, interface, level_field, object_type
 from resolvers.types.common import JSON, After, DateTime, First, Node, connection, read_time, type_in
 from whoswhere import ids
+from whoswhere.access.tokens import Scope
 from whoswhere.directory import participants, places, records
 from whoswhere.directory.events import ContainerKind, MembershipAction, ParticipantState
 from whoswhere.identity import people
@@ -25,14 +27,16 @@ ContainerRef = type_in("places", "Container")
 ThreadRef = type_in("places", "Thread")
 
 
-def person_field(description: str, **options: Any) -> Any:
-    """The person named by a record's person_id, after any merges."""
+def person_field(
+    description: str, attribute: str = "person_id", scopes: Sequence[Scope] = READ, optional: bool = False
+) -> Any:
+    """The person whose id is a record's `attribute`, or whoever they have been merged into."""
 
     async def person(parents: strawberry.Parent[list[Any]], info: Info) -> list[people.Person | None]:
-        return await people.by_id(info.context.view, [parent.person_id or "" for parent in parents])
+        return await people.by_id(info.context.view, [getattr(parent, attribute) or "" for parent in parents])
 
     person.__doc__ = description
-    return level_field(options.pop("graphql_type", PersonRef), **options)(person)
+    return level_field(PersonRef | None if optional else PersonRef, scopes)(person)
 
 
 def place_field(graphql_type: Any, attribute: str, description: str) -> Any:

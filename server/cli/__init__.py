@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from server.cli import importing, reading, serving, tokens, tree
+from server.cli import audit, importing, people, reading, serving, tokens, tree
 from server.cli.terminal import warn
 from whoswhere.errors import Problem
 
@@ -18,6 +18,8 @@ app = typer.Typer(
 for commands in (serving, importing, tree, reading):
     app.add_typer(commands.app)
 app.add_typer(tokens.app, name="token")
+app.add_typer(people.app, name="people")
+app.add_typer(audit.app, name="audit")
 
 
 def main() -> None:

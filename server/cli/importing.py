@@ -56,7 +56,7 @@ async def import_files(
             stopped = error
         if not isinstance(stopped, Problem):
             counts = f"accepted={report.accepted} duplicates={report.duplicates} rejected={report.rejected}"
-            await database.write(lambda tx: audit.append(tx, audit.COMMAND_LINE, "import", None, counts))
+            await database.write(lambda tx: audit.append(tx, audit.COMMAND_LINE, audit.Action.IMPORT, None, counts))
     if as_json:
         say_json(asdict(report) | {"complete": not stopped})
     else:

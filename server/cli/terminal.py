@@ -39,7 +39,10 @@ def say_json(value: Any, indent: int | None = 2) -> None:
     print("\n".join(map(printable, text.split("\n"))), flush=True)
 
 
-def say_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+def say_table(headings: Sequence[str], rows: Sequence[Sequence[object]], as_json: bool = False) -> None:
+    if as_json:
+        say_json([dict(zip(headings, row, strict=True)) for row in rows])
+        return
     cells = [[printable("-" if cell is None else cell) for cell in row] for row in (headings, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from server import wiring
-from server.cli.terminal import AsJson, Db, awaited, say, say_json, say_table, warn, when
+from server.cli.terminal import AsJson, Db, awaited, say, say_table, warn, when
 from server.settings import load_settings
 from whoswhere import times
 from whoswhere.access import tokens
@@ -46,10 +46,7 @@ async def list_tokens(db: Db = None, as_json: AsJson = False) -> None:
         [t.id, t.name, ",".join(t.scopes), t.person_id, when(t.created_at), when(t.expires_at), _status(t)]
         for t in found
     ]
-    if as_json:
-        say_json([dict(zip(headings, row, strict=True)) for row in rows])
-    else:
-        say_table(headings, rows)
+    say_table(headings, rows, as_json)
 
 
 @app.command()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from whoswhere import audit, ids, times
-from whoswhere.audit import Actor, Draft
+from whoswhere.audit import Action, Actor, Draft
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.session import Record
 from whoswhere.errors import Forbidden, Invalid, NotFound, Unauthenticated
@@ -92,7 +92,7 @@ async def create(db: Database, actor: Actor, name: str, scopes: Collection[Scope
         draft.resource, draft.reason = issued.token.id, issued.token.scope_list
         return issued
 
-    return await audit.perform(db, actor, "token.create", work)
+    return await audit.perform(db, actor, Action.CREATE_TOKEN, work)
 
 
 async def create_first_admin(db: Database) -> Issued | None:
@@ -102,7 +102,7 @@ async def create_first_admin(db: Database) -> Issued | None:
         if await tx.value("SELECT 1 FROM tokens WHERE kind = 'api' AND scope_list LIKE 'admin%' LIMIT 1"):
             return None
         issued = await _issue(tx, "api", "first admin", [Scope.ADMIN], None)
-        await audit.append(tx, Actor("server"), "token.create", issued.token.id, Scope.ADMIN)
+        await audit.append(tx, Actor("server"), Action.CREATE_TOKEN, issued.token.id, Scope.ADMIN)
         return issued
 
     return await db.write(work)
@@ -117,7 +117,7 @@ async def revoke(db: Database, actor: Actor, token_id: str) -> Token:
         draft.resource = token.id
         return token
 
-    return await audit.perform(db, actor, "token.revoke", work)
+    return await audit.perform(db, actor, Action.REVOKE_TOKEN, work)
 
 
 async def create_sign_in_code(db: Database, actor: Actor) -> str:
@@ -126,7 +126,7 @@ async def create_sign_in_code(db: Database, actor: Actor) -> str:
         draft.resource = issued.token.id
         return issued.secret
 
-    return await audit.perform(db, actor, "token.link", work)
+    return await audit.perform(db, actor, Action.CREATE_SIGN_IN_LINK, work)
 
 
 async def sign_in(db: Database, address: str | None, code: str) -> Issued:
@@ -144,7 +144,7 @@ async def sign_in(db: Database, address: str | None, code: str) -> Issued:
         draft.resource, draft.reason = session.token.id, link.id
         return session
 
-    return await audit.perform(db, Actor("browser", address), "token.sign_in", work)
+    return await audit.perform(db, Actor("browser", address), Action.SIGN_IN, work)
 
 
 async def authenticate(session: Session, secret: str, address: str | None, admin_secret: str | None) -> Viewer:

@@ -22,6 +22,8 @@ EVERYTHING = {
     "contacts": "contacts",
     "contact_names": "contact_names",
     "people": "people",
+    "tags": "tags",
+    "merges": "merges",
 }
 
 

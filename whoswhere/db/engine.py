@@ -31,7 +31,7 @@ class Engine(ABC):
     json_rows: str
     """An aggregate, with `{}` for its argument, that gives JSON text."""
     each_key: str
-    """A FROM clause over the list `:keys`, as `parent.value`, in order."""
+    """A FROM clause over the list `:parents`, as `parent.value`, in order."""
 
     @abstractmethod
     async def open(self, create: bool) -> None: ...
@@ -71,6 +71,10 @@ class Engine(ABC):
     @abstractmethod
     async def define(self, statement: str) -> None:
         """Run one statement of a migration."""
+
+    @abstractmethod
+    async def scrub(self) -> None:
+        """Rewrite the files so that nothing deleted is left in them. Not inside a transaction."""
 
     @abstractmethod
     async def tables(self) -> dict[str, list[str]]:

@@ -54,7 +54,7 @@ class Session(ABC):
         return [_decode(kind, text) for text in await self.value_each(self._as_json(kind, sql), keys, **params)]
 
     async def value_each(self, sql: str, keys: Sequence[str], /, **params: Any) -> list[Any]:
-        return await self.column(f"SELECT ({sql}) FROM {self.engine.each_key}", keys=keys, **params)
+        return await self.column(f"SELECT ({sql}) FROM {self.engine.each_key}", parents=keys, **params)
 
     def _as_json(self, kind: type[Record], sql: str) -> str:
         row = f"{self.engine.json_array}(found.{', found.'.join(kind.__struct_fields__)})"

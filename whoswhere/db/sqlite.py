@@ -61,7 +61,7 @@ class SQLite(Engine):
     name = "sqlite"
     json_array = "json_array"
     json_rows = "json_group_array({})"
-    each_key = "json_each(:keys) AS parent"
+    each_key = "json_each(:parents) AS parent"
 
     writer: aiosqlite.Connection
 
@@ -142,6 +142,19 @@ class SQLite(Engine):
 
     async def define(self, statement: str) -> None:
         await self.execute(statement, {})
+
+    async def scrub(self) -> None:
+        # secure_delete would not do: a page that is split or rebalanced can keep stale copies of its rows.
+        await self._when_unlocked("PRAGMA temp_store = FILE")  # the copy may not fit in memory
+        try:
+            await self._when_unlocked("VACUUM")
+        finally:
+            await self._when_unlocked("PRAGMA temp_store = MEMORY")
+        deadline = time.monotonic() + self._lock_timeout
+        while (await self._when_unlocked("PRAGMA wal_checkpoint(TRUNCATE)"))[0][0]:
+            if time.monotonic() > deadline:
+                raise Unavailable(f"{self.label} {_PASSING_TROUBLE[sqlite3.SQLITE_BUSY]}")
+            await asyncio.sleep(0.01)
 
     async def tables(self) -> dict[str, list[str]]:
         found: dict[str, list[str]] = {}

@@ -9,3 +9,10 @@ async def get(session: Session, name: str, default: str = "") -> str:
 
 async def put(tx: Transaction, name: str, value: object) -> None:
     await tx.add_many("whoswhere_state", "name, value", [(name, str(value))], "DO UPDATE SET value = excluded.value")
+
+
+async def advance(tx: Transaction, counter: str, by: int = 1) -> int:
+    """Unlike a database's own sequences, this has no gaps and goes in commit order."""
+    value = int(await get(tx, counter, "0")) + by
+    await put(tx, counter, value)
+    return value

@@ -8,6 +8,7 @@ from whoswhere.directory import tables
 from whoswhere.directory.events import Event
 from whoswhere.directory.fold import Fold
 from whoswhere.identity.enrol import enrol
+from whoswhere.identity.erasure import less_the_erased
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +42,7 @@ class Ingestor:
             outcomes.append(Stored(accepted, len(batch) - accepted))
         if fresh:
             await tx.add_many("event_ledger", "event_key", [(key,) for key in sorted(fresh)])
-            await _write(tx, list(fresh.values()))
+            await _write(tx, await less_the_erased(tx, list(fresh.values())))
         return outcomes
 
 

@@ -22,6 +22,8 @@ class Table:
     counts_messages: bool = True
     derived: dict[str, str] = field(default_factory=dict)
     """Columns at the end of the row, each of which changes whenever the `newest` column that it maps to does."""
+    due_flag: str | None = None
+    """A column that is set to 1 when any `newest` value may have changed."""
 
     async def upsert(self, tx: Transaction, rows: Sequence[Row]) -> None:
         await tx.add_many(self.name, self._columns, rows, self._on_conflict)
@@ -46,6 +48,9 @@ class Table:
         for name, column in (deciders | self.derived).items():
             newer = f"(excluded.{column}_seen, excluded.{column}) > (COALESCE({old}.{column}_seen, -1), {old}.{column})"
             rules.append(f"{name} = CASE WHEN {newer} THEN excluded.{name} ELSE {old}.{name} END")
+        if flag := self.due_flag:
+            differs = [f"COALESCE(excluded.{c} <> {old}.{c}, excluded.{c} IS NOT NULL)" for c in self.newest.split()]
+            rules.append(f"{flag} = CASE WHEN {' OR '.join(differs)} THEN 1 ELSE {old}.{flag} END")
         return "DO UPDATE SET " + ", ".join(rules)
 
 
@@ -67,6 +72,7 @@ CONTACTS = Table(
     "contacts",
     "id platform space_id sender_id sender_key entity_id anonymous_id",
     "sender_name avatar_url email phone is_bot",
+    due_flag="likeness_due",
 )
 PARTICIPANTS = Table(
     "delivery_container_participants",

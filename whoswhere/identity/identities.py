@@ -1,11 +1,16 @@
 """Reading identities: one sender on one platform."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import StrEnum
 
+from whoswhere import times
 from whoswhere.access.view import View
+from whoswhere.db import Session
 from whoswhere.directory.places import name_listing
 from whoswhere.directory.records import Activity
+from whoswhere.errors import NotFound
+from whoswhere.identity.attempts import WRONG_CODES
 from whoswhere.identity.senders import canonical_sender
 from whoswhere.paging import Listing, Order
 
@@ -46,31 +51,46 @@ class Identity(Activity):
     def storage_key(self) -> str:
         return self.persistent_id or self.anonymous_id
 
+    @property
+    def address(self) -> str:
+        return ":".join(filter(None, [self.platform, self.space_id, self.sender_id]))
+
 
 BY_RECENCY = Order("identities", {"recency": int, "sender_key": str})
 SAME_ENTITY = "e.entity_id = k.entity_id AND e.platform = k.platform"
 NAMES = name_listing("contact_names")
 
-_COLUMNS = """k.id, k.platform, NULLIF(k.space_id, '') AS space_id, k.sender_id, k.sender_key, k.entity_id,
+_PENDING = f"""EXISTS (SELECT 1 FROM challenges c WHERE c.identity_id = k.id AND c.expires_at > :now
+    AND NOT {WRONG_CODES.spent_sql("k.id", ":now")})"""
+_COLUMNS = f"""k.id, k.platform, NULLIF(k.space_id, '') AS space_id, k.sender_id, k.sender_key, k.entity_id,
     e.person_id, e.home_id, k.anonymous_id, k.sender_name AS name, k.avatar_url, k.email, k.phone,
     COALESCE(k.is_bot, 0) AS is_bot, k.first_seen, k.last_seen, k.recency, k.message_count,
     (SELECT f.persistent_id FROM people f WHERE f.root_id = e.person_id AND f.persistent_id IS NOT NULL
         ORDER BY f.precedence LIMIT 1) AS persistent_id,
-    NULL AS verified_at, 'anonymous' AS verification"""
+    (SELECT MIN(v.verified_at) FROM proofs v WHERE v.identity_id = k.id) AS verified_at,
+    CASE WHEN EXISTS (SELECT 1 FROM proofs v WHERE v.identity_id = k.id) THEN 'verified'
+        WHEN {_PENDING} THEN 'pending' ELSE 'anonymous' END AS verification"""
+
+
+def _from(tables: str) -> Listing[Identity]:
+    select = f"SELECT {_COLUMNS} FROM {tables} WHERE {SAME_ENTITY}"
+    return Listing(Identity, select, BY_RECENCY, params={"now": times.now()})
 
 
 def listing(platform: str | None = None, verification: str | None = None) -> Listing[Identity]:
-    select = f"SELECT {_COLUMNS} FROM {{contacts}} k CROSS JOIN entities e WHERE {SAME_ENTITY}"
     return (
-        Listing(Identity, select, BY_RECENCY)
+        _from("{contacts} k CROSS JOIN entities e")
         .where("x.platform = :platform", platform=platform)
         .where("x.verification = :verification", verification=verification)
     )
 
 
-def of_person() -> Listing[Identity]:
-    select = f"SELECT {_COLUMNS} FROM entities e CROSS JOIN {{contacts}} k WHERE {SAME_ENTITY}"
-    return Listing(Identity, select, BY_RECENCY).where("x.person_id = parent.value")
+def of_person(person: str = "parent.value") -> Listing[Identity]:
+    return _from("entities e CROSS JOIN {contacts} k").where(f"x.person_id = {person}")
+
+
+async def of_people(view: View, person_ids: Collection[str]) -> list[Identity]:
+    return await of_person("ANY(:people)").where("TRUE", people=person_ids).all(view)
 
 
 async def find(view: View, ref: IdentityRef) -> Identity | None:
@@ -85,3 +105,18 @@ async def find(view: View, ref: IdentityRef) -> Identity | None:
         keys = {sender._replace(space_id=space_id).key for space_id in spaces}
         found = await listing().where("x.sender_key = ANY(:keys)", keys=keys).all(view)
     return found[0] if len(found) == 1 else None
+
+
+async def by_address(view: View, address: str) -> Identity | None:
+    """`platform:sender`, or `slack:workspace:sender`."""
+    platform, _, sender_id = address.partition(":")
+    space_id = None
+    if platform.lower() == "slack" and ":" in sender_id:
+        space_id, _, sender_id = sender_id.partition(":")
+    return await find(view, IdentityRef(platform, sender_id, space_id))
+
+
+async def require(session: Session, ref: IdentityRef) -> Identity:
+    if identity := await find(View(session), ref):
+        return identity
+    raise NotFound("identity", "identity")

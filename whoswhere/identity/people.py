@@ -10,13 +10,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from whoswhere.access.view import View
+from whoswhere.db import Session
 from whoswhere.db.session import Record
 from whoswhere.directory.participants import newest
 from whoswhere.directory.places import CONTAINERS
 from whoswhere.directory.records import Container
+from whoswhere.errors import NotFound
 from whoswhere.identity.identities import SAME_ENTITY
 from whoswhere.paging import Listing, Order, Page, Window
 from whoswhere.times import NEVER
+
+PREFERENCE = "preferences."
+"""A profile is flat, so that a merge unites preferences key by key as it does the other fields."""
 
 
 @dataclass(slots=True)
@@ -35,6 +40,12 @@ class Person:
     @property
     def last_message_at(self) -> int | None:
         return self.recency if self.recency >= 0 else None
+
+    @property
+    def preferences(self) -> dict[str, Any]:
+        return {
+            key.removeprefix(PREFERENCE): v for key, v in sorted(self.profile.items()) if key.startswith(PREFERENCE)
+        }
 
 
 class _Member(Record):
@@ -120,6 +131,12 @@ def _person(family: list[_Member], contacts: list[_Contact]) -> Person:
 async def find(view: View, node_or_persistent_id: str) -> Person | None:
     holder = await view.value("SELECT id FROM people WHERE persistent_id = :id", id=node_or_persistent_id)
     return (await by_id(view, [holder or node_or_persistent_id]))[0]
+
+
+async def require(session: Session, node_or_persistent_id: str, field: str = "person") -> Person:
+    if person := await find(View(session), node_or_persistent_id):
+        return person
+    raise NotFound("person", field)
 
 
 async def page(view: View, window: Window) -> Page[Person]:

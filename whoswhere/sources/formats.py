@@ -39,6 +39,8 @@ def read_path(path: str, options: Options, format_name: str | None = None) -> It
 
 
 def _read(source: Input, options: Options, format_name: str | None) -> Iterator[Item]:
+    if not source.start and source.path:
+        raise Unreadable("the file is empty")
     if format_name:
         return FORMATS[format_name].read(source, options)
     for candidate in FORMATS.values():

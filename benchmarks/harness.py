@@ -1,0 +1,76 @@
+"""What the benchmarks share. All load goes to loopback, and is bounded in count and time."""
+
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tests.support import COMMAND, environment
+
+
+@dataclass
+class Bench:
+    folder: Path
+    engine: str
+    new_location: Callable[[], str]
+    missed: list[str] = field(default_factory=list)
+
+    def note(self, what: str, figure: str) -> None:
+        print(f"  {what:<62}{figure}", flush=True)
+
+    def check(
+        self, what: str, value: float, unit: str, *, least: float | None = None, most: float | None = None
+    ) -> None:
+        """Targets are set for SQLite. On PostgreSQL the figure is only shown."""
+        met = (least is None or value >= least) and (most is None or value <= most)
+        target = f"at least {least:g}" if least is not None else f"at most {most:g}"
+        verdict = f"  ({target}: {'met' if met else 'MISSED'})" if self.engine == "sqlite" else ""
+        self.note(what, f"{value:,.2f} {unit}{verdict}")
+        if verdict and not met:
+            self.missed.append(what)
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="whoswhere-bench-") as folder:
+        yield Path(folder)
+
+
+async def seconds(work: Awaitable[object]) -> float:
+    start = time.perf_counter()
+    await work
+    return time.perf_counter() - start
+
+
+async def medians(rounds: int, *rivals: Callable[[], Awaitable[object]]) -> list[float]:
+    """In milliseconds. The rivals take turns, so that a busy moment slows them alike."""
+    taken = [[await seconds(rival()) for rival in rivals] for _ in range(rounds + 5)]
+    return [1000 * statistics.median(column) for column in zip(*taken[5:], strict=True)]
+
+
+def percentile(values: Sequence[float], percent: int) -> float:
+    return statistics.quantiles(values, n=100, method="inclusive")[percent - 1]
+
+
+def peak_megabytes(pid: int) -> float:
+    """Linux only. Unlike getrusage, this leaves out what the process inherited from the benchmark."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return max((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmHWM")), default=0)
+
+
+def timed_import(path: Path, location: str) -> tuple[float, float]:
+    """Seconds for the whole process, and its peak memory in MB."""
+    start, peak = time.perf_counter(), 0.0
+    command = [*COMMAND, "import", os.fspath(path)]
+    with subprocess.Popen(command, env=environment(db=location), stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            peak = max(peak, peak_megabytes(process.pid))
+            time.sleep(0.02)
+    if process.returncode:
+        raise RuntimeError(f"importing {path} failed")
+    return time.perf_counter() - start, peak

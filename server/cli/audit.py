@@ -1,0 +1,19 @@
+"""whoswhere audit."""
+
+import typer
+
+from server import wiring
+from server.cli.terminal import Db, awaited, say
+from server.settings import load_settings
+from whoswhere import audit
+
+app = typer.Typer(help="The audit log.", no_args_is_help=True)
+
+
+@app.command()
+@awaited
+async def verify(db: Db = None) -> None:
+    """Check the hash chain, and name the first entry that is altered or missing."""
+    async with wiring.database(load_settings(db=db)) as database:
+        count, last_hash = await audit.verify(database)
+    say(f"The chain is whole. Entries: {count:,}. Last hash: {last_hash or 'none'}")

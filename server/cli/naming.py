@@ -1,0 +1,26 @@
+"""How people and identities are named on the command line."""
+
+from typing import Annotated
+
+import typer
+
+from whoswhere.access.view import View
+from whoswhere.db import Database
+from whoswhere.errors import ErrorCode, Refusal
+from whoswhere.identity import identities, people
+from whoswhere.identity.identities import Identity
+from whoswhere.identity.people import Person
+
+FORMS = "A node id, a persistent id, platform:sender, or slack:workspace:sender."
+Who = Annotated[str, typer.Argument(help=FORMS)]
+
+
+async def identity_named(db: Database, who: str) -> Identity:
+    view = View(db)
+    if found := (await identities.listing().by_id(view, [who])).get(who) or await identities.by_address(view, who):
+        return found
+    raise Refusal(ErrorCode.NOT_FOUND, f"Nobody is known as {who}, or several are. {FORMS}")
+
+
+async def person_named(db: Database, who: str) -> Person:
+    return await people.find(View(db), who) or await people.require(db, (await identity_named(db, who)).person_id)

@@ -1,0 +1,145 @@
+"""whoswhere people."""
+
+from typing import Annotated, Any
+
+import typer
+
+from server import wiring
+from server.cli.naming import Who, identity_named, person_named
+from server.cli.terminal import AsJson, Db, awaited, say, say_json, say_table, warn, when
+from server.settings import load_settings
+from whoswhere.access.view import View
+from whoswhere.audit import COMMAND_LINE
+from whoswhere.errors import Invalid
+from whoswhere.identity import erasure, holdings, identities, likeness, merges, profiles, suggestions
+from whoswhere.identity.identities import IdentityRef
+from whoswhere.ids import Prefix
+from whoswhere.paging import MAX_PAGE, Window
+
+app = typer.Typer(help="Look at, merge, part and erase people.", no_args_is_help=True)
+
+
+@app.command()
+@awaited
+async def show(who: Who, db: Db = None, as_json: AsJson = False) -> None:
+    """Print a person, their identities and their merges."""
+    async with wiring.database(load_settings(db=db)) as database:
+        view, person = View(database), await person_named(database, who)
+        theirs = sorted(await identities.of_people(view, [person.id]), key=lambda identity: identity.address)
+        history = sorted(await merges.OF_PERSON.all(view, person.id), key=lambda merge: -merge.seq)
+        [tags], [contacts] = (
+            await profiles.tags_of(view, [person.id]),
+            await profiles.verified_contacts(view, [person.id]),
+        )
+    about = {"id": person.id, "name": person.name, "persistentId": person.persistent_id, **person.profile}
+    about |= {"tags": tags, "verified": [each.contact for each in contacts], "messages": person.message_count}
+    tables: dict[str, list[dict[str, Any]]] = {
+        "identities": [
+            {"identity": i.address, "name": i.name, "verification": i.verification, "storageKey": i.storage_key}
+            for i in theirs
+        ],
+        "merges": [
+            {"merge": m.id, "from": m.source_id, "cause": m.cause, "at": when(m.merged_at), "undone": when(m.undone_at)}
+            for m in history
+        ],
+    }
+    if as_json:
+        say_json(about | tables)
+        return
+    for label, value in about.items():
+        if value not in (None, []):
+            say(f"{label}: {', '.join(map(str, value)) if isinstance(value, list) else value}")
+    for rows in filter(None, tables.values()):
+        say()
+        say_table(list(rows[0]), [list(row.values()) for row in rows])
+
+
+@app.command()
+@awaited
+async def merge(
+    source: Who,
+    into: Annotated[str, typer.Argument(help="The survivor.")],
+    force: Annotated[bool, typer.Option("--force", help="Even if both are verified.")] = False,
+    db: Db = None,
+) -> None:
+    """Make two people one."""
+    async with wiring.database(load_settings(db=db)) as database:
+        pair = await person_named(database, source), await person_named(database, into)
+        made = await merges.merge_people(database, COMMAND_LINE, pair[0].id, pair[1].id, force)
+    say(f"Merged {made.source_id} into {made.into_id}. To take it back: whoswhere people undo {made.id}")
+
+
+@app.command()
+@awaited
+async def undo(
+    merge: Annotated[str, typer.Argument(help="A merge's id, or a person, for their latest merge.")], db: Db = None
+) -> None:
+    """Take a merge back."""
+    async with wiring.database(load_settings(db=db)) as database:
+        if not merge.startswith(Prefix.MERGE):
+            history = await merges.OF_PERSON.all(View(database), (await person_named(database, merge)).id)
+            if not (standing := [each for each in history if each.undone_at is None]):
+                raise Invalid(f"{merge} has no merge to undo.")
+            merge = max(standing, key=lambda each: each.seq).id
+        undone = await merges.undo_merge(database, COMMAND_LINE, merge)
+    say(f"{undone.source_id} and {undone.into_id} are two people again.")
+
+
+@app.command()
+@awaited
+async def split(identity: Who, db: Db = None) -> None:
+    """Move one identity to a new anonymous person."""
+    async with wiring.database(load_settings(db=db)) as database:
+        found = await identity_named(database, identity)
+        ref = IdentityRef(found.platform, found.sender_id, found.space_id)
+        moved = await merges.split_identity(database, COMMAND_LINE, ref)
+    say(f"{moved.address} is now {moved.person_id}.")
+
+
+@app.command("suggestions")
+@awaited
+async def list_suggestions(
+    limit: Annotated[int, typer.Option(min=1, max=MAX_PAGE, help="How many to list.")] = 25,
+    accept: Annotated[str | None, typer.Option(help="Merge the people of this suggestion first.")] = None,
+    dismiss: Annotated[str | None, typer.Option(help="Dismiss this suggestion first.")] = None,
+    db: Db = None,
+    as_json: AsJson = False,
+) -> None:
+    """List people who may be one, likeliest first."""
+    async with wiring.database(load_settings(db=db)) as database:
+        await likeness.catch_up(database)
+        if accept:
+            warn(f"Made the merge {(await suggestions.accept(database, COMMAND_LINE, accept, None, False)).id}.")
+        if dismiss:
+            await suggestions.dismiss(database, COMMAND_LINE, dismiss)
+        found = (await suggestions.OPEN.page(View(database), Window(limit))).nodes
+        alike = await identities.listing().by_id(View(database), [i for s in found for i in (s.one_id, s.other_id)])
+    named = {key: each.address if as_json else f"{each.name or '-'} ({each.address})" for key, each in alike.items()}
+    rows = [[s.id, s.confidence, named[s.one_id], named[s.other_id], ", ".join(s.reasons)] for s in found]
+    say_table(["id", "confidence", "one", "other", "reasons"], rows, as_json)
+
+
+@app.command()
+@awaited
+async def erase(
+    who: Who, yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False, db: Db = None
+) -> None:
+    """Remove a person and their one-to-one containers. This cannot be undone."""
+    async with wiring.database(load_settings(db=db)) as database:
+        person = await person_named(database, who)
+        if not yes:
+            theirs = ", ".join(each.address for each in await identities.of_people(View(database), [person.id]))
+            warn(f"This erases {person.name or person.id} ({theirs}) for good.")
+            typer.confirm("Go on?", abort=True, err=True)
+        erased = await erasure.erase_person(database, COMMAND_LINE, person.id)
+    say(f"Erased {person.id}. The host may hold files under: {' '.join(erased.storage_keys)}")
+    if not erased.scrubbed:
+        raise Invalid("The database's free space could not be cleaned yet. A running server keeps trying.")
+
+
+@app.command()
+@awaited
+async def export(who: Who, db: Db = None) -> None:
+    """Print everything that is held about a person, as JSON."""
+    async with wiring.database(load_settings(db=db)) as database:
+        say_json(await holdings.export_person(database, COMMAND_LINE, (await person_named(database, who)).id))

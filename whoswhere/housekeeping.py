@@ -1,0 +1,50 @@
+"""Work that nobody waits for: dropping what has expired, and catching up on what can lag."""
+
+import asyncio
+import logging
+from dataclasses import dataclass
+from functools import partial
+
+from whoswhere import audit, times
+from whoswhere.db import Database, Transaction
+from whoswhere.errors import Problem
+from whoswhere.identity import erasure, likeness
+
+log = logging.getLogger("whoswhere.housekeeping")
+
+INTERVAL = 60.0
+
+
+@dataclass(frozen=True)
+class Retention:
+    """In days. 0 keeps for ever."""
+
+    audit: float = 90
+
+
+async def keep_house(db: Database, retention: Retention) -> None:
+    """Until cancelled. Several processes may do it at once."""
+    while True:
+        try:
+            await tidy(db, retention)
+        except Problem as problem:
+            log.warning("Housekeeping will be tried again: %s", problem)
+        except Exception:
+            log.exception("Housekeeping failed")
+        await asyncio.sleep(INTERVAL)
+
+
+async def tidy(db: Database, retention: Retention) -> None:
+    now = times.now()
+
+    async def drop_expired(tx: Transaction) -> None:
+        for table in ("challenges", "link_codes", "attempts"):
+            await tx.execute(f"DELETE FROM {table} WHERE expires_at < :now", now=now)
+        await tx.execute("DELETE FROM tokens WHERE expires_at < :long_ago", long_ago=now - 7 * times.DAY)
+
+    await db.write(drop_expired)
+    for days, prune in ((retention.audit, audit.prune),):
+        while days and await db.write(partial(prune, before=now - int(days * times.DAY))):
+            pass  # each turn drops a bounded number, so other writes get theirs
+    await erasure.scrub(db)
+    await likeness.catch_up(db)

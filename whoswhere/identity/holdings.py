@@ -1,0 +1,95 @@
+"""Everything that is held about one person. Export and erasure both work from this one list."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from whoswhere import audit, times
+from whoswhere.access.view import View
+from whoswhere.audit import Action, Actor, Draft
+from whoswhere.db import Database, Transaction
+from whoswhere.identity import identities, people
+from whoswhere.identity.identities import Identity
+from whoswhere.identity.people import Person
+
+# By table, the rows that are the person's own.
+OWN_ROWS = {
+    "people": "id = ANY(:family)",
+    "tags": "person_id = ANY(:family)",
+    "entities": "entity_id = ANY(:entities) AND person_id = ANY(:family)",
+    "contacts": "id = ANY(:identities)",
+    "contact_names": "owner = ANY(:identities)",
+    "proofs": "identity_id = ANY(:identities)",
+    "challenges": "identity_id = ANY(:identities)",
+    "link_codes": "identity_id = ANY(:identities)",
+    "attempts": "subject = ANY(:identities)",
+    "merges": "source_id = ANY(:family) OR into_id = ANY(:family)",
+    "splits": "home_id = ANY(:family)",
+    "likeness": "identity_id = ANY(:identities)",
+    "suggestions": "one_id = ANY(:identities) OR other_id = ANY(:identities)",
+    "dismissals": "one_id = ANY(:identities) OR other_id = ANY(:identities)",
+    "tokens": "person_id = ANY(:family)",
+}
+_BY_ENTITY = "entity_id = ANY(:entities) AND entity_id || ' ' || platform = ANY(:entities_on_platforms)"
+OWN_ROWS |= {"delivery_container_participants": _BY_ENTITY, "delivery_membership_events": _BY_ENTITY}
+
+# By table, the rows of their one-to-one containers, whoever those rows are about.
+DIRECT_ROWS = {
+    "delivery_containers": "id = ANY(:targets)",
+    "delivery_threads": "id = ANY(:targets)",
+    "delivery_container_names": "owner = ANY(:targets)",
+    "delivery_thread_names": "owner = ANY(:targets)",
+    "delivery_container_participants": "target_node = ANY(:targets)",
+    "delivery_membership_events": "target_node = ANY(:targets)",
+}
+
+_NOT_EXPORTED = {"code_hash", "secret_hash", "tiebreak", "recency", "likeness_due"}
+
+
+@dataclass
+class Holdings:
+    person: Person
+    identities: list[Identity]
+    keys: dict[str, list[str]]
+    """The parameters that the conditions above need."""
+
+
+async def holdings_of(tx: Transaction, person_id: str) -> Holdings:
+    person = await people.require(tx, person_id)
+    theirs = await identities.of_people(View(tx), [person.id])
+    entities = await tx.rows("SELECT entity_id, platform FROM entities WHERE person_id = :id", id=person.id)
+    containers = [container.id for container in await people.direct_containers().all(View(tx), person.id)]
+    threads = await tx.column("SELECT id FROM delivery_threads WHERE container_node = ANY(:ids)", ids=containers)
+    keys = {
+        "family": await tx.column("SELECT id FROM people WHERE root_id = :id", id=person.id),
+        "identities": [identity.id for identity in theirs],
+        "entities": [entity_id for entity_id, _ in entities],
+        "entities_on_platforms": [" ".join(entity) for entity in entities],
+        "containers": containers,
+        "targets": containers + threads,
+    }
+    return Holdings(person, theirs, keys)
+
+
+async def export_person(db: Database, actor: Actor, person_id: str) -> dict[str, Any]:
+    """The rows themselves, by table, so that nothing held can be left out by a summary."""
+
+    async def work(tx: Transaction, draft: Draft) -> dict[str, Any]:
+        held = await holdings_of(tx, person_id)
+        draft.resource = held.person.id
+        about_them = {"audit_log": "resource = ANY(:family) OR resource = ANY(:identities)"}
+        columns_of = await tx.engine.tables()
+        tables = {}
+        for table, condition in (DIRECT_ROWS | OWN_ROWS | about_them).items():
+            columns = [column for column in columns_of[table] if column not in _NOT_EXPORTED]
+            quoted = ", ".join('"' + column.replace('"', '""') + '"' for column in columns)
+            rows = await tx.rows(f"SELECT {quoted} FROM {table} WHERE {condition}", **held.keys)
+            tables[table] = [dict(map(_readable, columns, row)) for row in rows]
+        return {"person": held.person.id, "name": held.person.name, "profile": held.person.profile, "tables": tables}
+
+    return await audit.perform(db, actor, Action.EXPORT, work)
+
+
+def _readable(column: str, value: Any) -> tuple[str, Any]:
+    if type(value) is int and column.endswith(("_seen", "_at")):
+        return column, times.format_time(value)
+    return column, value.hex() if isinstance(value, bytes) else value

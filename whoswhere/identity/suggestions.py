@@ -1,0 +1,121 @@
+"""Reviewing what `likeness` found. Nothing merges until someone accepts it."""
+
+import re
+
+from whoswhere import audit, times
+from whoswhere.access.view import View
+from whoswhere.audit import Action, Actor, Draft
+from whoswhere.db import Database, Transaction
+from whoswhere.db.session import Record
+from whoswhere.directory.parse import MAX_NAME
+from whoswhere.errors import Invalid, NotFound
+from whoswhere.identity import likeness, merges, people
+from whoswhere.identity.merges import Merge
+from whoswhere.paging import Listing, Order
+
+
+class MergeSuggestion(Record):
+    id: str
+    one_id: str
+    other_id: str
+    one_person_id: str
+    other_person_id: str
+    score: int
+    reason_list: str
+
+    @property
+    def confidence(self) -> float:
+        return self.score / 1000
+
+    @property
+    def reasons(self) -> list[str]:
+        return self.reason_list.split("\n")
+
+
+class BlockedValue(Record):
+    digest: str
+    value: str
+    blocked_at: int
+
+
+def _person_of(identity: str) -> str:
+    return f"""(SELECT e.person_id FROM contacts k CROSS JOIN entities e
+        WHERE k.id = {identity} AND e.entity_id = k.entity_id AND e.platform = k.platform)"""
+
+
+def _identities_of(person: str) -> str:
+    return f"""(SELECT k.id FROM entities e CROSS JOIN contacts k
+        WHERE e.person_id = {person} AND k.entity_id = e.entity_id AND k.platform = e.platform)"""
+
+
+# Suggestions and dismissals are between identities, and are read as between whoever those belong to now.
+SUGGESTIONS = Listing(
+    MergeSuggestion,
+    f"SELECT s.*, {_person_of('s.one_id')} AS one_person_id, {_person_of('s.other_id')} AS other_person_id "
+    "FROM suggestions s",
+    Order("suggestions", {"score": int, "id": str}),
+).where("x.one_person_id <> x.other_person_id")
+_ONE, _OTHER = _identities_of("x.one_person_id"), _identities_of("x.other_person_id")
+OPEN = SUGGESTIONS.where(
+    f"NOT EXISTS (SELECT 1 FROM dismissals d WHERE d.one_id IN {_ONE} AND d.other_id IN {_OTHER})"
+).where(
+    f"""NOT EXISTS (
+        SELECT 1 FROM suggestions better WHERE (better.score + 0, better.id) > (x.score, x.id) AND (
+            better.one_id IN {_ONE} AND better.other_id IN {_OTHER}
+            OR better.one_id IN {_OTHER} AND better.other_id IN {_ONE}
+        )
+    )"""
+)
+BLOCKED_VALUES = Listing(
+    BlockedValue, "SELECT * FROM blocked_values", Order("blocked", {"blocked_at": int, "digest": str})
+)
+
+
+async def accept(db: Database, actor: Actor, suggestion_id: str, into_id: str | None, force: bool) -> Merge:
+    """Unless `into_id` chooses, the survivor is the verified one, or else whoever has written more."""
+
+    async def work(tx: Transaction, draft: Draft) -> Merge:
+        suggestion = await _require(tx, draft, suggestion_id)
+        pair = [await people.require(tx, each) for each in (suggestion.one_person_id, suggestion.other_person_id)]
+        chosen = into_id and (await people.require(tx, into_id, "into")).id
+        if chosen and chosen not in (pair[0].id, pair[1].id):
+            raise Invalid("into must be one of the two people suggested.", "into")
+        source, into = sorted(pair, key=lambda p: (p.id == chosen, bool(p.persistent_id), p.message_count))
+        return await merges.merge_as_admin(tx, draft, source, into, force)
+
+    return await audit.perform(db, actor, Action.MERGE, work)
+
+
+async def dismiss(db: Database, actor: Actor, suggestion_id: str) -> None:
+    async def work(tx: Transaction, draft: Draft) -> None:
+        suggestion = await _require(tx, draft, suggestion_id)
+        pair = (suggestion.one_id, suggestion.other_id)
+        await tx.add_many("dismissals", "one_id, other_id", [pair, pair[::-1]], "DO NOTHING")
+
+    await audit.perform(db, actor, Action.DISMISS_SUGGESTION, work)
+
+
+async def set_blocked(db: Database, actor: Actor, value: str, blocked: bool) -> None:
+    """A blocked address, number or name suggests nothing."""
+
+    async def work(tx: Transaction, draft: Draft) -> None:
+        draft.reason = "blocked" if blocked else "unblocked"
+        as_phone = likeness.phone_digest(value) if re.fullmatch(r"[0-9+().\s-]+", value) else None
+        digest = likeness.email_digest(value) or as_phone or likeness.name_digest(value)
+        if not digest or len(value) > MAX_NAME:
+            raise Invalid("value must be an e-mail address, a phone number or a name.", "value")
+        removed = await tx.execute("DELETE FROM blocked_values WHERE digest = :digest", digest=digest)
+        if blocked:
+            await tx.add("blocked_values", digest=digest, value=value.strip(), blocked_at=times.now())
+        elif not removed:
+            raise NotFound("blocked value", "value")
+        await likeness.mark_due(tx, [digest])
+
+    await audit.perform(db, actor, Action.UPDATE_BLOCKLIST, work)
+
+
+async def _require(tx: Transaction, draft: Draft, suggestion_id: str) -> MergeSuggestion:
+    if not (suggestion := (await SUGGESTIONS.by_id(View(tx), [suggestion_id])).get(suggestion_id)):
+        raise NotFound("suggestion", "suggestion")
+    draft.resource = suggestion.id
+    return suggestion

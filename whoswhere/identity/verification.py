@@ -1,0 +1,192 @@
+"""Proving who an identity is: by a code sent to a contact, an admin's word, or a link code."""
+
+import hmac
+import re
+import secrets
+from dataclasses import dataclass, field
+from functools import partial
+
+from whoswhere import audit, times
+from whoswhere.access.view import View
+from whoswhere.audit import Action, Actor, Draft
+from whoswhere.db import Database, Transaction, state
+from whoswhere.db.session import Record
+from whoswhere.errors import ErrorCode, Refusal
+from whoswhere.identity import attempts, identities, merges
+from whoswhere.identity.contacts import VerificationMethod, deliverable, oauth_contact
+from whoswhere.identity.delivery import Courier, Letter
+from whoswhere.identity.identities import Identity, IdentityRef
+from whoswhere.identity.merges import MergeCause
+
+LINK_ALPHABET = "23456789ABCDEFGHJKMNPQRSTUVWXYZ"  # no 0, O, 1, I or L
+_LINKED = "link"  # the method of a proof that has no contact
+
+
+@dataclass(frozen=True)
+class LinkCode:
+    code: str = field(repr=False)
+    expires_at: int
+
+
+class _Challenge(Record):
+    method: str
+    contact: str
+    code_hash: str
+
+
+@dataclass(repr=False)
+class Verifier:
+    db: Database
+    courier: Courier
+    secret: str | None = None
+    """The key that codes are hashed with. By default, one that the database holds."""
+
+    async def request(self, actor: Actor, ref: IdentityRef, method: VerificationMethod, contact: str) -> Identity:
+        """The code is sent between two transactions, so a slow mail server holds up no other write."""
+
+        async def allow(tx: Transaction, draft: Draft) -> tuple[Identity, str]:
+            identity = await identities.require(tx, ref)
+            draft.resource, draft.reason = identity.id, method
+            address = deliverable(method, contact)
+            await _refuse_repeat(tx, identity, method, address)
+            self.courier.route(method)
+            for allowance, subject, limit in (
+                (attempts.CODES_PER_IDENTITY, identity.id, "5 codes an hour for one identity"),
+                (attempts.CODES_PER_CONTACT, await self._hash(tx, "contact", address), "10 codes a day to one contact"),
+            ):
+                if await allowance.is_spent(tx, subject):
+                    raise Refusal(ErrorCode.RATE_LIMITED, f"The limit is {limit}. Try later.")
+                await allowance.spend(tx, subject)
+            return identity, address
+
+        asked, address = await audit.perform(self.db, actor, Action.REQUEST_CODE, allow)
+        letter = Letter(method, address, f"{secrets.randbelow(10**6):06}", times.now() + attempts.CODE_LIFE)
+        failure = None
+        try:
+            await self.courier.deliver(letter)
+        except Refusal as refusal:
+            failure = refusal
+
+        async def remember(tx: Transaction, draft: Draft) -> Identity:
+            draft.resource, draft.reason = asked.id, method
+            if failure:
+                raise failure
+            identity = await identities.require(tx, ref)  # it may have been erased meanwhile
+            code_hash = await self._hash(tx, asked.id, letter.code)
+            await tx.execute("DELETE FROM challenges WHERE identity_id = :id", id=identity.id)
+            sent = {"method": method, "contact": address, "code_hash": code_hash, "expires_at": letter.expires_at}
+            await tx.add("challenges", identity_id=identity.id, **sent)
+            await attempts.WRONG_CODES.renew(tx, identity.id)
+            return await identities.require(tx, ref)
+
+        return await audit.perform(self.db, actor, Action.DELIVER_CODE, remember)
+
+    async def confirm(self, actor: Actor, ref: IdentityRef, code: str) -> Identity:
+        async def work(tx: Transaction, draft: Draft) -> Identity:
+            identity = await identities.require(tx, ref)
+            draft.resource = identity.id
+            sql = "SELECT * FROM challenges WHERE identity_id = :id AND expires_at > :now"
+            challenge = await tx.record(_Challenge, sql, id=identity.id, now=times.now())
+            if not challenge or await attempts.WRONG_CODES.is_spent(tx, identity.id):
+                raise _invalid_code()
+            if not hmac.compare_digest(challenge.code_hash, await self._hash(tx, identity.id, _as_typed(code))):
+                draft.if_refused = partial(attempts.WRONG_CODES.spend, tx, identity.id)
+                raise _invalid_code()
+            await tx.execute("DELETE FROM challenges WHERE identity_id = :id", id=identity.id)
+            await _prove_contact(tx, draft, identity, challenge.method, challenge.contact)
+            return await identities.require(tx, ref)
+
+        return await audit.perform(self.db, actor, Action.CONFIRM_CODE, work)
+
+    async def attest(self, actor: Actor, ref: IdentityRef, issuer: str, subject: str) -> Identity:
+        async def work(tx: Transaction, draft: Draft) -> Identity:
+            identity = await identities.require(tx, ref)
+            draft.resource = identity.id
+            contact = oauth_contact(issuer, subject)
+            await _refuse_repeat(tx, identity, VerificationMethod.OAUTH, contact)
+            await _prove_contact(tx, draft, identity, VerificationMethod.OAUTH, contact)
+            return await identities.require(tx, ref)
+
+        return await audit.perform(self.db, actor, Action.ATTEST, work)
+
+    async def create_link_code(self, actor: Actor, ref: IdentityRef) -> LinkCode:
+        async def work(tx: Transaction, draft: Draft) -> LinkCode:
+            identity = await identities.require(tx, ref)
+            draft.resource = identity.id
+            if identity.verified_at is None:
+                raise Refusal(ErrorCode.NOT_VERIFIED, "Only a verified identity is given a link code.", "identity")
+            link = LinkCode("".join(secrets.choice(LINK_ALPHABET) for _ in range(8)), times.now() + attempts.CODE_LIFE)
+            await tx.execute("DELETE FROM link_codes WHERE identity_id = :id", id=identity.id)
+            code_hash = await self._hash(tx, _LINKED, link.code)
+            await tx.add("link_codes", identity_id=identity.id, code_hash=code_hash, expires_at=link.expires_at)
+            return link
+
+        return await audit.perform(self.db, actor, Action.CREATE_LINK_CODE, work)
+
+    async def redeem_link_code(self, actor: Actor, ref: IdentityRef, code: str) -> Identity:
+        async def work(tx: Transaction, draft: Draft) -> Identity:
+            identity = await identities.require(tx, ref)
+            draft.resource = identity.id
+            if await attempts.WRONG_LINK_CODES.is_spent(tx, identity.id):
+                raise Refusal(ErrorCode.RATE_LIMITED, "The limit is 5 wrong link codes in 15 minutes. Try later.")
+            givers = await tx.column(
+                "DELETE FROM link_codes WHERE code_hash = :hash AND expires_at > :now RETURNING identity_id",
+                hash=await self._hash(tx, _LINKED, _as_typed(code)),
+                now=times.now(),
+            )
+            giver = next(iter((await identities.listing().by_id(View(tx), givers)).values()), None)
+            if not giver or giver.verified_at is None:
+                draft.if_refused = partial(attempts.WRONG_LINK_CODES.spend, tx, identity.id)
+                raise _invalid_code()
+            if giver.person_id == identity.person_id and identity.verified_at is not None:
+                raise Refusal(ErrorCode.SAME_PERSON, "These identities are already one person.", "identity")
+            await _prove(tx, draft, identity, _LINKED, "", giver)
+            return await identities.require(tx, ref)
+
+        return await audit.perform(self.db, actor, Action.REDEEM_LINK_CODE, work)
+
+    async def _hash(self, tx: Transaction, purpose: str, text: str) -> str:
+        key = self.secret or await state.get(tx, "secret")
+        return hmac.new(key.encode(), f"{purpose}\0{text}".encode(errors="surrogatepass"), "sha256").hexdigest()
+
+
+async def _refuse_repeat(tx: Transaction, identity: Identity, method: str, contact: str) -> None:
+    if identity.id in await _provers(tx, method, contact):
+        raise Refusal(ErrorCode.ALREADY_VERIFIED, "This identity has already verified that.", "identity")
+
+
+async def _provers(tx: Transaction, method: str, contact: str) -> list[str]:
+    sql = (
+        "SELECT identity_id FROM proofs WHERE contact = :contact AND method = :method ORDER BY verified_at, identity_id"
+    )
+    return await tx.column(sql, method=method, contact=contact)
+
+
+async def _prove_contact(tx: Transaction, draft: Draft, identity: Identity, method: str, contact: str) -> None:
+    provers = await _provers(tx, method, contact)
+    found = await identities.listing().by_id(View(tx), provers)
+    holders = [found[prover] for prover in provers]
+    is_theirs = not holders or any(holder.person_id == identity.person_id for holder in holders)
+    await _prove(tx, draft, identity, method, contact, identity if is_theirs else holders[0])
+
+
+async def _prove(tx: Transaction, draft: Draft, identity: Identity, method: str, contact: str, joins: Identity) -> None:
+    merge_id, draft.reason = None, method
+    if joins.person_id == identity.person_id:
+        await merges.ensure_persistent_id(tx, identity)
+    elif identity.persistent_id:
+        raise Refusal(ErrorCode.BOTH_VERIFIED, "That would join two verified people, which only an admin can do.")
+    else:
+        cause = MergeCause.LINK_CODE if method == _LINKED else MergeCause.VERIFICATION
+        merge_id = (await merges.join(tx, identity.person_id, joins.person_id, joins.home_id, cause)).id
+        draft.reason = f"{method}, {merge_id} into {joins.person_id}"
+    proof = (identity.id, method, contact, times.now(), merge_id)
+    await tx.add_many("proofs", "identity_id, method, contact, verified_at, merge_id", [proof], "DO NOTHING")
+
+
+def _as_typed(code: str) -> str:
+    return re.sub(r"[\s-]", "", code).upper()
+
+
+def _invalid_code() -> Refusal:
+    return Refusal(ErrorCode.INVALID_CODE, "The code is wrong, used or expired, or has been tried too often.", "code")
