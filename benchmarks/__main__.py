@@ -9,7 +9,7 @@ import uvloop
 
 from benchmarks.harness import Bench, scratch
 
-NAMES = ["people"]
+NAMES = ["people", "feed"]
 
 
 def main() -> None:

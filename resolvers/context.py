@@ -12,6 +12,7 @@ from whoswhere.access.view import View
 from whoswhere.db import Database
 from whoswhere.directory.ingest import Ingestor
 from whoswhere.errors import LimitExceeded
+from whoswhere.feed.hub import Hub
 from whoswhere.identity.verification import Verifier
 
 MAX_OBJECTS = 50_000
@@ -24,6 +25,7 @@ class Services:
     db: Database
     ingestor: Ingestor
     verifier: Verifier
+    hub: Hub
 
 
 class Context:
@@ -34,6 +36,7 @@ class Context:
         self.actor = viewer.actor
         self.view = View(services.db)
         self.objects = 0
+        self.feed_cursor = ""
         self._loaders: dict[Hashable, DataLoader[Any, Any]] = {}
 
     def loader(self, key: Hashable, load: Callable[[list[Any]], Awaitable[Sequence[Any]]]) -> DataLoader[Any, Any]:

@@ -133,3 +133,10 @@ def mutation(payload: Any, action: audit.Action, scopes: Sequence[Scope] = ADMIN
 def level_field(graphql_type: Any, scopes: Sequence[Scope] = READ) -> Callable[[Any], Any]:
     """A nested field that reads the database, once for all its parents."""
     return _field(graphql_type, Batched(scopes))
+
+
+def subscription(graphql_type: Any) -> Callable[[Any], Any]:
+    def declare(resolver: Any) -> Any:
+        return strawberry.subscription(resolver, description=_described(resolver), graphql_type=graphql_type)
+
+    return declare

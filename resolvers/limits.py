@@ -34,6 +34,10 @@ MAX_SECONDS = 10.0
 _TOO_DEEP = f"The query is nested more than {MAX_DEPTH} levels deep."
 
 
+def too_slow() -> LimitExceeded:
+    return LimitExceeded(f"The query ran for more than {MAX_SECONDS:g} seconds. Ask for less.")
+
+
 def parse_within_limits(query: str) -> DocumentNode:
     try:
         return parse(query, max_tokens=MAX_TOKENS)

@@ -21,6 +21,7 @@ from resolvers.context import Context, Services
 from resolvers.schema import Schema, build_schema
 from whoswhere.access.tokens import Viewer
 from whoswhere.errors import LimitExceeded, Problem
+from whoswhere.feed import log as change_log
 
 log = logging.getLogger("whoswhere.graphql")
 
@@ -91,6 +92,8 @@ async def execute(operation: Operation, services: Services, viewer: Viewer) -> A
     seconds = limits.MAX_SECONDS if operation.type is OperationType.QUERY else None
     try:
         async with asyncio.timeout(seconds):
+            if "feedCursor" in operation.root_fields:  # first, so that whatever is read after it is no older
+                context.feed_cursor = (await change_log.extent(services.db)).cursor
             result = await operation.schema.execute(
                 operation.query,
                 operation.variables,
@@ -101,7 +104,7 @@ async def execute(operation: Operation, services: Services, viewer: Viewer) -> A
         if operation.type is OperationType.QUERY:
             context.count_objects()
     except TimeoutError:
-        return failure(LimitExceeded(f"The query ran for more than {limits.MAX_SECONDS:g} seconds. Ask for less."))
+        return failure(limits.too_slow())
     except Problem as problem:
         return failure(problem)
     return answer_of(result.data, result.errors)

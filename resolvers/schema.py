@@ -11,6 +11,7 @@ from strawberry.schema.config import StrawberryConfig
 
 from resolvers.audit import AuditQueries
 from resolvers.directory import DirectoryQueries
+from resolvers.feed import FeedQueries, Subscription
 from resolvers.fields import object_type
 from resolvers.ingest import IngestMutations
 from resolvers.nodes import NodeQueries
@@ -21,7 +22,7 @@ from resolvers.verification import VerificationMutations
 
 
 @object_type
-class Query(AuditQueries, SuggestionQueries, PeopleQueries, DirectoryQueries, NodeQueries):
+class Query(FeedQueries, AuditQueries, SuggestionQueries, PeopleQueries, DirectoryQueries, NodeQueries):
     """Who is where. Start from spaces, containers, recentTargets or people."""
 
 
@@ -52,7 +53,7 @@ class Schema(strawberry.Schema):
 
 @cache
 def build_schema() -> Schema:
-    return Schema(Query, Mutation, extensions=[Prepared], config=StrawberryConfig(scalar_map=SCALARS))
+    return Schema(Query, Mutation, Subscription, extensions=[Prepared], config=StrawberryConfig(scalar_map=SCALARS))
 
 
 def schema_text() -> str:

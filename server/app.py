@@ -1,8 +1,10 @@
 """The web app: its routes, and what runs while it is up."""
 
 import asyncio
-from collections.abc import AsyncIterator
+import signal
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from functools import partial
 from typing import Any
 
 from starlette.applications import Starlette
@@ -11,14 +13,15 @@ from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import RedirectResponse, Response
-from starlette.routing import Mount, Route
+from starlette.routing import Mount, Route, WebSocketRoute
 from starlette.staticfiles import StaticFiles
 
 from resolvers.schema import build_schema
-from server import auth, ingest_route, wiring
+from server import auth, ingest_route, websocket, wiring
 from server.graphiql import STATIC, GraphiQL
 from server.graphql_http import GraphQLOverHTTP
 from server.settings import Settings
+from server.tuning import tune_interpreter
 from server.web import error_response, json_response, problem_response
 from whoswhere.errors import Problem
 from whoswhere.housekeeping import keep_house
@@ -28,6 +31,8 @@ def create_app(settings: Settings) -> Starlette:
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[dict[str, Any]]:
         async with wiring.services(settings, create=True) as services:
+            _on_shutdown_signal(services.hub.closing.set)
+            tune_interpreter()
             chores = [asyncio.create_task(keep_house(services.db, wiring.retention(settings)))]
             try:
                 yield {"services": services, "settings": settings}
@@ -40,6 +45,7 @@ def create_app(settings: Settings) -> Starlette:
     graphiql = GraphiQL(settings.graphiql_assets)
     routes = [
         Route("/graphql", GraphQLOverHTTP(schema, graphiql).respond, methods=["GET", "POST"]),
+        WebSocketRoute("/graphql", partial(websocket.converse, schema)),
         Route("/ingest", ingest_route.ingest, methods=["POST"]),
         Route("/healthz", _healthz),
         Route("/login", auth.sign_in),
@@ -57,6 +63,18 @@ def create_app(settings: Settings) -> Starlette:
         middleware.append(Middleware(CORSMiddleware, allow_origins=settings.cors_origins, **allowed))
     handled = dict.fromkeys((Problem, HTTPException, ClientDisconnect, Exception), _explain)
     return Starlette(routes=routes, middleware=middleware, exception_handlers=handled, lifespan=lifespan)
+
+
+def _on_shutdown_signal(callback: Callable[[], None]) -> None:
+    """uvicorn tells an app of its shutdown only when every response has ended, and a stream would never end."""
+    loop = asyncio.get_running_loop()
+    for stop in (signal.SIGINT, signal.SIGTERM):
+
+        def handle(*details: Any, uvicorn_handler: Any = signal.getsignal(stop)) -> None:  # noqa: B008
+            loop.call_soon_threadsafe(callback)
+            uvicorn_handler(*details)
+
+        signal.signal(stop, handle)
 
 
 async def _healthz(_: Request) -> Response:

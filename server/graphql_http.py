@@ -9,8 +9,10 @@ from starlette.responses import Response
 from resolvers import operations
 from resolvers.operations import Answer, BadOperation, Operation
 from resolvers.schema import Schema
+from resolvers.streams import answers, only
 from server.auth import viewer_of
 from server.graphiql import GraphiQL
+from server.sse import EventStream
 from server.web import STATUS, error_response, json_response, read_body, services_of
 from whoswhere.errors import Invalid
 from whoswhere.text import load_json
@@ -25,7 +27,7 @@ class GraphQLOverHTTP:
 
     async def respond(self, request: Request) -> Response:
         accept = request.headers.get("accept", "")
-        is_post = request.method == "POST"
+        is_post, wants_events = request.method == "POST", "text/event-stream" in accept
         if not is_post and "text/html" in accept:
             return self._graphiql.page()
         viewer = await viewer_of(request)
@@ -38,10 +40,15 @@ class GraphQLOverHTTP:
                 refusal = error_response(405, "BAD_REQUEST", "Send mutations by POST.")
                 refusal.headers["allow"] = "POST"
                 return refusal
-            if operation.type is OperationType.SUBSCRIPTION:
+            is_subscription = operation.type is OperationType.SUBSCRIPTION
+            if wants_events and (is_subscription or "json" not in accept):
+                return EventStream(answers(operation, services_of(request), viewer))
+            if is_subscription:
                 raise BadOperation([GraphQLError("Subscribe over a WebSocket, or with Accept: text/event-stream.")])
             answer = await operations.execute(operation, services_of(request), viewer)
         except BadOperation as bad:
+            if wants_events and "json" not in accept:
+                return EventStream(only(bad.answer))
             answer = bad.answer
         return json_response(answer, _status(answer, media_type), media_type)
 

@@ -12,6 +12,7 @@ import uvicorn
 
 from server import demo, wiring
 from server.app import create_app
+from server.corking import CorkedWebSocket
 from server.logs import configure_logging
 from server.settings import Settings
 from server.web import MAX_BODY
@@ -30,7 +31,16 @@ def serve(settings: Settings) -> None:
         app = create_app(settings)
         print("\n".join(asyncio.run(_first_steps(settings))), flush=True)
         config = uvicorn.Config(
-            app, log_config=None, access_log=False, server_header=False, ws_max_size=MAX_BODY, lifespan="on"
+            app,
+            lifespan="on",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            timeout_graceful_shutdown=5,  # for clients that have stalled; accepted writes are finished regardless
+            ws=CorkedWebSocket,
+            ws_max_size=MAX_BODY,
+            ws_ping_interval=settings.keep_alive,
+            ws_per_message_deflate=False,  # it would compress one answer again for every subscriber
         )
         # uvicorn shuts down in order and then raises the signal again, which would skip our own clean-up.
         for stop in (signal.SIGINT, signal.SIGTERM):

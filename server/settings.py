@@ -57,6 +57,7 @@ class Settings(BaseSettings):
     demo: bool = False
     admin_token: SecretStr | None = None
     cors_origins: Listed = []
+    keep_alive: float = Field(15, gt=0)
     graphiql_assets: str | None = None
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
 
@@ -67,6 +68,7 @@ class Settings(BaseSettings):
     delivery_timeout: float = Field(10, gt=0)
     secret_key: SecretStr | None = None
     audit_days: Days = 90
+    feed_days: Days = 7
 
     @property
     def address(self) -> str:

@@ -1,13 +1,12 @@
 """What every route shares: reading a body within its limit, and answering in JSON."""
 
-import json
 from typing import Any
 
-import msgspec
 from starlette.requests import HTTPConnection, Request
 from starlette.responses import Response
 
 from resolvers.context import Services
+from resolvers.streams import encode
 from server.settings import Settings
 from whoswhere.errors import LimitExceeded, Problem
 
@@ -41,13 +40,6 @@ async def read_body(request: Request) -> bytes:
         if len(body) > MAX_BODY:
             raise BodyTooLarge
     return bytes(body)
-
-
-def encode(value: Any) -> bytes:
-    try:
-        return msgspec.json.encode(value)
-    except UnicodeEncodeError:  # an error message that quotes a caller's lone surrogate
-        return json.dumps(value, default=str).encode()
 
 
 def json_response(value: Any, status: int = 200, media_type: str = "application/json") -> Response:

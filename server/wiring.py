@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from server.settings import Settings, reveal
 from whoswhere.db import Database, open_database
 from whoswhere.directory.ingest import Ingestor
+from whoswhere.feed.hub import Hub
 from whoswhere.housekeeping import Retention
 from whoswhere.identity.delivery import Courier
 from whoswhere.identity.verification import Verifier
@@ -36,7 +37,7 @@ def verifier(db: Database, settings: Settings) -> Verifier:
 
 
 def retention(settings: Settings) -> Retention:
-    return Retention(audit=settings.audit_days)
+    return Retention(audit=settings.audit_days, feed=settings.feed_days)
 
 
 @asynccontextmanager
@@ -44,4 +45,8 @@ async def services(settings: Settings, *, create: bool = False) -> AsyncIterator
     from resolvers.context import Services  # Strawberry is slow to import, and most commands do without it
 
     async with database(settings, create=create) as db:
-        yield Services(db, ingestor(db, settings), verifier(db, settings))
+        hub = Hub(db)
+        try:
+            yield Services(db, ingestor(db, settings), verifier(db, settings), hub)
+        finally:
+            await hub.close()

@@ -8,6 +8,7 @@ from functools import partial
 from whoswhere import audit, times
 from whoswhere.db import Database, Transaction
 from whoswhere.errors import Problem
+from whoswhere.feed import log as change_log
 from whoswhere.identity import erasure, likeness
 
 log = logging.getLogger("whoswhere.housekeeping")
@@ -20,6 +21,7 @@ class Retention:
     """In days. 0 keeps for ever."""
 
     audit: float = 90
+    feed: float = 7
 
 
 async def keep_house(db: Database, retention: Retention) -> None:
@@ -43,7 +45,7 @@ async def tidy(db: Database, retention: Retention) -> None:
         await tx.execute("DELETE FROM tokens WHERE expires_at < :long_ago", long_ago=now - 7 * times.DAY)
 
     await db.write(drop_expired)
-    for days, prune in ((retention.audit, audit.prune),):
+    for days, prune in ((retention.audit, audit.prune), (retention.feed, change_log.prune)):
         while days and await db.write(partial(prune, before=now - int(days * times.DAY))):
             pass  # each turn drops a bounded number, so other writes get theirs
     await erasure.scrub(db)

@@ -62,16 +62,12 @@ class Edge(NamedTuple):
     cursor: str
 
 
-class Cursors(Protocol):
-    def cursor(self, node: Any) -> str: ...
-
-
 @dataclass(slots=True)
 class Page(Generic[T]):
     nodes: list[T]
     has_next_page: bool
     has_previous_page: bool
-    order: Cursors
+    order: Order
     counter: Counter
     """Counts the whole list for `key`, if anyone asks."""
     key: str = ""
@@ -158,6 +154,9 @@ class Interleaved:
         nodes = sorted((node for page in pages for node in page.nodes), key=order.position, reverse=order.descending)
         more = len(nodes) > window.first or any(page.has_next_page for page in pages)
         return Page(nodes[: window.first], more, window.after is not None, order, self)
+
+    async def by_id(self, session: Session, ids: Sequence[str]) -> dict[str, Any]:
+        return {key: node for listing in self.listings for key, node in (await listing.by_id(session, ids)).items()}
 
     async def counts(self, session: Session, keys: Sequence[str]) -> list[int]:
         each = [await listing.counts(session, keys) for listing in self.listings]

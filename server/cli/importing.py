@@ -13,6 +13,7 @@ import typer
 from server import wiring
 from server.cli.terminal import AsJson, Db, awaited, counted, say, say_json, warn
 from server.settings import load_settings
+from server.tuning import tune_interpreter
 from whoswhere import audit
 from whoswhere.directory.parse import DEFAULT_ACCOUNT, read_id
 from whoswhere.errors import Invalid, Problem
@@ -45,6 +46,7 @@ async def import_files(
         raise Invalid(f"--format must be one of {', '.join(FORMATS)}.")
     options = Options(_account(account), encoding and known_encoding(encoding), space_id, space_name)
     settings = load_settings(db=db)
+    tune_interpreter()
     report = Report()
     stopped: BaseException | None = None
     async with wiring.database(settings, create=True) as database:

@@ -43,6 +43,13 @@ query Directory {
     }
   }
 }`,
+  `# Runs until you stop it. Send an event, and it shows here.
+subscription Live {
+  recentTargets {
+    cursor
+    target { platform name lastMessageAt }
+  }
+}`,
 ];
 
 function notify(text) {

@@ -156,6 +156,11 @@ async def authenticate(session: Session, secret: str, address: str | None, admin
     return Viewer(token.id, token.name, frozenset(token.scopes), token.person_id, token.expires_at, address)
 
 
+async def no_longer_live(session: Session, viewer_ids: set[str]) -> set[str]:
+    stored = {viewer_id for viewer_id in viewer_ids if viewer_id.startswith(Prefix.TOKEN)}
+    return stored - {token.id for token in (await TOKENS.by_id(session, stored)).values() if token.is_live}
+
+
 async def _stored(session: Session, secret: str, kinds: list[str]) -> Token | None:
     token = await session.record(Token, "SELECT * FROM tokens WHERE secret_hash = :hash", hash=_hash(secret))
     return token if token and token.kind in kinds else None

@@ -22,6 +22,7 @@ EVERYTHING = {
     "contacts": "contacts",
     "contact_names": "contact_names",
     "people": "people",
+    "changes": "changes",
     "tags": "tags",
     "merges": "merges",
 }
@@ -33,6 +34,7 @@ class View(Session):
         self._session = session
         self._relations = relations
         self._params = params
+        self.sees_everything = relations is EVERYTHING
 
     async def rows(self, sql: str, /, **params: Any) -> Sequence[Row]:
         return await self._session.rows(sql.format_map(self._relations), **self._params, **params)

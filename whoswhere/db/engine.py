@@ -9,7 +9,7 @@ Features write their SQL once, in PostgreSQL's spelling with `:named` parameters
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 Row = Sequence[Any]
@@ -32,6 +32,13 @@ class Engine(ABC):
     """An aggregate, with `{}` for its argument, that gives JSON text."""
     each_key: str
     """A FROM clause over the list `:parents`, as `parent.value`, in order."""
+
+    poll_interval: float
+    """Seconds between looks for other processes' commits."""
+
+    @abstractmethod
+    async def listen(self, wake: Callable[[], None]) -> None:
+        """Have `wake` called when another process commits, if the database can. Call it again to reconnect."""
 
     @abstractmethod
     async def open(self, create: bool) -> None: ...

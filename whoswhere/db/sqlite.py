@@ -5,7 +5,7 @@ import os
 import re
 import sqlite3
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from itertools import chain
@@ -62,6 +62,7 @@ class SQLite(Engine):
     json_array = "json_array"
     json_rows = "json_group_array({})"
     each_key = "json_each(:parents) AS parent"
+    poll_interval = 0.2
 
     writer: aiosqlite.Connection
 
@@ -91,6 +92,9 @@ class SQLite(Engine):
 
     async def prepare(self) -> None:
         await self._when_unlocked("PRAGMA journal_mode = WAL")
+
+    async def listen(self, wake: Callable[[], None]) -> None:
+        """SQLite cannot, so it is polled often."""
 
     async def close(self) -> None:
         # The writer goes last, as only it can fold the write-ahead log back into the file.

@@ -7,6 +7,11 @@ async def get(session: Session, name: str, default: str = "") -> str:
     return await session.value("SELECT value FROM whoswhere_state WHERE name = :name", name=name) or default
 
 
+async def get_many(session: Session, *names: str) -> dict[str, str]:
+    rows = await session.rows("SELECT name, value FROM whoswhere_state WHERE name = ANY(:names)", names=names)
+    return {row[0]: row[1] for row in rows}
+
+
 async def put(tx: Transaction, name: str, value: object) -> None:
     await tx.add_many("whoswhere_state", "name, value", [(name, str(value))], "DO UPDATE SET value = excluded.value")
 

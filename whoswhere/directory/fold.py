@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from whoswhere import ids
 from whoswhere.directory import tables
 from whoswhere.directory.events import MEMBERSHIP_KINDS, STATE_AFTER, Event, EventKind
-from whoswhere.directory.tables import Table
+from whoswhere.directory.tables import MembershipRow, Table
 from whoswhere.identity.enrol import Enrolled
 from whoswhere.identity.senders import Sender
 from whoswhere.times import NEVER
@@ -20,10 +20,20 @@ Events = Sequence[Event]
 _UNSTATED = (None, None)
 
 
+class Touch(NamedTuple):
+    """What the batch says of one place or identity."""
+
+    node: str
+    name: str | None
+    name_seen: int | None
+    recency: int
+
+
 class Fold:
     def __init__(self, events: Events, senders: Mapping[Sender, Enrolled]) -> None:
         self.rows: dict[Table, list[Key]] = defaultdict(list)
-        self.membership: list[Key] = []
+        self.membership: list[MembershipRow] = []
+        self.touches: list[Touch] = []
         self._senders = senders
 
         spaces: dict[Key, list[Event]] = defaultdict(list)
@@ -47,8 +57,8 @@ class Fold:
 
     def _space(self, key: Key, events: Events) -> None:
         node = ids.space_node(*key)
-        name = self._names(tables.SPACE_NAMES, node, key, events, "space_name")
-        self.rows[tables.SPACES].append((node, *key, *_activity(events), *name, *_newest(events, "space_metadata")))
+        named = self._named(tables.SPACE_NAMES, node, key, events, "space_name")
+        self.rows[tables.SPACES].append((node, *key, *named, *_newest(events, "space_metadata")))
 
     def _container(self, key: Key, events: Events) -> None:
         node = ids.container_node(*key)
@@ -58,8 +68,7 @@ class Fold:
             (
                 node,
                 *key,
-                *_activity(events),
-                *self._names(tables.CONTAINER_NAMES, node, key, events, "container_name"),
+                *self._named(tables.CONTAINER_NAMES, node, key, events, "container_name"),
                 *_newest(events, "container_metadata"),
                 *_newest(events, "container_kind"),
                 *_newest(events, "moved_to_container_id"),
@@ -79,10 +88,8 @@ class Fold:
 
     def _thread(self, container_node: str, key: Key, events: Events) -> None:
         node = ids.thread_node(*key)
-        name = self._names(tables.THREAD_NAMES, node, key, events, "thread_name")
-        self.rows[tables.THREADS].append(
-            (node, *key, container_node, *_activity(events), *name, *_newest(events, "thread_metadata"))
-        )
+        named = self._named(tables.THREAD_NAMES, node, key, events, "thread_name")
+        self.rows[tables.THREADS].append((node, *key, container_node, *named, *_newest(events, "thread_metadata")))
         self._members(node, key, events)
 
     def _members(self, node: str, key: Key, events: Events) -> None:
@@ -95,15 +102,13 @@ class Fold:
                 tiebreaks[sender.entity_id] = sender.tiebreak
                 if event.kind in MEMBERSHIP_KINDS:
                     what = (sender.entity_id, event.kind.value, event.timestamp, event.event_id)
-                    self.membership.append((event.key, node, *key, event.space_id or "", *what))
+                    self.membership.append(MembershipRow._make((event.key, node, *key, event.space_id or "", *what)))
         rows = self.rows[tables.PARTICIPANTS]
         for entity_id, theirs in by_entity.items():
             latest = theirs[-1].timestamp
             state = max([STATE_AFTER[event.kind] for event in theirs if event.timestamp == latest])
             profile = (*_newest(theirs, "sender_name"), *_newest(theirs, "avatar_url"))
-            rows.append(
-                (node, *key, entity_id, tiebreaks[entity_id], *_activity(theirs), *profile, state.value, latest)
-            )
+            rows.append((node, *key, entity_id, tiebreaks[entity_id], *_activity(theirs), *profile, state, latest))
 
     def _contact(self, sender: Sender, events: Events) -> None:
         known = self._senders[sender]
@@ -114,8 +119,7 @@ class Fold:
                 known.sender_key,
                 known.entity_id,
                 known.anonymous_id,
-                *_activity(events),
-                *self._names(tables.CONTACT_NAMES, known.id, sender, events, "sender_name"),
+                *self._named(tables.CONTACT_NAMES, known.id, sender, events, "sender_name"),
                 *_newest(events, "avatar_url"),
                 *_newest(events, "sender_email"),
                 *_newest(events, "sender_phone"),
@@ -123,8 +127,8 @@ class Fold:
             )
         )
 
-    def _names(self, history: Table, owner: str, key: Key, events: Events, field: str) -> tuple[Any, Any]:
-        """Add every name to the history, and return the newest."""
+    def _named(self, history: Table, node: str, key: Key, events: Events, field: str) -> Key:
+        """The activity and newest name of something that has names. All its names go into its history."""
         first_seen: dict[str, int] = {}
         last_seen: dict[str, int] = {}
         for event in events:
@@ -132,8 +136,10 @@ class Fold:
                 first_seen.setdefault(name, event.timestamp)
                 last_seen[name] = event.timestamp
         for name, first in first_seen.items():
-            self.rows[history].append((owner, *key, name, ids.tiebreak(ids.digest(name)), first, last_seen[name]))
-        return _newest(events, field)
+            self.rows[history].append((node, *key, name, ids.tiebreak(ids.digest(name)), first, last_seen[name]))
+        activity, newest = _activity(events), _newest(events, field)
+        self.touches.append(Touch(node, *newest, activity[2]))
+        return activity + newest
 
 
 def _activity(events: Events) -> tuple[int, int, int, int]:

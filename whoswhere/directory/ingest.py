@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from whoswhere.db import Database, Transaction
-from whoswhere.directory import tables
+from whoswhere.directory import changes, tables
 from whoswhere.directory.events import Event
 from whoswhere.directory.fold import Fold
+from whoswhere.feed import log
 from whoswhere.identity.enrol import enrol
 from whoswhere.identity.erasure import less_the_erased
 
@@ -49,7 +50,9 @@ class Ingestor:
 async def _write(tx: Transaction, events: list[Event]) -> None:
     senders = await enrol(tx, dict.fromkeys(event.sender for event in events if event.sender))
     fold = Fold(events, senders)
+    before = await changes.stored_before(tx, fold)
     await tx.add_many("accounts", "platform, account_id", fold.accounts, "DO NOTHING")
     for table, rows in fold.rows.items():
         await table.upsert(tx, rows)
-    await tx.add_many("delivery_membership_events", tables.MEMBERSHIP_COLUMNS, fold.membership)
+    await tx.add_many("delivery_membership_events", ", ".join(tables.MembershipRow._fields), fold.membership)
+    await log.append(tx, changes.entries(fold, before))

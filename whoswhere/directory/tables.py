@@ -7,6 +7,7 @@ the same events give the same directory however they arrive.
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from whoswhere.db import Transaction
 from whoswhere.db.engine import Row
@@ -84,7 +85,16 @@ CONTAINER_NAMES = _names("delivery_container_names", "platform account_id contai
 THREAD_NAMES = _names("delivery_thread_names", "platform account_id container_id thread_id")
 CONTACT_NAMES = _names("contact_names", "platform space_id sender_id")
 
-MEMBERSHIP_COLUMNS = (
-    "id, target_node, platform, account_id, container_id, thread_id, space_id, entity_id, action, occurred_at, "
-    "source_event_id"
-)
+
+class MembershipRow(NamedTuple):
+    id: str
+    target_node: str
+    platform: str
+    account_id: str
+    container_id: str
+    thread_id: str
+    space_id: str
+    entity_id: str
+    action: str
+    occurred_at: int
+    source_event_id: str

@@ -10,8 +10,10 @@ from whoswhere.audit import Action, Actor, Draft
 from whoswhere.db import Database, Transaction, state
 from whoswhere.directory.events import ContainerKind, Event
 from whoswhere.errors import Unavailable
+from whoswhere.feed.log import ChangeKind
 from whoswhere.identity import likeness
 from whoswhere.identity.holdings import DIRECT_ROWS, OWN_ROWS, Holdings, holdings_of
+from whoswhere.identity.moves import announced
 
 log = logging.getLogger("whoswhere.erasure")
 
@@ -31,7 +33,8 @@ async def erase_person(db: Database, actor: Actor, person_id: str) -> Erased:
         storage_keys = [identity.anonymous_id for identity in held.identities] + await tx.column(
             persistent, **held.keys
         )
-        await _erase(tx, held)
+        async with announced(tx, ChangeKind.PERSON_ERASED, held.person.id, [held.person.id]):
+            await _erase(tx, held)
         await state.advance(tx, "erasures")
         return storage_keys
 

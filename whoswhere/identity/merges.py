@@ -12,8 +12,10 @@ from whoswhere.audit import Action, Actor, Draft
 from whoswhere.db import Database, Transaction, state
 from whoswhere.db.session import Record
 from whoswhere.errors import ErrorCode, NotFound, Refusal
+from whoswhere.feed.log import ChangeKind
 from whoswhere.identity import identities, people
 from whoswhere.identity.identities import Identity, IdentityRef
+from whoswhere.identity.moves import announced
 from whoswhere.identity.people import Person
 from whoswhere.ids import Prefix
 from whoswhere.paging import Listing, Order
@@ -85,7 +87,8 @@ async def join(tx: Transaction, source_id: str, into_id: str, anchor_id: str, ca
     await tx.add("merges", **merge.columns())
     await tx.execute("UPDATE people SET merged_into = :into WHERE id = :source", source=source_id, into=into_id)
     family = await tx.column("SELECT id FROM people WHERE root_id = :source", source=source_id)
-    await _move(tx, family, source_id, into_id, shift)
+    async with announced(tx, ChangeKind.PEOPLE_MERGED, into_id, [source_id, into_id], merge.id):
+        await _move(tx, family, source_id, into_id, shift)
     return merge
 
 
@@ -96,7 +99,9 @@ async def undo_merge(db: Database, actor: Actor, merge_id: str) -> Merge:
         draft.resource, draft.reason = merge.source_id, f"{merge.id} from {merge.into_id}"
         if merge.undone_at is not None:
             raise Refusal(ErrorCode.CONFLICT, "This merge is already undone.", "merge")
-        await _undo(tx, merge, await _leavers(tx, merge))
+        leavers = await _leavers(tx, merge)
+        async with announced(tx, ChangeKind.MERGE_UNDONE, merge.source_id, [merge.into_id], merge.id):
+            await _undo(tx, merge, leavers)
         return merge
 
     return await audit.perform(db, actor, Action.UNDO_MERGE, work)
@@ -169,11 +174,9 @@ async def split_identity(db: Database, actor: Actor, ref: IdentityRef) -> Identi
     async def work(tx: Transaction, draft: Draft) -> Identity:
         identity = await identities.require(tx, ref)
         draft.resource = identity.id
+        the_entity = "entity_id = :entity AND platform = :platform"
         entity = {"entity": identity.entity_id, "platform": identity.platform}
-        if (
-            await tx.value("SELECT COUNT(*) FROM contacts WHERE entity_id = :entity AND platform = :platform", **entity)
-            > 1
-        ):
+        if await tx.value(f"SELECT COUNT(*) FROM contacts WHERE {the_entity}", **entity) > 1:
             cause = "The program that made this database counted it together with another, so they cannot be parted."
             raise Refusal(ErrorCode.CONFLICT, cause, "identity")
         split_id, person_id = ids.mint(Prefix.SPLIT), ids.mint(Prefix.PERSON)
@@ -183,11 +186,9 @@ async def split_identity(db: Database, actor: Actor, ref: IdentityRef) -> Identi
             "splits", id=split_id, seq=seq, identity_id=identity.id, home_id=identity.home_id, split_at=times.now()
         )
         await tx.add("people", id=person_id, root_id=person_id)
-        await tx.execute(
-            "UPDATE entities SET person_id = :new, home_id = :new WHERE entity_id = :entity AND platform = :platform",
-            new=person_id,
-            **entity,
-        )
+        async with announced(tx, ChangeKind.IDENTITY_SPLIT, identity.id, [identity.person_id]):
+            sql = "UPDATE entities SET person_id = :new, home_id = :new WHERE " + the_entity
+            await tx.execute(sql, new=person_id, **entity)
         # Its proofs go too: left with the old person, they would let the identity straight back in.
         for table in ("proofs", "challenges", "link_codes"):
             await tx.execute(f"DELETE FROM {table} WHERE identity_id = :id", id=identity.id)

@@ -12,11 +12,13 @@ from whoswhere.audit import Action, Actor, Draft
 from whoswhere.db import Database, Transaction, state
 from whoswhere.db.session import Record
 from whoswhere.errors import ErrorCode, Refusal
+from whoswhere.feed.log import ChangeKind
 from whoswhere.identity import attempts, identities, merges
 from whoswhere.identity.contacts import VerificationMethod, deliverable, oauth_contact
 from whoswhere.identity.delivery import Courier, Letter
 from whoswhere.identity.identities import Identity, IdentityRef
 from whoswhere.identity.merges import MergeCause
+from whoswhere.identity.moves import announced
 
 LINK_ALPHABET = "23456789ABCDEFGHJKMNPQRSTUVWXYZ"  # no 0, O, 1, I or L
 _LINKED = "link"  # the method of a proof that has no contact
@@ -172,16 +174,16 @@ async def _prove_contact(tx: Transaction, draft: Draft, identity: Identity, meth
 
 async def _prove(tx: Transaction, draft: Draft, identity: Identity, method: str, contact: str, joins: Identity) -> None:
     merge_id, draft.reason = None, method
-    if joins.person_id == identity.person_id:
-        await merges.ensure_persistent_id(tx, identity)
-    elif identity.persistent_id:
-        raise Refusal(ErrorCode.BOTH_VERIFIED, "That would join two verified people, which only an admin can do.")
-    else:
+    if joins.person_id != identity.person_id:
+        if identity.persistent_id:
+            raise Refusal(ErrorCode.BOTH_VERIFIED, "That would join two verified people, which only an admin can do.")
         cause = MergeCause.LINK_CODE if method == _LINKED else MergeCause.VERIFICATION
         merge_id = (await merges.join(tx, identity.person_id, joins.person_id, joins.home_id, cause)).id
         draft.reason = f"{method}, {merge_id} into {joins.person_id}"
-    proof = (identity.id, method, contact, times.now(), merge_id)
-    await tx.add_many("proofs", "identity_id, method, contact, verified_at, merge_id", [proof], "DO NOTHING")
+    async with announced(tx, ChangeKind.IDENTITY_VERIFIED, identity.id, [joins.person_id]):
+        await merges.ensure_persistent_id(tx, joins)
+        proof = (identity.id, method, contact, times.now(), merge_id)
+        await tx.add_many("proofs", "identity_id, method, contact, verified_at, merge_id", [proof], "DO NOTHING")
 
 
 def _as_typed(code: str) -> str:

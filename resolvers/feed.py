@@ -1,0 +1,140 @@
+"""The feed: its cursor, its pages, and its subscriptions."""
+
+from collections.abc import AsyncGenerator, Awaitable, Callable
+from functools import partial
+from typing import Annotated, Any
+
+import strawberry
+
+from resolvers.context import Context, Info
+from resolvers.directory import Filter
+from resolvers.fields import arg, doc, level_field, object_type, root_field, subscription
+from resolvers.nodes import load_nodes
+from resolvers.types.common import After, DateTime, First, Node, connection
+from resolvers.types.people import Merge, Person
+from resolvers.types.places import Target, place_field, place_filter
+from whoswhere.access.tokens import Scope
+from whoswhere.access.view import View
+from whoswhere.directory.events import MembershipAction
+from whoswhere.directory.places import PlaceFilter
+from whoswhere.feed import log
+from whoswhere.feed.log import ChangeKind
+from whoswhere.identity import moves, people
+from whoswhere.paging import Page, Window
+
+strawberry.enum(
+    ChangeKind,
+    description="TARGET_UPDATED: a target is new, or its name or lastMessageAt changed. "
+    "RENAMED: a place or identity that had a name has another.",
+)
+
+From = Annotated[str | None, arg("A feedCursor, or the cursor of the last change received. Default: start now.")]
+Runs = AsyncGenerator[list[log.Change], None]
+"""Events come in runs, so that a busy server wakes each subscriber once for several. `streams` answers each."""
+Changes = strawberry.Parent[list[log.Change]]
+
+
+@object_type
+class TargetUpdate:
+    """A target is new, or its name or lastMessageAt changed."""
+
+    cursor: str = doc("Subscribe after it to go on from here.")
+    target = place_field(Target, "node_id", "The target as it is now.")
+
+
+@object_type
+class IdentityMove:
+    """An identity changed person or storage key. A host that keeps files by storage key should move them."""
+
+    identity: strawberry.ID = doc("The identity's node id.")
+    person_before: strawberry.ID = doc("Whose it was.")
+    person_after: strawberry.ID | None = doc("Whose it became. Null if it was erased.")
+    storage_key_before: str | None = doc("Null if that was its anonymousId and it has since been erased.")
+    storage_key_after: str | None = doc("Null likewise, or if this change erased it.")
+    anonymous_id_sha256: str = doc("In hex. It finds an erased identity's folder, whose name is no longer kept.")
+
+
+@object_type
+class Change:
+    """Something that changed in the directory."""
+
+    cursor: str = doc("Subscribe or page after it to go on from here.")
+    kind: ChangeKind = doc("What happened.")
+    occurred_at: DateTime = doc("When the directory learned of it.")
+    subject: strawberry.ID = doc("The node's id, which is given even if the node is gone.")
+    action: MembershipAction | None = doc("For MEMBERSHIP_CHANGED: what happened to the member.")
+
+    @level_field(Node | None)
+    @staticmethod
+    async def node(parents: Changes, info: Info) -> list[Any]:
+        """The place, identity or person concerned, as it is now. Null if it has been erased."""
+        return await load_nodes(info.context, [change.node_id for change in parents])
+
+    @level_field(Person | None)
+    @staticmethod
+    async def member(parents: Changes, info: Info) -> list[people.Person | None]:
+        """For MEMBERSHIP_CHANGED: who joined or left."""
+        entities = [(change.detail("entity") or "", change.detail("platform")) for change in parents]
+        return await people.of_entities(info.context.view, entities)
+
+    @level_field(Merge | None)
+    @staticmethod
+    async def merge(parents: Changes, info: Info) -> list[Any]:
+        """For PEOPLE_MERGED and MERGE_UNDONE: the merge."""
+        return await load_nodes(info.context, [change.detail("merge") for change in parents])
+
+    @level_field(list[IdentityMove])
+    @staticmethod
+    async def moves(parents: Changes, info: Info) -> list[list[moves.Move]]:
+        """For changes to people: each identity that moved. A move is reported by one change only."""
+        return await moves.moves_in(info.context.view, parents)
+
+
+@object_type
+class FeedQueries:
+    """Reading the feed without subscribing."""
+
+    @root_field(str)
+    async def feed_cursor(self, info: Info) -> str:
+        """The end of the change feed, taken before anything else in the request is read."""
+        return info.context.feed_cursor
+
+    @root_field(connection(Change))
+    async def changes(self, info: Info, first: First = 25, after: After = None) -> Page[log.Change]:
+        """Changes, oldest first. after also takes a feedCursor. Without it they start from the oldest that is kept."""
+        return await log.page(info.context.view, Window(first, after))
+
+
+@object_type
+class Subscription:
+    """Over a WebSocket (graphql-transport-ws) or server-sent events. Nothing after a cursor is lost or repeated."""
+
+    @subscription(TargetUpdate)
+    async def recent_targets(self, info: Info, filter: Filter = None, after: From = None) -> Runs:
+        """Each target that is new, renamed or written in."""
+        wanted = place_filter(filter)
+        return _follow(info.context, after, repr(wanted), partial(_target_updates, wanted))
+
+    @subscription(Change)
+    async def changes(self, info: Info, after: From = None) -> Runs:
+        """Every change."""
+        return _follow(info.context, after, "", log.visible)
+
+
+Select = Callable[[View, list[log.Change]], Awaitable[list[log.Change]]]
+
+
+def _follow(context: Context, after: str | None, key: str, select: Select) -> Runs:
+    services, viewer = context.services, context.viewer
+    viewer.require(Scope.READ)
+
+    async def selected(changes: list[log.Change]) -> list[log.Change]:
+        return await select(Context(services, viewer).view, changes)
+
+    return services.hub.follow(viewer, after, (key, viewer.person_id), selected)
+
+
+async def _target_updates(wanted: PlaceFilter, view: View, changes: list[log.Change]) -> list[log.Change]:
+    updates = [change for change in changes if change.kind == ChangeKind.TARGET_UPDATED]
+    matching = await wanted.targets().by_id(view, [update.node_id for update in updates])
+    return [update for update in updates if update.node_id in matching]

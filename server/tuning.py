@@ -1,0 +1,13 @@
+"""Interpreter settings for a process that serves or imports."""
+
+import gc
+import sys
+
+
+def tune_interpreter() -> None:
+    """Call it once everything long-lived has been built."""
+    # We make many short-lived objects and few cycles. The default would collect far too often.
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)
+    # The database's threads need Python's lock briefly and often. By default each time would cost them 5 ms.
+    sys.setswitchinterval(0.0005)

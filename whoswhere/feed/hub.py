@@ -1,0 +1,117 @@
+"""Waking those who follow the change log.
+
+A follower is only a position in the log. Nothing is queued for it, so one that stalls costs no more memory and delays
+nobody. Followers at the same position share one read.
+"""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import AsyncGenerator, Awaitable, Callable, Hashable
+from contextlib import suppress
+
+from whoswhere import times
+from whoswhere.access import tokens
+from whoswhere.access.tokens import Viewer
+from whoswhere.access.view import View
+from whoswhere.db import Database, state
+from whoswhere.errors import Problem, Unauthenticated
+from whoswhere.feed import log
+from whoswhere.feed.log import Change, CursorExpired
+from whoswhere.feed.sharing import Shared
+from whoswhere.paging import MAX_PAGE, Window
+
+logger = logging.getLogger("whoswhere.feed")
+
+Select = Callable[[list[Change]], Awaitable[list[Change]]]
+
+
+class Hub:
+    def __init__(self, db: Database) -> None:
+        self.shared = Shared()
+        self.closing = asyncio.Event()
+        """Set when the server starts to shut down, for streams to end on."""
+        self._db = db
+        self._head = 0
+        self._followers: Counter[str] = Counter()  # by token
+        self._revoked: set[str] = set()
+        self._audited: str | None = None
+        self._woken = asyncio.Event()
+        self._news = asyncio.Event()
+        self._watcher: asyncio.Task[None] | None = None
+        db.writer.after_commit.append(self._woken.set)
+
+    @property
+    def followers(self) -> int:
+        return self._followers.total()
+
+    async def follow(
+        self, viewer: Viewer, after: str | None, key: Hashable, select: Select
+    ) -> AsyncGenerator[list[Change], None]:
+        """What `select` keeps of the changes after a cursor, or from now. It runs once for all with the same `key`."""
+        extent = await log.extent(self._db)
+        seq = extent.head if after is None else extent.position(after)
+        self._watcher = self._watcher or asyncio.create_task(self._watch())
+        self._followers[viewer.id] += 1
+        self._audited = None  # the token may have been revoked since it was accepted
+        self._woken.set()
+        try:
+            while True:
+                self.check(viewer)
+                if seq >= self._head:
+                    await self._news.wait()
+                else:
+                    seq, changes = await self.shared.get((key, seq), self._select, select, extent.feed, seq)
+                    yield changes
+        finally:
+            self._followers[viewer.id] -= 1
+            if not self._followers[viewer.id]:
+                del self._followers[viewer.id]
+
+    def check(self, viewer: Viewer) -> None:
+        if viewer.id in self._revoked or (viewer.expires_at and viewer.expires_at <= times.now()):
+            raise Unauthenticated("The token has expired or been revoked.")
+
+    async def close(self) -> None:
+        self.closing.set()
+        if self._watcher:
+            self._watcher.cancel()
+            await asyncio.wait([self._watcher])
+        await self.shared.close()
+
+    async def _select(self, select: Select, feed: str, seq: int) -> tuple[int, list[Change]]:
+        changes = await self.shared.get(seq, self._read, feed, seq)
+        return changes[-1].seq, await select(changes)
+
+    async def _read(self, feed: str, seq: int) -> list[Change]:
+        changes = (await log.CHANGES.page(View(self._db), Window(MAX_PAGE, f"{feed}.{seq}"))).nodes
+        if not changes or changes[0].cursor != f"{feed}.{seq + 1}":
+            raise CursorExpired  # so far behind that the log was pruned ahead of it
+        return changes
+
+    async def _watch(self) -> None:
+        """Our own commits wake us. Those of other processes are signalled if the database can, and polled for."""
+        while True:
+            self._woken.clear()
+            try:
+                if self._followers:
+                    await self._look()
+            except Problem as problem:
+                logger.debug("The feed is waiting for the database: %s", problem)
+            except Exception:
+                logger.exception("The feed could not be read")
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._db.engine.poll_interval):
+                    await self._woken.wait()
+
+    async def _look(self) -> None:
+        await self._db.engine.listen(self._woken.set)
+        facts = await state.get_many(self._db, "changes", "audit_head")
+        head, audited = int(facts.get("changes", 0)), facts.get("audit_head", "")
+        # Whatever ends a token is audited. Tokens are checked before the head moves, so a revoked one sees no more.
+        if audited != self._audited:
+            self._revoked = await tokens.no_longer_live(self._db, set(self._followers))
+            self._audited = audited
+        self._head = head
+        news, self._news = self._news, asyncio.Event()
+        news.set()
