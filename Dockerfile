@@ -5,7 +5,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY server server
 COPY resolvers resolvers
 COPY whoswhere whoswhere
-RUN pip install --no-cache-dir -c constraints.txt .
+RUN pip install --no-cache-dir -c constraints.txt ".[postgres]"
 
 RUN useradd --system --uid 10001 whoswhere && install -d -o whoswhere /data
 USER 10001

@@ -2,12 +2,15 @@
 
 import argparse
 import importlib
-import itertools
 import sys
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import uvloop
 
-from benchmarks.harness import Bench, scratch
+from benchmarks.harness import Bench
+from tests.postgres import cluster
 
 NAMES = ["people", "feed"]
 
@@ -15,17 +18,20 @@ NAMES = ["people", "feed"]
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; default: all")
+    parser.add_argument("--engine", choices=["sqlite", "postgres"], help="default: both")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(NAMES):
         parser.error(f"there is no benchmark called {unknown.pop()}")
     missed = []
-    numbers = itertools.count()
     for name in arguments.names or NAMES:
-        with scratch() as folder:
-            print(f"{name}, on sqlite", flush=True)
-            bench = Bench(folder, "sqlite", lambda folder=folder: str(folder / f"{next(numbers)}.db"))
-            uvloop.run(importlib.import_module(f"benchmarks.{name}").run(bench))
-            missed += bench.missed
+        for engine in [arguments.engine] if arguments.engine else ["sqlite", "postgres"]:
+            with ExitStack() as stack:
+                print(f"{name}, on {engine}", flush=True)
+                bench = Bench(Path(stack.enter_context(TemporaryDirectory(prefix="whoswhere-bench-"))))
+                if engine == "postgres":
+                    bench.postgres = stack.enter_context(cluster(durable=True))
+                uvloop.run(importlib.import_module(f"benchmarks.{name}").run(bench))
+                missed += bench.missed
     sys.exit(f"Missed: {'; '.join(missed)}" if missed else 0)
 
 

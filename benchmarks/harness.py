@@ -5,20 +5,22 @@ import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Awaitable, Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from tests.postgres import Cluster
 from tests.support import COMMAND, environment
 
 
 @dataclass
 class Bench:
     folder: Path
-    engine: str
-    new_location: Callable[[], str]
+    postgres: Cluster | None = None
     missed: list[str] = field(default_factory=list)
+
+    def new_location(self) -> str:
+        return self.postgres.new_location() if self.postgres else f"{tempfile.mkdtemp(dir=self.folder)}/identity.db"
 
     def note(self, what: str, figure: str) -> None:
         print(f"  {what:<62}{figure}", flush=True)
@@ -29,16 +31,10 @@ class Bench:
         """Targets are set for SQLite. On PostgreSQL the figure is only shown."""
         met = (least is None or value >= least) and (most is None or value <= most)
         target = f"at least {least:g}" if least is not None else f"at most {most:g}"
-        verdict = f"  ({target}: {'met' if met else 'MISSED'})" if self.engine == "sqlite" else ""
+        verdict = f"  ({target}: {'met' if met else 'MISSED'})" if not self.postgres else ""
         self.note(what, f"{value:,.2f} {unit}{verdict}")
         if verdict and not met:
             self.missed.append(what)
-
-
-@contextmanager
-def scratch() -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="whoswhere-bench-") as folder:
-        yield Path(folder)
 
 
 async def seconds(work: Awaitable[object]) -> float:

@@ -1,9 +1,10 @@
 """The web app: its routes, and what runs while it is up."""
 
 import asyncio
+import logging
 import signal
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -17,23 +18,29 @@ from starlette.routing import Mount, Route, WebSocketRoute
 from starlette.staticfiles import StaticFiles
 
 from resolvers.schema import build_schema
-from server import auth, ingest_route, websocket, wiring
+from server import auth, ingest_route, observing, websocket, wiring
 from server.graphiql import STATIC, GraphiQL
 from server.graphql_http import GraphQLOverHTTP
+from server.logs import configure_logging
 from server.settings import Settings
 from server.tuning import tune_interpreter
-from server.web import error_response, json_response, problem_response
-from whoswhere.errors import Problem
+from server.web import error_response, json_response, problem_response, services_of
+from whoswhere.errors import Problem, Unavailable
 from whoswhere.housekeeping import keep_house
+
+log = logging.getLogger("whoswhere.server")
 
 
 def create_app(settings: Settings) -> Starlette:
+    configure_logging(settings)
+
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[dict[str, Any]]:
         async with wiring.services(settings, create=True) as services:
             _on_shutdown_signal(services.hub.closing.set)
             tune_interpreter()
-            chores = [asyncio.create_task(keep_house(services.db, wiring.retention(settings)))]
+            jobs = [observing.measure(services), keep_house(services.db, wiring.retention(settings))]
+            chores = [asyncio.create_task(job) for job in jobs]
             try:
                 yield {"services": services, "settings": settings}
             finally:
@@ -48,12 +55,14 @@ def create_app(settings: Settings) -> Starlette:
         WebSocketRoute("/graphql", partial(websocket.converse, schema)),
         Route("/ingest", ingest_route.ingest, methods=["POST"]),
         Route("/healthz", _healthz),
+        Route("/readyz", _readyz),
+        Route("/metrics", observing.metrics),
         Route("/login", auth.sign_in),
         Route("/", lambda _: RedirectResponse("/graphql")),
         Mount("/static", StaticFiles(directory=STATIC)),
         *graphiql.routes,
     ]
-    middleware = []
+    middleware = [Middleware(observing.Observed)]
     if settings.cors_origins:
         allowed: dict[str, Any] = {
             "allow_methods": ["GET", "POST"],
@@ -81,8 +90,19 @@ async def _healthz(_: Request) -> Response:
     return json_response({"status": "ok"})
 
 
+async def _readyz(request: Request) -> Response:
+    services = services_of(request)
+    with suppress(Problem, TimeoutError):
+        async with asyncio.timeout(3):
+            if await services.db.value("SELECT 1 FROM schema_version LIMIT 1") and not services.hub.closing.is_set():
+                return json_response({"status": "ready"})
+    return error_response(503, "UNAVAILABLE", "The database cannot be reached, or the server is shutting down.")
+
+
 async def _explain(_: Request, error: Exception) -> Response:
     if isinstance(error, Problem):
+        if isinstance(error, Unavailable):
+            log.warning("%s", error)
         return problem_response(error)
     if isinstance(error, HTTPException):
         response = error_response(

@@ -2,18 +2,23 @@
 
 import asyncio
 import errno
+import os
 import signal
 import socket
 import sys
 import tempfile
 from contextlib import ExitStack
+from functools import partial
 
 import uvicorn
+from uvicorn.supervisors import Multiprocess
 
 from server import demo, wiring
 from server.app import create_app
 from server.corking import CorkedWebSocket
+from server.graphiql import GraphiQL
 from server.logs import configure_logging
+from server.observing import SHARED_FOLDER
 from server.settings import Settings
 from server.web import MAX_BODY
 from whoswhere.access import tokens
@@ -28,10 +33,12 @@ def serve(settings: Settings) -> None:
         settings.port = listener.getsockname()[1]
         if settings.demo:
             settings.db = stack.enter_context(tempfile.TemporaryDirectory(prefix="whoswhere-demo-")) + "/demo.db"
-        app = create_app(settings)
+        GraphiQL(settings.graphiql_assets)
         print("\n".join(asyncio.run(_first_steps(settings))), flush=True)
         config = uvicorn.Config(
-            app,
+            partial(create_app, settings),
+            factory=True,
+            workers=settings.workers,
             lifespan="on",
             log_config=None,
             access_log=False,
@@ -45,7 +52,11 @@ def serve(settings: Settings) -> None:
         # uvicorn shuts down in order and then raises the signal again, which would skip our own clean-up.
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, lambda *_: sys.exit(0))
-        uvicorn.Server(config).run([listener])
+        if settings.workers == 1:
+            uvicorn.Server(config).run([listener])
+        else:
+            os.environ[SHARED_FOLDER] = stack.enter_context(tempfile.TemporaryDirectory(prefix="whoswhere-metrics-"))
+            Multiprocess(config, [listener]).run()
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -48,11 +48,12 @@ AnyCase = BeforeValidator(lambda value: str(value).lower())
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True)
 
-    db: str = "identity.db"
+    db: str = Field("identity.db", repr=False)
     lock_timeout: float = Field(30, gt=0)
 
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
+    workers: int = Field(1, ge=1, le=256)
     public_url: str | None = Field(None, pattern=r"^https?://")
     demo: bool = False
     admin_token: SecretStr | None = None
@@ -60,6 +61,7 @@ class Settings(BaseSettings):
     keep_alive: float = Field(15, gt=0)
     graphiql_assets: str | None = None
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
+    log_format: Annotated[Literal["text", "json"], AnyCase] = "text"
 
     smtp_url: Annotated[SecretStr | None, _url_of(*SMTP_PORTS)] = None
     mail_from: str = Field("whoswhere@localhost", pattern=r"^[^\r\n]+@[^\r\n]+$")
@@ -69,6 +71,10 @@ class Settings(BaseSettings):
     secret_key: SecretStr | None = None
     audit_days: Days = 90
     feed_days: Days = 7
+
+    def secrets(self) -> list[str]:
+        values = [each for _, value in self for each in (value.values() if isinstance(value, dict) else [value])]
+        return [value.get_secret_value() for value in values if isinstance(value, SecretStr)]
 
     @property
     def address(self) -> str:

@@ -4,6 +4,7 @@ import pytest
 
 pytest.register_assert_rewrite("tests.support")
 
+from tests.postgres import cluster  # noqa: E402
 from tests.support import Server, open_directory  # noqa: E402
 from whoswhere import times  # noqa: E402
 
@@ -16,9 +17,17 @@ def anyio_backend():
     return "asyncio"
 
 
-@pytest.fixture
-def new_location(tmp_path_factory):
-    """Gives the place for an empty database, each time it is called."""
+@pytest.fixture(scope="session")
+def postgres():
+    with cluster(durable=False) as running:
+        yield running
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def new_location(request, tmp_path_factory):
+    """Gives the place for an empty database, each time it is called. Every test that uses it runs on both kinds."""
+    if request.param == "postgres":
+        return request.getfixturevalue("postgres").new_location
     return lambda: str(tmp_path_factory.mktemp("db") / "identity.db")
 
 

@@ -7,8 +7,8 @@ from tests.support import event, open_directory, ref
 from whoswhere import times
 from whoswhere.identity.holdings import DIRECT_ROWS, OWN_ROWS
 
-TRACES = re.compile(rb"(?i)zenobia|quillfeather|2025550199|998877")
-THEIRS = {"sender_id": "998877", "sender_email": "zenobia@example.com", "sender_phone": "+12025550199"}
+TRACES = re.compile(rb"(?i)zenobia|quillfeather|2025550199|998877665544")
+THEIRS = {"sender_id": "998877665544", "sender_email": "zenobia@example.com", "sender_phone": "+12025550199"}
 
 
 def history():
@@ -20,26 +20,26 @@ def history():
             )
     yield event(**THEIRS, kind="leave", container_id="g0")
     direct = {
-        "container_id": "998877",
+        "container_id": "998877665544",
         "container_kind": "dm",
         "container_name": "Zenobia Quillfeather",
         "thread_id": "t",
     }
     yield event(**THEIRS, **direct, thread_name="Quillfeather's notes")
     yield event(sender_id="bot", **direct, content="Hello, Zenobia")
-    yield event(container_id="g1", kind="observation", sender_id=None, moved_to_container_id="998877")
+    yield event(container_id="g1", kind="observation", sender_id=None, moved_to_container_id="998877665544")
     yield event(platform="email", sender_id="quillfeather@example.com", sender_name="Zenobia")
-    for who in ("998877", "other1"):
+    for who in ("998877665544", "other1"):
         yield event(sender_id=who, container_id="shared", container_kind="direct")
 
 
 async def fill(directory, events):
     for start in range(0, len(events), 25):
         await directory.ingest(*events[start : start + 25])
-    await directory.merge("email:quillfeather@example.com", "998877")
-    person = await directory.person_id("998877")
-    await directory.attest("998877", "zenobia")
-    await directory.do("requestVerification", identity=ref("998877"), method="PHONE", contact="+12025550199")
+    await directory.merge("email:quillfeather@example.com", "998877665544")
+    person = await directory.person_id("998877665544")
+    await directory.attest("998877665544", "zenobia")
+    await directory.do("requestVerification", identity=ref("998877665544"), method="PHONE", contact="+12025550199")
     await directory.do("updateProfile", person=person, profile={"displayName": "Quillfeather", "bio": "Zenobia"})
     await directory.do("updateTags", person=person, add=["zenobia"])
     await directory.do("blockValue", value="zenobia@example.com")
@@ -59,6 +59,23 @@ async def test_after_an_erasure_no_byte_of_the_files_names_them(tmp_path):
             assert traces() == []
 
 
+async def test_nor_any_byte_of_the_tables_and_indexes_in_postgres(postgres):
+    location = postgres.new_location()
+
+    def traces():
+        postgres.sql("CHECKPOINT")
+        ours = f"relnamespace = '{location.rpartition('=')[2]}'::regnamespace"
+        files = postgres.sql(f"SELECT pg_relation_filepath(oid) FROM pg_class WHERE {ours}").split()
+        return [found for file in files for found in TRACES.findall((postgres.server.pgdata / file).read_bytes())]
+
+    with webhook_receiver() as hook:
+        async with open_directory(location, code_webhook_url=hook.url) as directory:
+            person = await fill(directory, list(history()))
+            assert len(traces()) > 100
+            assert await directory.do("erasePerson", "scrubbed", person=person)
+            assert traces() == []
+
+
 async def test_export_holds_what_erasure_removes_and_old_events_do_not_bring_it_back(location, clock):
     events = list(history())
     totals = "{ containers(filter: {kinds: [GROUP, DIRECT]}) { nodes { containerId messageCount } } }"
@@ -70,22 +87,22 @@ async def test_export_holds_what_erasure_removes_and_old_events_do_not_bring_it_
                 b"zenobia",
                 b"quillfeather",
                 b"2025550199",
-                b"998877",
+                b"998877665544",
             }
             assert len(exported["tables"]["contact_names"]) == 41
             assert not re.search("Other|code_hash", json.dumps(exported))
 
             before = await directory.query(totals)
             erased = await directory.do("erasePerson", "erasedIdentities storageKeys", person=person)
-            assert erased["erasedIdentities"] == 2 and "anon_telegram_998877" in erased["storageKeys"]
+            assert erased["erasedIdentities"] == 2 and "anon_telegram_998877665544" in erased["storageKeys"]
             assert await directory.query(totals) == before
             await directory.ingest(*events, *(each | {"event_id": each["event_id"] + " again"} for each in events))
             assert TRACES.findall(str(await directory.tables()).encode()) == []
-            assert await directory.identity("998877") is None
+            assert await directory.identity("998877665544") is None
 
             clock(times.MINUTE)
-            await directory.ingest(event(sender_id="998877", timestamp=times.now()))
-            assert await directory.identity("998877", "name messageCount") == {"name": None, "messageCount": 1}
+            await directory.ingest(event(sender_id="998877665544", timestamp=times.now()))
+            assert await directory.identity("998877665544", "name messageCount") == {"name": None, "messageCount": 1}
 
 
 async def test_every_table_that_refers_to_a_person_is_erased_and_exported(directory):

@@ -22,12 +22,13 @@ def serve(
     db: Db = None,
     host: Host = None,
     port: Port = None,
+    workers: Annotated[int | None, typer.Option(help="How many processes. Default: WHOSWHERE_WORKERS, or 1.")] = None,
     demo: Annotated[bool, typer.Option("--demo", help="Serve a made-up directory from a temporary file.")] = False,
 ) -> None:
     """Serve the directory over GraphQL."""
     from server.serve import serve
 
-    settings = load_settings(db=db, host=host, port=port, demo=demo or None)
+    settings = load_settings(db=db, host=host, port=port, workers=workers, demo=demo or None)
     if settings.demo and db:
         raise Invalid("The demo never touches a real database. Leave out --db or --demo.")
     serve(settings)

@@ -14,7 +14,10 @@ from whoswhere.text import printable
 
 P = ParamSpec("P")
 
-Db = Annotated[str | None, typer.Option(help="The database. Default: WHOSWHERE_DB, or identity.db.", metavar="PATH")]
+Db = Annotated[
+    str | None,
+    typer.Option(help="A file or a postgresql:// URL. Default: WHOSWHERE_DB, or identity.db.", metavar="PATH"),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 

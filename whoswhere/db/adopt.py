@@ -3,7 +3,6 @@
 The tables are rebuilt and not altered, because their maker chose types and constraints that our writes could break.
 """
 
-import re
 import sqlite3
 from collections.abc import Callable
 from importlib.resources import files
@@ -45,7 +44,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def check(engine: Engine, tables: dict[str, list[str]], our_statements: list[str]) -> None:
+def check(engine: Engine, tables: dict[str, list[str]], ours: list[str]) -> None:
     """Refuse what cannot be taken over."""
 
     def refusal(cause: str) -> UnusableDatabase:
@@ -58,8 +57,7 @@ def check(engine: Engine, tables: dict[str, list[str]], our_statements: list[str
             raise refusal(f"it has no table {table}")
         if missing := [column for column in columns.split() if column not in tables[table]]:
             raise refusal(f"its table {table} has no column {missing[0]}")
-    ours = set(re.findall(r"CREATE (?:VIRTUAL )?TABLE (\w+)", "\n".join(our_statements)))
-    if clashes := sorted(ours & tables.keys() - FIXED_TABLES.keys()):
+    if clashes := sorted((tables.keys() & ours) - FIXED_TABLES.keys()):
         raise refusal(f"it has a table {clashes[0]} of its own, and that name is needed")
 
 

@@ -1,7 +1,7 @@
 """An open database."""
 
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any, TypeVar
 
 from whoswhere.db.engine import Engine, Row
@@ -9,6 +9,7 @@ from whoswhere.db.migrate import migrate
 from whoswhere.db.session import Session, Transaction, bindable
 from whoswhere.db.sqlite import SQLite
 from whoswhere.db.writer import Writer
+from whoswhere.errors import Problem, UnusableDatabase
 
 T = TypeVar("T")
 Item = TypeVar("Item")
@@ -37,11 +38,34 @@ class Database(Session):
         result: T = await self.writer.submit(handler, item, weight)
         return result
 
+    @asynccontextmanager
+    async def snapshot(self) -> AsyncIterator[Session]:
+        """Read as of one moment. Other processes go on writing, but this one cannot."""
+        async with self.writer.exclusive:
+            await self.engine.begin_snapshot()
+            try:
+                yield Transaction(self.engine)
+            finally:
+                with suppress(Problem):
+                    await self.engine.rollback()
+
+
+def _engine(location: str, lock_timeout: float) -> Engine:
+    if "://" not in location:
+        return SQLite(location, lock_timeout)
+    if not location.startswith(("postgresql://", "postgres://")):
+        raise UnusableDatabase("A database is the path of a file, or a URL that starts with postgresql://.")
+    try:
+        from whoswhere.db.postgres import Postgres
+    except ModuleNotFoundError:
+        raise UnusableDatabase('PostgreSQL needs the extra postgres. In a clone: pip install ".[postgres]"') from None
+    return Postgres(location, lock_timeout)
+
 
 @asynccontextmanager
 async def open_database(location: str, *, create: bool = True, lock_timeout: float = 30) -> AsyncIterator[Database]:
     """Open a database and bring it up to date. Leaving the block finishes the writes that were accepted."""
-    db = Database(SQLite(location, lock_timeout))
+    db = Database(_engine(location, lock_timeout))
     try:
         await db.engine.open(create)
         await migrate(db.engine)

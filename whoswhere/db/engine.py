@@ -9,11 +9,25 @@ Features write their SQL once, in PostgreSQL's spelling with `:named` parameters
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+from pathlib import Path
 from typing import Any
 
 Row = Sequence[Any]
 Params = Mapping[str, Any]
+
+
+def in_chunks(rows: Sequence[Row]) -> Iterator[tuple[int, Iterable[list[Any]]]]:
+    """For each of a few sizes, the parameters of statements that insert that many rows.
+
+    A statement for each row would cost a hand-over of Python's lock for each. Few sizes mean few statements to prepare.
+    """
+    done = 0
+    for size in (200, 14, 1):
+        if starts := range(done, len(rows) - size + 1, size):
+            yield size, (list(chain.from_iterable(rows[start : start + size])) for start in starts)
+            done += size * len(starts)
 
 
 class Conflict(Exception):
@@ -58,6 +72,10 @@ class Engine(ABC):
         """Start a transaction, alone among all processes: what it reads stays true until it ends."""
 
     @abstractmethod
+    async def begin_snapshot(self) -> None:
+        """Start a transaction that only reads, sees one moment, and holds up nobody."""
+
+    @abstractmethod
     async def commit(self) -> None: ...
 
     @abstractmethod
@@ -66,6 +84,10 @@ class Engine(ABC):
     @abstractmethod
     async def fetch(self, sql: str, params: Params) -> Sequence[Row]:
         """Read on the writing connection."""
+
+    @abstractmethod
+    def stream(self, sql: str, size: int) -> AsyncIterator[Sequence[Row]]:
+        """Likewise, `size` rows at a time."""
 
     @abstractmethod
     async def execute(self, sql: str, params: Params) -> int:
@@ -80,8 +102,16 @@ class Engine(ABC):
         """Run one statement of a migration."""
 
     @abstractmethod
-    async def scrub(self) -> None:
-        """Rewrite the files so that nothing deleted is left in them. Not inside a transaction."""
+    async def scrub(self, tables: Sequence[str]) -> None:
+        """Rewrite the files so that nothing deleted from `tables` is left in them. Not inside a transaction."""
+
+    @abstractmethod
+    async def damage(self) -> list[str]:
+        """What the database's own checks find wrong."""
+
+    async def save_as(self, empty_file: Path) -> bool:
+        """Write a consistent SQLite copy, if the database has a way of its own to."""
+        return False
 
     @abstractmethod
     async def tables(self) -> dict[str, list[str]]:

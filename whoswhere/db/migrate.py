@@ -1,7 +1,9 @@
 """Numbered schema changes. A released one is never edited."""
 
+import re
 import secrets
 from contextlib import suppress
+from functools import cache
 from importlib.resources import files
 
 from whoswhere import times
@@ -21,6 +23,12 @@ def statements(version: int, engine_name: str) -> list[str]:
     own = [script for script in scripts if script.name.endswith(f".{engine_name}.sql")]
     text = "\n".join(script.read_text(encoding="utf-8") for script in common + own)
     return [statement for statement in text.split(";\n") if statement.strip()]
+
+
+@cache
+def our_tables() -> list[str]:
+    """Those that every kind of database has."""
+    return re.findall(r"CREATE TABLE (\w+)", "".join("".join(statements(n + 1, "")) for n in range(LATEST)))
 
 
 async def migrate(engine: Engine) -> None:
@@ -52,8 +60,7 @@ async def _version(tx: Transaction) -> int:
             )
         return version
     if tables:
-        ours = [statement for n in range(LATEST) for statement in statements(n + 1, tx.engine.name)]
-        adopt.check(tx.engine, tables, ours)
+        adopt.check(tx.engine, tables, our_tables())
     return 0
 
 

@@ -5,21 +5,19 @@ import os
 import re
 import sqlite3
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import aiosqlite
 import msgspec
 
-from whoswhere.db.engine import Engine, Params, Row
+from whoswhere.db.engine import Engine, Params, Row, in_chunks
 from whoswhere.errors import Unavailable, UnusableDatabase
 
 READERS = 4
-ROWS_PER_INSERT = 200  # a statement for each row would take Python's lock back for each row
 
 _PASSING_TROUBLE = {
     sqlite3.SQLITE_BUSY: "is locked by another program. Try again when it has finished.",
@@ -117,6 +115,9 @@ class SQLite(Engine):
     async def begin(self) -> None:
         await self._when_unlocked("BEGIN IMMEDIATE")
 
+    async def begin_snapshot(self) -> None:
+        await self.execute("BEGIN", {})
+
     async def commit(self) -> None:
         with self._explained():
             await self.writer.commit()
@@ -129,25 +130,26 @@ class SQLite(Engine):
         with self._explained():
             return list(await self.writer.execute_fetchall(translate(sql), bind(params)))
 
+    async def stream(self, sql: str, size: int) -> AsyncIterator[Sequence[Row]]:
+        with self._explained():
+            cursor = await self.writer.execute(sql)
+            while rows := await cursor.fetchmany(size):
+                yield list(rows)
+
     async def execute(self, sql: str, params: Params) -> int:
         with self._explained():
             return (await self.writer.execute(translate(sql), bind(params))).rowcount
 
     async def insert(self, head: str, rows: Sequence[Row], tail: str) -> None:
         marks = f"({','.join('?' * len(rows[0]))})"
-        done = 0
         with self._explained():
-            for size in (ROWS_PER_INSERT, 14, 1):
-                starts = range(done, len(rows) - size + 1, size)
-                if starts:
-                    chunks = (list(chain.from_iterable(rows[start : start + size])) for start in starts)
-                    await self.writer.executemany(f"{head} VALUES {','.join([marks] * size)} {translate(tail)}", chunks)
-                    done += size * len(starts)
+            for size, chunks in in_chunks(rows):
+                await self.writer.executemany(f"{head} VALUES {','.join([marks] * size)} {translate(tail)}", chunks)
 
     async def define(self, statement: str) -> None:
         await self.execute(statement, {})
 
-    async def scrub(self) -> None:
+    async def scrub(self, tables: Sequence[str]) -> None:
         # secure_delete would not do: a page that is split or rebalanced can keep stale copies of its rows.
         await self._when_unlocked("PRAGMA temp_store = FILE")  # the copy may not fit in memory
         try:
@@ -159,6 +161,13 @@ class SQLite(Engine):
             if time.monotonic() > deadline:
                 raise Unavailable(f"{self.label} {_PASSING_TROUBLE[sqlite3.SQLITE_BUSY]}")
             await asyncio.sleep(0.01)
+
+    async def damage(self) -> list[str]:
+        return [row[0] for row in await self.fetch("PRAGMA integrity_check", {}) if row[0] != "ok"]
+
+    async def save_as(self, empty_file: Path) -> bool:
+        await self.execute("VACUUM INTO :path", {"path": str(empty_file)})
+        return True
 
     async def tables(self) -> dict[str, list[str]]:
         found: dict[str, list[str]] = {}

@@ -1,6 +1,6 @@
 """Store events: each once, in one transaction with everything that follows from it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from whoswhere.db import Database, Transaction
@@ -21,12 +21,16 @@ class Stored:
 class Ingestor:
     def __init__(self, db: Database) -> None:
         self.db = db
+        self.after_storing: list[Callable[[Stored], None]] = []
 
     async def ingest(self, events: Sequence[Event]) -> Stored:
         """Returns once the events are on disk."""
         if not events:
             return Stored(0, 0)
-        return await self.db.write_together(self._store, events, weight=len(events))
+        stored = await self.db.write_together(self._store, events, weight=len(events))
+        for listener in self.after_storing:
+            listener(stored)
+        return stored
 
     async def _store(self, tx: Transaction, batches: list[Sequence[Event]]) -> list[Stored]:
         keys = [[event.key for event in batch] for batch in batches]

@@ -93,15 +93,17 @@ class Hub:
         """Our own commits wake us. Those of other processes are signalled if the database can, and polled for."""
         while True:
             self._woken.clear()
+            pause = self._db.engine.poll_interval
             try:
                 if self._followers:
                     await self._look()
             except Problem as problem:
                 logger.debug("The feed is waiting for the database: %s", problem)
+                pause = min(pause, 0.5)
             except Exception:
                 logger.exception("The feed could not be read")
             with suppress(TimeoutError):
-                async with asyncio.timeout(self._db.engine.poll_interval):
+                async with asyncio.timeout(pause):
                     await self._woken.wait()
 
     async def _look(self) -> None:

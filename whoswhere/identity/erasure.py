@@ -82,7 +82,7 @@ async def scrub(db: Database) -> bool:
         erasures = await state.get(db, "erasures")
         if erasures != await state.get(db, "erasures_scrubbed"):
             async with db.writer.exclusive:
-                await db.engine.scrub()
+                await db.engine.scrub([*(OWN_ROWS | DIRECT_ROWS), "blocked_values"])
             await db.write(lambda tx: state.put(tx, "erasures_scrubbed", erasures))
     except Unavailable as error:
         log.warning("Erased data is still in the database's free space, and will be tried again: %s", error)

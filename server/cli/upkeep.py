@@ -1,0 +1,50 @@
+"""whoswhere backup, whoswhere copy, whoswhere check."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from server import wiring
+from server.cli.terminal import Db, awaited, counted, say, warn
+from server.settings import load_settings
+from whoswhere import integrity, transfer
+
+app = typer.Typer()
+
+
+@app.command()
+@awaited
+async def backup(file: Annotated[Path, typer.Argument(help="A new SQLite file.")], db: Db = None) -> None:
+    """Save a consistent copy of the database, while it is in use."""
+    async with wiring.database(load_settings(db=db)) as database:
+        await transfer.backup(database, file)
+    say(f"Saved {file}.")
+
+
+@app.command()
+@awaited
+async def copy(
+    source: Annotated[str, typer.Option("--from", help="A path or a postgresql:// URL.")],
+    target: Annotated[str, typer.Option("--to", help="Likewise. It must hold no data.")],
+) -> None:
+    """Copy everything between SQLite and PostgreSQL, either way, keeping ids."""
+    async with (
+        wiring.database(load_settings(db=source)) as old,
+        wiring.database(load_settings(db=target), create=True) as new,
+    ):
+        rows, left = await transfer.copy(old, new)
+    if left:
+        warn(f"Not copied, as another program keeps them: {', '.join(left)}")
+    say(f"Copied {counted(rows, 'row')} to {new.engine.label}.")
+
+
+@app.command()
+@awaited
+async def check(db: Db = None) -> None:
+    """Test the database's integrity, and what must always be true of the directory."""
+    async with wiring.database(load_settings(db=db)) as database:
+        problems = await integrity.problems(database)
+    for line in problems or ["No problems found."]:
+        say(line)
+    raise typer.Exit(int(bool(problems)))

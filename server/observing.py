@@ -1,0 +1,99 @@
+"""Metrics for Prometheus, and a line in the log for each request."""
+
+import asyncio
+import logging
+import os
+import time
+
+from prometheus_client import (
+    CONTENT_TYPE_LATEST,
+    REGISTRY,
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    generate_latest,
+)
+from prometheus_client.multiprocess import MultiProcessCollector
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from resolvers.context import Services
+from server.auth import viewer_of
+from server.web import services_of
+from whoswhere.access import tokens
+from whoswhere.directory.ingest import Stored
+from whoswhere.errors import Forbidden
+
+log = logging.getLogger("whoswhere.requests")
+
+SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+
+REQUESTS = Counter("whoswhere_requests", "HTTP requests answered.", ["route", "status"])
+SECONDS = Histogram("whoswhere_request_seconds", "Time until the answer starts.", ["route"])
+EVENTS = Counter("whoswhere_events", "Valid events received.", ["outcome"])
+COMMITS = Counter("whoswhere_commits", "Write transactions committed.")
+WAITING = Gauge("whoswhere_writes_waiting", "Writes in the queue.", multiprocess_mode="livesum")
+SUBSCRIBERS = Gauge("whoswhere_subscribers", "Open subscriptions.", multiprocess_mode="livesum")
+
+
+class Observed:
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        start, answered = time.perf_counter(), False
+
+        def record(status: int) -> None:
+            # The route's pattern, never the URL, which may hold a sign-in code or a query.
+            route, seconds = getattr(scope.get("route"), "path", "other"), time.perf_counter() - start
+            REQUESTS.labels(route, status).inc()
+            SECONDS.labels(route).observe(seconds)
+            log.debug("%s %s %d %.1f ms", scope["method"], route, status, 1000 * seconds)
+
+        async def observe(message: Message) -> None:
+            nonlocal answered
+            if message["type"] == "http.response.start":
+                answered = True
+                record(message["status"])
+            await send(message)
+
+        try:
+            return await self._app(scope, receive, observe)
+        finally:
+            if not answered:
+                record(500)
+
+
+async def measure(services: Services) -> None:
+    """Until cancelled. Gauges are kept current, as a scrape reaches only one of several workers."""
+
+    def count(stored: Stored) -> None:
+        EVENTS.labels("accepted").inc(stored.accepted)
+        EVENTS.labels("duplicate").inc(stored.duplicates)
+
+    services.ingestor.after_storing.append(count)
+    services.db.writer.after_commit.append(COMMITS.inc)
+    while True:
+        _set_gauges(services)
+        await asyncio.sleep(1)
+
+
+def _set_gauges(services: Services) -> None:
+    WAITING.set(services.db.writer.waiting)
+    SUBSCRIBERS.set(services.hub.followers)
+
+
+async def metrics(request: Request) -> Response:
+    viewer = await viewer_of(request)
+    viewer.require(tokens.Scope.READ)
+    if viewer.person_id:
+        raise Forbidden("A token that is bound to a person cannot read metrics.")
+    _set_gauges(services_of(request))
+    registry = REGISTRY
+    if SHARED_FOLDER in os.environ:
+        MultiProcessCollector(registry := CollectorRegistry())  # type: ignore[no-untyped-call]
+    return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)

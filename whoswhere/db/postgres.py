@@ -1,0 +1,233 @@
+"""PostgreSQL, through asyncpg.
+
+Every write transaction first takes one advisory lock, so all replicas together are one writer, as SQLite is. That is
+what keeps the feed's cursors in commit order and the audit log a single chain.
+"""
+
+import re
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from itertools import count
+from typing import Any
+
+import asyncpg
+
+from whoswhere.db.engine import Conflict, Engine, Params, Row, in_chunks
+from whoswhere.errors import Unavailable, UnusableDatabase
+
+READERS = 8
+
+_CHANNEL = "whoswhere"
+_BEGIN = """BEGIN ISOLATION LEVEL READ COMMITTED;
+    SELECT pg_advisory_xact_lock(hashtext('whoswhere'), hashtext(current_schema()))"""
+# Our SQL gives its own join order and has an index for every read, so plans need not wait for statistics.
+_SESSION = """SET jit = off; SET enable_seqscan = off; SET enable_bitmapscan = off; SET join_collapse_limit = 1;
+    SET plan_cache_mode = force_generic_plan;"""
+# A replica that freezes while it holds the lock must not stop the others for ever.
+_WRITER_SESSION = """SET lock_timeout = {milliseconds}; SET idle_in_transaction_session_timeout = '60s';
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';"""
+
+_RETRY = "Try again."
+_PASSING_TROUBLE = {  # by SQLSTATE, or its class
+    "53100": "cannot grow: the disk is full. Free some space and try again.",
+    "55P03": "is locked by another program. Try again when it has finished.",
+    "25006": f"is read-only just now. {_RETRY}",
+    "25P03": f"closed the connection. {_RETRY}",
+    "53": f"is short of memory or connections. {_RETRY}",
+    "57": f"is stopping or starting, or cancelled the request. {_RETRY}",
+    "58": f"cannot read or write its files. {_RETRY}",
+    "08": f"cannot be reached. {_RETRY}",
+    "28": "refused the user or password.",
+    "3D": "does not exist. Create the database first.",
+    "3F": "has no schema to hold our tables. Create the one that search_path names.",
+    "42501": "denies this user a permission that is needed: it must be able to create tables.",
+}
+_PARAMETER = re.compile(r"'[^']*'|::|:([A-Za-z_]\w*)")
+
+
+@lru_cache(maxsize=2000)
+def translate(sql: str) -> tuple[str, tuple[str, ...]]:
+    """With numbered parameters, and their names in order."""
+    numbers: dict[str, int] = {}
+    numbered = _PARAMETER.sub(lambda m: f"${numbers.setdefault(m[1], len(numbers) + 1)}" if m[1] else m[0], sql)
+    return numbered, tuple(numbers)
+
+
+def _bound(sql: str, params: Params) -> list[Any]:
+    numbered, names = translate(sql)
+    return [numbered, *(params[name] for name in names)]
+
+
+@lru_cache(maxsize=200)
+def _values(rows: int, width: int) -> str:
+    numbers = count(1)
+    return ",".join(f"({','.join(f'${next(numbers)}' for _ in range(width))})" for _ in range(rows))
+
+
+class Postgres(Engine):
+    name = "postgres"
+    json_array = "json_build_array"
+    json_rows = "json_agg({})::text"
+    each_key = "unnest(:parents::text[]) WITH ORDINALITY AS parent(value, place) ORDER BY parent.place"
+    poll_interval = 5.0
+
+    def __init__(self, url: str, lock_timeout: float) -> None:
+        self.label = (
+            "postgresql://" + re.sub(r"password=[^&]*", "", url).rpartition("@")[2].split("://")[-1].split("?")[0]
+        )
+        self._url = url
+        self._lock_timeout = lock_timeout
+        self._options: dict[str, Any] = {
+            "timeout": 10,
+            "command_timeout": lock_timeout + 120,
+            "statement_cache_size": 500,
+        }
+        self._pool: asyncpg.Pool[Any] | None = None
+        self._writer: asyncpg.Connection[Any] | None = None
+        self._listener: asyncpg.Connection[Any] | None = None
+
+    async def open(self, create: bool) -> None:
+        async def start_reader(connection: Any) -> None:
+            await connection.execute(_SESSION + "SET default_transaction_read_only = on")
+
+        async def leave_as_it_is(connection: Any) -> None:
+            """The pool would otherwise reset a connection's settings after each use."""
+
+        try:
+            await self._connect_writer()
+        except (ValueError, IndexError):  # their text may quote part of the password
+            raise UnusableDatabase("The database URL is malformed. Percent-encode its user and password.") from None
+        if (await self.fetch("SHOW server_encoding", {}))[0][0] != "UTF8":
+            raise UnusableDatabase(f"{self.label} must be created with the encoding UTF8.")
+        if not create and not await self.tables():
+            raise UnusableDatabase(f"There is no directory in {self.label}. Import something, or pass --db.")
+        self._pool = await asyncpg.create_pool(
+            self._url, min_size=0, max_size=READERS, init=start_reader, reset=leave_as_it_is, **self._options
+        )
+
+    async def prepare(self) -> None:
+        """Nothing but the tables lasts."""
+
+    async def close(self) -> None:
+        for connection in (self._pool, self._listener, self._writer):
+            if connection:
+                connection.terminate()
+
+    async def listen(self, wake: Callable[[], None]) -> None:
+        if self._listener and not self._listener.is_closed():
+            return
+        with self._explained():
+            self._listener = await asyncpg.connect(self._url, **self._options)
+            self._listener.add_termination_listener(lambda _: wake())
+            await self._listener.add_listener(_CHANNEL, lambda *_: wake())
+
+    async def read(self, sql: str, params: Params) -> Sequence[Row]:
+        assert self._pool
+        with suppress(Unavailable, Conflict), self._explained():
+            return await self._pool.fetch(*_bound(sql, params))
+        await self._pool.expire_connections()  # if one was lost while idle, so were the rest
+        with self._explained():
+            return await self._pool.fetch(*_bound(sql, params))
+
+    async def begin(self) -> None:
+        try:
+            await self._run(_BEGIN)
+        except Unavailable:
+            if self._writer and not self._writer.is_closed():
+                raise
+            await self._connect_writer()
+            await self._run(_BEGIN)
+
+    async def begin_snapshot(self) -> None:
+        await self._run("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        await self._run("SET LOCAL enable_seqscan = on; SET LOCAL idle_in_transaction_session_timeout = 0")
+
+    async def commit(self) -> None:
+        await self._run(f"NOTIFY {_CHANNEL}; COMMIT")
+
+    async def rollback(self) -> None:
+        await self._run("ROLLBACK")
+
+    async def fetch(self, sql: str, params: Params) -> Sequence[Row]:
+        with self._writing() as writer:
+            return await writer.fetch(*_bound(sql, params))  # type: ignore[no-any-return]
+
+    async def stream(self, sql: str, size: int) -> AsyncIterator[Sequence[Row]]:
+        with self._writing() as writer:
+            cursor = await writer.cursor(sql)
+            while rows := await cursor.fetch(size):
+                yield rows
+
+    async def execute(self, sql: str, params: Params) -> int:
+        changed = (await self._run(*_bound(sql, params))).rpartition(" ")[2]
+        return int(changed) if changed.isdigit() else 0
+
+    async def insert(self, head: str, rows: Sequence[Row], tail: str) -> None:
+        with self._writing() as writer:
+            for size, chunks in in_chunks(rows):
+                await writer.executemany(f"{head} VALUES {_values(size, len(rows[0]))} {tail}", chunks)
+
+    async def define(self, statement: str) -> None:
+        # "C" compares text by code point, as SQLite and Python do, whatever the database's own collation.
+        statement = re.sub(r"\bTEXT\b", 'TEXT COLLATE "C"', re.sub(r"\bINTEGER\b", "BIGINT", statement))
+        statement = re.sub(r"PRIMARY KEY \([^)]*\) OR ", "PRIMARY KEY ", statement)
+        await self._run(statement.replace(" WITHOUT ROWID", ""))
+
+    async def scrub(self, tables: Sequence[str]) -> None:
+        try:
+            await self.begin()  # only to reconnect if need be
+            await self.rollback()
+            with self._writing() as writer:
+                await writer.execute(f"VACUUM (FULL, ANALYZE) {', '.join(tables)}", timeout=24 * 3600)
+        except Conflict as error:
+            raise Unavailable(f"{self.label} is busy. {_RETRY}") from error
+
+    async def damage(self) -> list[str]:
+        sql = """SELECT c.relname FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid
+            WHERE NOT i.indisvalid AND c.relnamespace = current_schema()::regnamespace"""
+        return [f"the index {row[0]} is invalid" for row in await self.fetch(sql, {})]
+
+    async def tables(self) -> dict[str, list[str]]:
+        sql = """SELECT c.relname::text, array_agg(a.attname::text ORDER BY a.attnum)
+            FROM pg_namespace n JOIN pg_class c ON c.relnamespace = n.oid JOIN pg_attribute a ON a.attrelid = c.oid
+            WHERE n.nspname = current_schema() AND c.relkind = 'r' AND a.attnum > 0 AND NOT a.attisdropped GROUP BY 1"""
+        return {row[0]: row[1] for row in await self.fetch(sql, {})}
+
+    async def _connect_writer(self) -> None:
+        with self._explained():
+            self._writer = await asyncpg.connect(self._url, **self._options)
+        await self._run(_SESSION + _WRITER_SESSION.format(milliseconds=max(1, int(1000 * self._lock_timeout))))
+
+    async def _run(self, sql: str, *arguments: Any) -> str:
+        with self._writing() as writer:
+            status: str = await writer.execute(sql, *arguments)
+        return status
+
+    @contextmanager
+    def _writing(self) -> Iterator[Any]:
+        assert self._writer
+        try:
+            with self._explained():
+                yield self._writer
+        except Unavailable as error:
+            # A new connection may reach a new primary, and starts in a known state.
+            if not isinstance(error.__cause__, asyncpg.LockNotAvailableError):
+                self._writer.terminate()
+            raise
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except asyncpg.PostgresError as error:
+            state = getattr(error, "sqlstate", "")
+            if state in ("40001", "40P01"):
+                raise Conflict from error
+            if trouble := _PASSING_TROUBLE.get(state) or _PASSING_TROUBLE.get(state[:2]):
+                raise Unavailable(f"{self.label} {trouble}") from error
+            raise
+        except (OSError, asyncpg.InterfaceError, asyncpg.InternalClientError) as error:
+            if isinstance(error, ValueError):  # a bad argument or URL, and no fault of the connection
+                raise
+            raise Unavailable(f"{self.label} {_PASSING_TROUBLE['08']}") from error

@@ -1,0 +1,76 @@
+"""Checking a database: its files, and what must always be true of its rows."""
+
+from whoswhere import audit
+from whoswhere.db import Database
+from whoswhere.feed import log
+from whoswhere.identity.merges import HAS_SIBLINGS
+
+_PARTICIPANTS = "delivery_container_participants"
+_SAME_ENTITY = "e.entity_id = x.entity_id AND e.platform = x.platform"
+
+
+def _lacking(table: str, other: str, match: str, only: str = "TRUE") -> str:
+    return f"{table} x WHERE {only} AND NOT EXISTS (SELECT 1 FROM {other} WHERE {match})"
+
+
+# Each is what follows FROM in a query for the rows that break a rule.
+_BROKEN = {
+    "contacts with no entity": _lacking("contacts", "entities e", _SAME_ENTITY),
+    "participants with no entity": _lacking(_PARTICIPANTS, "entities e", _SAME_ENTITY),
+    "membership events with no entity": _lacking("delivery_membership_events", "entities e", _SAME_ENTITY),
+    "entities with the wrong person": _lacking("entities", "people p", "p.id = x.home_id AND p.root_id = x.person_id"),
+    "entities wrongly marked as having siblings": f"entities WHERE has_siblings <> {HAS_SIBLINGS}",
+    "unmerged people who are not their own survivor": "people WHERE merged_into IS NULL AND root_id <> id",
+    # Precedence falls along every link, so this also rules out a cycle.
+    "merged people who do not lead to their survivor": _lacking(
+        "people",
+        "people p",
+        "p.id = x.merged_into AND p.root_id = x.root_id AND p.precedence < x.precedence",
+        "x.merged_into IS NOT NULL",
+    ),
+    "verified identities with no persistent id": _lacking(
+        "proofs",
+        "contacts k CROSS JOIN entities e CROSS JOIN people p",
+        """k.id = x.identity_id AND e.entity_id = k.entity_id AND e.platform = k.platform
+            AND p.root_id = e.person_id AND p.persistent_id IS NOT NULL""",
+    ),
+    "containers with no space": _lacking(
+        "delivery_containers", "delivery_spaces s", "s.id = x.space_node", "x.space_id <> ''"
+    ),
+    "threads with no container": _lacking("delivery_threads", "delivery_containers c", "c.id = x.container_node"),
+    "containers that count fewer messages than their threads": """delivery_containers x
+        WHERE message_count < (SELECT SUM(t.message_count) FROM delivery_threads t WHERE t.container_node = x.id)""",
+}
+for _place in ("space", "container", "thread"):
+    _table = f"delivery_{_place}s"
+    _BROKEN[f"{_place}s whose name is not in their history"] = _lacking(
+        _table, f"delivery_{_place}_names n", "n.owner = x.id AND n.name = x.current_name", "x.current_name IS NOT NULL"
+    )
+    _BROKEN[f"{_place}s whose times and count disagree"] = f"{_table} WHERE (recency >= 0) <> (message_count > 0)"
+    if _place != "space":
+        _BROKEN[f"participants with no {_place}"] = _lacking(
+            _PARTICIPANTS,
+            f"{_table} t",
+            "t.id = x.target_node",
+            f"x.thread_id {'<>' if _place == 'thread' else '='} ''",
+        )
+        _BROKEN[f"{_place}s that count fewer messages than their participants"] = f"""{_table} x
+            WHERE message_count < (SELECT SUM(p.message_count) FROM {_PARTICIPANTS} p WHERE p.target_node = x.id)"""
+
+
+async def problems(db: Database) -> list[str]:
+    """As of one moment, so it is safe beside a running server."""
+    async with db.snapshot() as snapshot:
+        found = await db.engine.damage()
+        for what, rows in _BROKEN.items():
+            if count := await snapshot.value(f"SELECT COUNT(*) FROM {rows}"):
+                found.append(f"{what}: {count:,}")
+        extent = await log.extent(snapshot)
+        [(kept, last)] = await snapshot.rows("SELECT COUNT(*), MAX(seq) FROM changes")
+        if (kept, last or extent.head) != (extent.head - extent.floor, extent.head):
+            found.append("the change log has gaps")
+        try:
+            await audit.verify(snapshot)
+        except audit.BrokenChain as broken:
+            found.append(str(broken))
+    return found
