@@ -32,7 +32,7 @@ class Bench:
         met = (least is None or value >= least) and (most is None or value <= most)
         target = f"at least {least:g}" if least is not None else f"at most {most:g}"
         verdict = f"  ({target}: {'met' if met else 'MISSED'})" if not self.postgres else ""
-        self.note(what, f"{value:,.2f} {unit}{verdict}")
+        self.note(what, f"{value:,.{0 if value >= 100 or not value else 2}f} {unit}".rstrip() + verdict)
         if verdict and not met:
             self.missed.append(what)
 

@@ -67,6 +67,10 @@ class Guarded(FieldExtension):
         return result
 
 
+class Level(list[Any]):
+    """All the parents at once, from an executor that has them together and so needs no DataLoader."""
+
+
 class Batched(Guarded):
     """The resolver takes `parents`, all the objects at one level of the answer, and gives a result for each."""
 
@@ -81,6 +85,8 @@ class Batched(Guarded):
             context.count_objects(sum(map(_objects_in, results)))
             return results
 
+        if isinstance(source, Level):
+            return await load(source)
         return await context.loader((self, repr(arguments)), load).load(source)
 
 

@@ -18,7 +18,7 @@ from graphql import (
 
 from resolvers import limits
 from resolvers.context import Context, Services
-from resolvers.schema import Schema, build_schema
+from resolvers.schema import Schema
 from whoswhere.access.tokens import Viewer
 from whoswhere.errors import LimitExceeded, Problem
 from whoswhere.feed import log as change_log
@@ -110,10 +110,12 @@ async def execute(operation: Operation, services: Services, viewer: Viewer) -> A
     return answer_of(result.data, result.errors)
 
 
-async def run(services: Services, viewer: Viewer, query: str, variables: dict[str, Any] | None = None) -> Answer:
+async def run(
+    schema: Schema, services: Services, viewer: Viewer, query: str, variables: dict[str, Any] | None = None
+) -> Answer:
     """For callers with no transport of their own, such as the command line."""
     try:
-        operation = prepare(build_schema(), query, variables)
+        operation = prepare(schema, query, variables)
         if operation.type is OperationType.SUBSCRIPTION:
             raise BadOperation([GraphQLError("A subscription needs a stream. Use `whoswhere watch`, or a server.")])
     except BadOperation as bad:

@@ -11,6 +11,7 @@ from strawberry.schema.config import StrawberryConfig
 
 from resolvers.audit import AuditQueries
 from resolvers.directory import DirectoryQueries
+from resolvers.executor import LevelExecutor, StandardExecutor
 from resolvers.feed import FeedQueries, Subscription
 from resolvers.fields import object_type
 from resolvers.ingest import IngestMutations
@@ -19,6 +20,8 @@ from resolvers.people import PeopleMutations, PeopleQueries
 from resolvers.suggestions import SuggestionMutations, SuggestionQueries
 from resolvers.types.common import SCALARS
 from resolvers.verification import VerificationMutations
+
+EXECUTORS = {"level": LevelExecutor, "standard": StandardExecutor}
 
 
 @object_type
@@ -52,8 +55,15 @@ class Schema(strawberry.Schema):
 
 
 @cache
-def build_schema() -> Schema:
-    return Schema(Query, Mutation, Subscription, extensions=[Prepared], config=StrawberryConfig(scalar_map=SCALARS))
+def build_schema(executor: str = "level") -> Schema:
+    return Schema(
+        Query,
+        Mutation,
+        Subscription,
+        extensions=[Prepared],
+        execution_context_class=EXECUTORS[executor],
+        config=StrawberryConfig(scalar_map=SCALARS),
+    )
 
 
 def schema_text() -> str:

@@ -48,7 +48,7 @@ def create_app(settings: Settings) -> Starlette:
                     chore.cancel()
                 await asyncio.wait(chores)
 
-    schema = build_schema()
+    schema = build_schema(settings.executor)
     graphiql = GraphiQL(settings.graphiql_assets)
     routes = [
         Route("/graphql", GraphQLOverHTTP(schema, graphiql).respond, methods=["GET", "POST"]),

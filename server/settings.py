@@ -58,6 +58,7 @@ class Settings(BaseSettings):
     demo: bool = False
     admin_token: SecretStr | None = None
     cors_origins: Listed = []
+    executor: Annotated[Literal["level", "standard"], AnyCase] = "level"
     keep_alive: float = Field(15, gt=0)
     graphiql_assets: str | None = None
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"

@@ -48,10 +48,11 @@ def code_of(answer):
 
 
 class Directory:
-    def __init__(self, services, viewer=OPERATOR):
+    def __init__(self, services, viewer=OPERATOR, executor="level"):
         self.services = services
         self.db = services.db
         self.viewer = viewer
+        self.schema = build_schema(executor)
 
     def seen_by(self, viewer):
         return Directory(self.services, viewer)
@@ -60,7 +61,7 @@ class Directory:
         return await self.services.ingestor.ingest([parse_event(each) for each in events])
 
     async def answer(self, query, /, **variables):
-        return await operations.run(self.services, self.viewer, query, variables)
+        return await operations.run(self.schema, self.services, self.viewer, query, variables)
 
     async def query(self, query, /, **variables):
         answer = await self.answer(query, **variables)

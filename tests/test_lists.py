@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from tests.support import T0, code_of, event, open_directory
+from tests.support import T0, Directory, code_of, event, open_directory
 from whoswhere.db.sqlite import bind, translate
 
 FOUR_LEVELS = """{ spaces { totalCount nodes { name nameHistory { nodes { name } }
@@ -121,7 +121,9 @@ async def test_a_bad_cursor_is_named(directory):
         assert "not a cursor" in answer["errors"][0]["message"]
 
 
-async def test_as_many_statements_for_twenty_spaces_as_for_one(directory):
+@pytest.mark.parametrize("executor", ["level", "standard"])
+async def test_as_many_statements_for_twenty_spaces_as_for_one(directory, executor):
+    directory = Directory(directory.services, executor=executor)
     counts = []
     for spaces in (range(1), range(1, 20)):
         await directory.ingest(*workload(spaces))

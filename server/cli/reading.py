@@ -25,6 +25,7 @@ async def query(
 ) -> None:
     """Answer a GraphQL request as an admin, with no server."""
     from resolvers import operations
+    from resolvers.schema import build_schema
 
     try:
         values = load_json(variables)
@@ -34,8 +35,9 @@ async def query(
         raise Invalid("--variables must be a JSON object.")
     settings = load_settings(db=db)
     configure_logging(settings)
+    text = sys.stdin.read() if graphql == "-" else graphql
     async with wiring.services(settings) as services:
-        answer = await operations.run(services, OPERATOR, sys.stdin.read() if graphql == "-" else graphql, values)
+        answer = await operations.run(build_schema(settings.executor), services, OPERATOR, text, values)
     say_json(answer)
     raise typer.Exit(int("errors" in answer))
 

@@ -41,10 +41,12 @@ async def watch(
     from resolvers.schema import build_schema
     from resolvers.streams import answers
 
-    async with wiring.services(load_settings(db=db)) as services:
+    settings = load_settings(db=db)
+    async with wiring.services(settings) as services:
         after = after or (await log.extent(services.db)).cursor
         warn(f"Watching after {after}")
-        async with aclosing(answers(prepare(build_schema(), _CHANGES, {"after": after}), services, OPERATOR)) as frames:
+        operation = prepare(build_schema(settings.executor), _CHANGES, {"after": after})
+        async with aclosing(answers(operation, services, OPERATOR)) as frames:
             async for run in frames:
                 for frame in run:
                     _print(json.loads(frame.json), as_json)

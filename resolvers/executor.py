@@ -1,0 +1,124 @@
+"""An executor that completes one level of the answer at a time.
+
+The standard one does its bookkeeping for every field of every object. Here it is done once for each field of the query:
+a field is a column of values, one for each object at that level, read by one attribute getter or one resolver call.
+
+Only success is handled. Mutations, introspection, and any query in which something fails go to the standard executor,
+so errors and their paths are its own.
+"""
+
+from itertools import chain, islice
+from operator import attrgetter
+from typing import Any
+
+from graphql import (
+    GraphQLList,
+    GraphQLNonNull,
+    GraphQLObjectType,
+    GraphQLString,
+    get_argument_values,
+    is_enum_type,
+    is_leaf_type,
+    located_error,
+)
+from graphql.execution.collect_fields import FieldDetailsList, GroupedFieldSet
+from graphql.pyutils import Path
+from strawberry.schema.schema import StrawberryGraphQLCoreExecutionContext as StandardExecutor
+from strawberry.schema.schema_converter import GraphQLCoreConverter
+from strawberry.utils.await_maybe import await_maybe
+
+from resolvers.fields import Batched, Level
+from whoswhere.errors import LimitExceeded
+
+__all__ = ["LevelExecutor", "StandardExecutor"]
+
+
+class _NotHandled(Exception):
+    pass
+
+
+class LevelExecutor(StandardExecutor):
+    def execute_collected_root_fields(
+        self,
+        root_type: GraphQLObjectType,
+        root_value: Any,
+        grouped_field_set: GroupedFieldSet,
+        serially: bool,
+        *rest: Any,
+    ) -> Any:
+        def standard() -> Any:
+            return StandardExecutor.execute_collected_root_fields(
+                self, root_type, root_value, grouped_field_set, serially, *rest
+            )
+
+        async def by_level() -> Any:
+            try:
+                return (await self._objects(root_type, [root_value], grouped_field_set))[0]
+            except LimitExceeded as error:
+                raise located_error(error) from None  # running it again would only double the cost
+            except Exception:
+                self.context_value.objects = 0
+            return await await_maybe(standard())
+
+        return standard() if serially else by_level()
+
+    async def _objects(self, kind: GraphQLObjectType, sources: list[Any], fields: GroupedFieldSet) -> list[Any]:
+        objects: list[dict[str, Any]] = [{} for _ in sources]
+        for key, details in fields.items():
+            for each, value in zip(objects, await self._field(kind, sources, key, details), strict=True):
+                each[key] = value
+        return objects
+
+    async def _field(
+        self, kind: GraphQLObjectType, sources: list[Any], key: str, details: FieldDetailsList
+    ) -> list[Any]:
+        node = details[0].node
+        if node.name.value == "__typename":
+            return [kind.name] * len(sources)
+        field = kind.fields[node.name.value]  # a KeyError for introspection
+        declared = field.extensions[GraphQLCoreConverter.DEFINITION_BACKREF]
+        if declared.is_basic_field:
+            values = list(map(attrgetter(declared.python_name), sources))
+        else:
+            arguments = get_argument_values(field, node, self.variable_values)
+            info = self.build_resolve_info(field, [each.node for each in details], kind, Path(None, key, kind.name))
+            if any(isinstance(extension, Batched) for extension in declared.extensions):
+                values = await field.resolve(Level(sources), info, **arguments)
+            else:
+                values = [await await_maybe(field.resolve(source, info, **arguments)) for source in sources]
+        return await self._complete(field.type, values, details)
+
+    async def _complete(self, kind: Any, values: list[Any], details: FieldDetailsList) -> list[Any]:
+        present = [value for value in values if value is not None]
+        if isinstance(kind, GraphQLNonNull):
+            if len(present) < len(values):
+                raise _NotHandled
+            kind = kind.of_type
+        completed = await self._complete_present(kind, present, details) if present else []
+        if len(present) == len(values):
+            return completed
+        remaining = iter(completed)
+        return [None if value is None else next(remaining) for value in values]
+
+    async def _complete_present(self, kind: Any, values: list[Any], details: FieldDetailsList) -> list[Any]:
+        if isinstance(kind, GraphQLList):
+            items = iter(await self._complete(kind.of_type, list(chain.from_iterable(values)), details))
+            return [list(islice(items, len(value))) for value in values]
+        if is_leaf_type(kind):
+            return _leaves(kind, values)
+        if isinstance(kind, GraphQLObjectType):
+            return await self._objects(kind, values, self.collect_subfields(kind, details).grouped_field_set)
+        names = [kind.resolve_type(value, None, kind) for value in values]
+        of_type = {}
+        for name in dict.fromkeys(names):
+            alike = [value for value, its_name in zip(values, names, strict=True) if its_name == name]
+            of_type[name] = iter(await self._complete_present(self.schema.get_type(name), alike, details))
+        return [next(of_type[name]) for name in names]
+
+
+def _leaves(kind: Any, values: list[Any]) -> list[Any]:
+    if kind is GraphQLString and set(map(type, values)) == {str}:
+        return values
+    if is_enum_type(kind):
+        return list(map({value: kind.coerce_output_value(value) for value in set(values)}.get, values))
+    return list(map(kind.coerce_output_value, values))
