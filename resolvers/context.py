@@ -2,12 +2,13 @@
 
 from collections.abc import Awaitable, Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import strawberry
 from strawberry.dataloader import DataLoader
 
-from whoswhere.access.tokens import Viewer
+from whoswhere.access.tokens import Token, Viewer, presented
 from whoswhere.access.view import View
 from whoswhere.db import Database
 from whoswhere.directory.ingest import Ingestor
@@ -26,6 +27,11 @@ class Services:
     ingestor: Ingestor
     verifier: Verifier
     hub: Hub
+
+    @cached_property
+    def tokens(self) -> DataLoader[str, Token | None]:
+        """By secret. Requests that arrive together share a read, and nothing is kept, so revocation is immediate."""
+        return DataLoader(partial(presented, self.db), cache=False)
 
 
 class Context:

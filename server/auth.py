@@ -24,7 +24,9 @@ async def viewer_of(connection: HTTPConnection, authorization: str | None = None
     else:
         raise Unauthenticated("Send a token as `Authorization: Bearer …`, or sign in with `whoswhere login`.")
     admin_secret = reveal(settings_of(connection).admin_token)
-    return await tokens.authenticate(services_of(connection).db, secret, _address(connection), admin_secret)
+    if admin_secret and tokens.is_same_secret(secret, admin_secret):
+        return Viewer("admin", "WHOSWHERE_ADMIN_TOKEN", frozenset({tokens.Scope.ADMIN}), address=_address(connection))
+    return tokens.viewer_of(await services_of(connection).tokens.load(secret), _address(connection))
 
 
 async def sign_in(request: Request) -> Response:

@@ -13,7 +13,7 @@ from whoswhere.access.tokens import Scope
 from whoswhere.directory.events import Event
 from whoswhere.errors import ErrorCode, Invalid
 from whoswhere.sources import event_files
-from whoswhere.sources.files import Input, explained, known_encoding
+from whoswhere.sources.files import GZIP, HEAD, Input, explained, known_encoding
 from whoswhere.sources.importer import MAX_LISTED_REFUSALS
 from whoswhere.sources.reading import Options, Rejected, Unreadable
 
@@ -24,7 +24,7 @@ async def ingest(request: Request) -> Response:
     (await viewer_of(request)).require(Scope.INGEST)
     body = await read_body(request)
     options = Options(encoding=_charset(request))
-    is_small = len(body) < _SMALL_BODY and not body.startswith(b"\x1f\x8b")
+    is_small = len(body) < _SMALL_BODY and not body.startswith(GZIP)
     events, rejected, refusals = _read(body, options) if is_small else await run_in_threadpool(_read, body, options)
     stored = await services_of(request).ingestor.ingest(events)
     counts = {"accepted": stored.accepted, "duplicates": stored.duplicates, "rejected": rejected}
@@ -47,10 +47,11 @@ def _read(body: bytes, options: Options) -> tuple[list[Event], int, list[dict[st
     rejected = 0
     try:
         with explained():
-            unpacked = Input.of("body", io.BytesIO(body)).stream.read(MAX_BODY + 1)
-            if len(unpacked) > MAX_BODY:
-                raise BodyTooLarge
-            for position, item in enumerate(event_files.read(Input.of("body", io.BytesIO(unpacked)), options)):
+            if body.startswith(GZIP):
+                body = Input.of("body", io.BytesIO(body)).stream.read(MAX_BODY + 1)
+                if len(body) > MAX_BODY:
+                    raise BodyTooLarge
+            for position, item in enumerate(event_files.read(Input("body", body[:HEAD], io.BytesIO(body)), options)):
                 if not isinstance(item, Rejected):
                     events.append(item)
                 elif (rejected := rejected + 1) <= MAX_LISTED_REFUSALS:

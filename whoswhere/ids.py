@@ -1,9 +1,10 @@
 """Node ids: a prefix that tells the type, then a ULID if we mint it, or a digest if the platform's ids decide it."""
 
+import os
 from enum import StrEnum
 from hashlib import blake2b
 
-from ulid import ULID
+from whoswhere import times
 
 
 class Prefix(StrEnum):
@@ -19,13 +20,25 @@ class Prefix(StrEnum):
     TOKEN = "tok_"
 
 
+_BASE32 = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
+_BYTE_TO_BASE32 = _BASE32.encode() * 8
+
+
 def mint(prefix: str) -> str:
-    return f"{prefix}{ULID()}"
+    return mint_many(prefix, 1)[0]
+
+
+def mint_many(prefix: str, count: int) -> list[str]:
+    """ULIDs: 48 bits of time, then 80 random ones. Made here because an import needs them by the ten thousand."""
+    now = times.now()
+    start = prefix + "".join(_BASE32[now >> shift & 31] for shift in range(45, -1, -5))
+    chance = os.urandom(16 * count).translate(_BYTE_TO_BASE32).decode()
+    return sorted(start + chance[at : at + 16] for at in range(0, len(chance), 16))
 
 
 def digest(*parts: str) -> str:
     """96 bits that stand for a key. No id holds NUL, so the parts cannot run together."""
-    return blake2b("\0".join(parts).encode(errors="surrogatepass"), digest_size=12).hexdigest()
+    return blake2b("\0".join(parts).encode("utf-8", "surrogatepass"), digest_size=12).hexdigest()
 
 
 def tiebreak(key_digest: str) -> int:

@@ -132,11 +132,11 @@ async def create_sign_in_code(db: Database, actor: Actor) -> str:
 async def sign_in(db: Database, address: str | None, code: str) -> Issued:
     """Trade a sign-in link's code, once, for a session."""
     spent = Invalid("This sign-in link is used or expired. Run `whoswhere login` for another.")
-    if not await _stored(db, code, ["link"]):  # so that strangers cannot fill the audit log
+    if not await _link(db, code):  # so that strangers cannot fill the audit log
         raise spent
 
     async def work(tx: Transaction, draft: Draft) -> Issued:
-        link = await _stored(tx, code, ["link"])
+        link = await _link(tx, code)
         if not link or not link.is_live:
             raise spent
         await tx.execute("UPDATE tokens SET revoked_at = :now WHERE id = :id", id=link.id, now=times.now())
@@ -147,10 +147,20 @@ async def sign_in(db: Database, address: str | None, code: str) -> Issued:
     return await audit.perform(db, Actor("browser", address), Action.SIGN_IN, work)
 
 
-async def authenticate(session: Session, secret: str, address: str | None, admin_secret: str | None) -> Viewer:
-    if admin_secret and hmac.compare_digest(_hash(secret), _hash(admin_secret)):
-        return Viewer("admin", "WHOSWHERE_ADMIN_TOKEN", frozenset({Scope.ADMIN}), address=address)
-    token = await _stored(session, secret, ["api", "session"])
+def is_same_secret(one: str, other: str) -> bool:
+    return hmac.compare_digest(_hash(one), _hash(other))
+
+
+async def presented(session: Session, given: list[str]) -> list[Token | None]:
+    """The token or session that each secret is of, if any."""
+    distinct = list(set(given))
+    sql = "SELECT * FROM tokens WHERE secret_hash = parent.value AND kind <> 'link'"
+    each = await session.records_each(Token, sql, [_hash(secret) for secret in distinct])
+    found = {secret: next(iter(tokens), None) for secret, tokens in zip(distinct, each, strict=True)}
+    return [found[secret] for secret in given]
+
+
+def viewer_of(token: Token | None, address: str | None) -> Viewer:
     if not token or not token.is_live:
         raise Unauthenticated("The token is wrong, expired or revoked.")
     return Viewer(token.id, token.name, frozenset(token.scopes), token.person_id, token.expires_at, address)
@@ -161,9 +171,10 @@ async def no_longer_live(session: Session, viewer_ids: set[str]) -> set[str]:
     return stored - {token.id for token in (await TOKENS.by_id(session, stored)).values() if token.is_live}
 
 
-async def _stored(session: Session, secret: str, kinds: list[str]) -> Token | None:
-    token = await session.record(Token, "SELECT * FROM tokens WHERE secret_hash = :hash", hash=_hash(secret))
-    return token if token and token.kind in kinds else None
+async def _link(session: Session, code: str) -> Token | None:
+    return await session.record(
+        Token, "SELECT * FROM tokens WHERE secret_hash = :hash AND kind = 'link'", hash=_hash(code)
+    )
 
 
 async def _issue(

@@ -24,7 +24,7 @@ def in_chunks(rows: Sequence[Row]) -> Iterator[tuple[int, Iterable[list[Any]]]]:
     A statement for each row would cost a hand-over of Python's lock for each. Few sizes mean few statements to prepare.
     """
     done = 0
-    for size in (200, 14, 1):
+    for size in (1024, 128, 12, 1):
         if starts := range(done, len(rows) - size + 1, size):
             yield size, (list(chain.from_iterable(rows[start : start + size])) for start in starts)
             done += size * len(starts)

@@ -1,19 +1,20 @@
 """What a batch of events changes, for the feed."""
 
+from collections.abc import Mapping
+
 from whoswhere.db import Transaction
 from whoswhere.db.session import Record
 from whoswhere.directory.fold import Fold, Touch
+from whoswhere.directory.tables import MembershipRow
 from whoswhere.feed.log import ChangeKind, Entry
+from whoswhere.identity.enrol import Enrolled
+from whoswhere.identity.senders import Sender
 from whoswhere.ids import Prefix
 
+_TABLES = {Prefix.SPACE: "delivery_spaces", Prefix.CONTAINER: "delivery_containers", Prefix.THREAD: "delivery_threads"}
 _STORED = " UNION ALL ".join(
-    f"SELECT id, {name} AS name, {name}_seen AS name_seen, recency FROM {table} WHERE id = ANY(:{prefix})"
-    for prefix, table, name in (
-        (Prefix.SPACE, "delivery_spaces", "current_name"),
-        (Prefix.CONTAINER, "delivery_containers", "current_name"),
-        (Prefix.THREAD, "delivery_threads", "current_name"),
-        (Prefix.IDENTITY, "contacts", "sender_name"),
-    )
+    f"SELECT id, current_name AS name, current_name_seen AS name_seen, recency FROM {table} WHERE id = ANY(:{prefix})"
+    for prefix, table in _TABLES.items()
 )
 
 
@@ -25,30 +26,35 @@ class Before(Record):
 
 
 async def stored_before(tx: Transaction, fold: Fold) -> dict[str, Before]:
-    nodes: dict[str, list[str]] = {p: [] for p in (Prefix.SPACE, Prefix.CONTAINER, Prefix.THREAD, Prefix.IDENTITY)}
-    for touch in fold.touches:
-        nodes[touch.node[:4]].append(touch.node)
+    nodes = {prefix.value: [node for node in fold.places if node.startswith(prefix)] for prefix in _TABLES}
     return {before.id: before for before in await tx.records(Before, _STORED, **nodes)}
 
 
-def entries(fold: Fold, stored: dict[str, Before]) -> list[Entry]:
+def entries(
+    fold: Fold, stored: Mapping[str, Before], enrolled: Mapping[Sender, Enrolled], membership: list[MembershipRow]
+) -> list[Entry]:
     """Old messages change no name and no lastMessageAt, so a backfill is quiet."""
-    found, updated = [], []
-    for touch in fold.touches:
-        before = stored.get(touch.node)
-        has_new_name = before is not None and _names_it_anew(touch, before)
+    renamed, updated = [], []
+    for node, touch in fold.places.items():
+        before = stored.get(node)
+        has_new_name = before is not None and touch.name != before.name and _is_newer(touch, before)
         if before and before.name and has_new_name:
-            found.append(Entry(ChangeKind.RENAMED, touch.node))
-        is_target = touch.node.startswith((Prefix.CONTAINER, Prefix.THREAD))
-        if is_target and (not before or has_new_name or touch.recency > before.recency):
-            updated.append((touch.recency, touch.node))
-    for member in sorted(fold.membership, key=lambda member: member.occurred_at):
+            renamed.append(node)
+        if (not before or has_new_name or touch.recency > before.recency) and not node.startswith(Prefix.SPACE):
+            updated.append((touch.recency, node))
+    for sender, touch in fold.senders.items():
+        known = enrolled[sender]
+        if known.name and touch.name != known.name and _is_newer(touch, known):
+            renamed.append(known.id)
+    found = [Entry(ChangeKind.RENAMED, node) for node in renamed]
+    for member in sorted(membership, key=lambda member: member.occurred_at):
         detail = {"action": member.action, "entity": member.entity_id, "platform": member.platform}
         found.append(Entry(ChangeKind.MEMBERSHIP_CHANGED, member.target_node, detail))
-    return found + [Entry(ChangeKind.TARGET_UPDATED, node) for _, node in sorted(updated)]
+    kind = ChangeKind.TARGET_UPDATED
+    return found + [Entry(kind, node) for _, node in sorted(updated)]
 
 
-def _names_it_anew(touch: Touch, before: Before) -> bool:
-    if touch.name is None or touch.name == before.name:
-        return False
-    return before.name is None or (touch.name_seen or 0, touch.name) > (before.name_seen or 0, before.name)
+def _is_newer(touch: Touch, before: Before | Enrolled) -> bool:
+    if touch.name is None or before.name is None:
+        return touch.name is not None
+    return (touch.name_seen or 0, touch.name) > (before.name_seen or 0, before.name)

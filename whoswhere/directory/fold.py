@@ -1,7 +1,12 @@
-"""Reduce a batch of events to one row for each row that it touches. Pure: no database, no clock."""
+"""Reduce a batch of events to one row for each row that it touches.
+
+It needs no database, so one batch can be folded while the last is being written. Rows that refer to a sender are
+finished by `rows`, once the senders have been enrolled.
+"""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -13,31 +18,61 @@ from whoswhere.identity.enrol import Enrolled
 from whoswhere.identity.senders import Sender
 from whoswhere.times import NEVER
 
-Key = tuple[Any, ...]
+Row = tuple[Any, ...]
 Events = Sequence[Event]
 """Oldest first."""
 
-_UNSTATED = (None, None)
+_MESSAGE = EventKind.MESSAGE
+_STATE = {kind: state.value for kind, state in STATE_AFTER.items()}  # plain text is quicker to bind
 
 
 class Touch(NamedTuple):
     """What the batch says of one place or identity."""
 
-    node: str
     name: str | None
     name_seen: int | None
     recency: int
 
 
-class Fold:
-    def __init__(self, events: Events, senders: Mapping[Sender, Enrolled]) -> None:
-        self.rows: dict[Table, list[Key]] = defaultdict(list)
-        self.membership: list[MembershipRow] = []
-        self.touches: list[Touch] = []
-        self._senders = senders
+class Stated:
+    """The newest value that some events state for each of a few fields, and its time. Ties go to the greater value."""
 
-        spaces: dict[Key, list[Event]] = defaultdict(list)
-        containers: dict[Key, list[Event]] = defaultdict(list)
+    def __init__(self, *fields: str) -> None:
+        self._getters = [attrgetter(field) for field in fields]
+
+    def __call__(self, events: Events) -> list[Any]:
+        last = events[-1]
+        at, is_alone = last.timestamp, len(events) == 1
+        is_untied = is_alone or events[-2].timestamp < at
+        found: list[Any] = []
+        for get in self._getters:
+            value = get(last)
+            if value is not None and is_untied:  # the usual case, and worth the short cut
+                found += (value, at)
+            elif is_alone or not (stated := [(e.timestamp, v) for e in events if (v := get(e)) is not None]):
+                found += (None, None)
+            else:
+                found += max(stated)[::-1]
+        return found
+
+
+_OF_SPACE = Stated("space_name", "space_metadata")
+_OF_CONTAINER = Stated("container_name", "container_metadata", "container_kind", "moved_to_container_id", "space_id")
+_OF_THREAD = Stated("thread_name", "thread_metadata")
+_OF_PARTICIPANT = Stated("sender_name", "avatar_url")
+_OF_CONTACT = Stated("sender_name", "avatar_url", "sender_email", "sender_phone", "sender_is_bot")
+
+
+class Fold:
+    def __init__(self, events: Events) -> None:
+        self.places: dict[str, Touch] = {}
+        self.senders: dict[Sender, Touch] = {}
+        self._rows: dict[Table, list[Row]] = defaultdict(list)
+        self._senders_rows: dict[Table, list[tuple[Sender, Row]]] = defaultdict(list)
+        self._membership: list[tuple[Sender, Row, Event]] = []
+
+        spaces: dict[Row, list[Event]] = defaultdict(list)
+        containers: dict[Row, list[Event]] = defaultdict(list)
         contacts: dict[Sender, list[Event]] = defaultdict(list)
         for event in sorted(events, key=attrgetter("timestamp")):
             if event.space_id:
@@ -48,113 +83,98 @@ class Fold:
                 contacts[event.sender].append(event)
 
         self.accounts = sorted({key[:2] for key in (*spaces, *containers)})
+        # In the order of their keys, so that neighbouring rows are written together.
         for key in sorted(spaces):
             self._space(key, spaces[key])
         for key in sorted(containers):
             self._container(key, containers[key])
-        for sender, its_events in contacts.items():
-            self._contact(sender, its_events)
+        for sender in sorted(contacts):
+            self._contact(sender, contacts[sender])
 
-    def _space(self, key: Key, events: Events) -> None:
-        node = ids.space_node(*key)
-        named = self._named(tables.SPACE_NAMES, node, key, events, "space_name")
-        self.rows[tables.SPACES].append((node, *key, *named, *_newest(events, "space_metadata")))
+    def rows(self, enrolled: Mapping[Sender, Enrolled]) -> Iterator[tuple[Table, list[Row]]]:
+        yield from self._rows.items()
+        for table, rows in self._senders_rows.items():
+            columns = [map(attrgetter(name), enrolled.values()) for name in table.of_sender.values()]
+            endings = dict(zip(enrolled, zip(*columns, strict=True), strict=True))
+            yield table, [row + endings[sender] for sender, row in rows]
 
-    def _container(self, key: Key, events: Events) -> None:
-        node = ids.container_node(*key)
-        platform, account_id, _ = key
-        space_id, space_seen = _newest(events, "space_id")
-        self.rows[tables.CONTAINERS].append(
-            (
-                node,
-                *key,
-                *self._named(tables.CONTAINER_NAMES, node, key, events, "container_name"),
-                *_newest(events, "container_metadata"),
-                *_newest(events, "container_kind"),
-                *_newest(events, "moved_to_container_id"),
-                space_id or "",
-                space_seen,
-                ids.space_node(platform, account_id, space_id) if space_id else "",
+    def membership(self, enrolled: Mapping[Sender, Enrolled]) -> list[MembershipRow]:
+        return [
+            MembershipRow._make(
+                (e.key, *target, e.space_id or "", enrolled[who].entity_id, e.kind, e.timestamp, e.event_id)
             )
-        )
+            for who, target, e in self._membership
+        ]
+
+    def _space(self, key: Row, events: Events) -> None:
+        place = (ids.space_node(*key), *key)
+        self._place(tables.SPACES, place, events, _OF_SPACE(events))
+        self._rows[tables.SPACE_NAMES] += _names(place, events, "space_name")
+
+    def _container(self, key: Row, events: Events) -> None:
+        place = (ids.container_node(*key), *key)
+        *stated, space_id, space_seen = _OF_CONTAINER(events)
+        space_node = ids.space_node(key[0], key[1], space_id) if space_id else ""
+        self._place(tables.CONTAINERS, place, events, [*stated, space_id or "", space_seen, space_node])
+        self._rows[tables.CONTAINER_NAMES] += _names(place, events, "container_name")
+        # Leaving a thread is not leaving its container.
+        self._members((*place, ""), [e for e in events if not (e.thread_id and e.kind in MEMBERSHIP_KINDS)])
         threads: dict[str, list[Event]] = defaultdict(list)
         for event in events:
             if event.thread_id:
                 threads[event.thread_id].append(event)
-        # Leaving a thread is not leaving its container.
-        self._members(node, (*key, ""), [e for e in events if not (e.thread_id and e.kind in MEMBERSHIP_KINDS)])
         for thread_id, its_events in threads.items():
-            self._thread(node, (*key, thread_id), its_events)
+            thread = (ids.thread_node(key[0], key[1], key[2], thread_id), *key, thread_id)
+            self._place(tables.THREADS, (*thread, place[0]), its_events, _OF_THREAD(its_events))
+            self._rows[tables.THREAD_NAMES] += _names(thread, its_events, "thread_name")
+            self._members(thread, its_events)
 
-    def _thread(self, container_node: str, key: Key, events: Events) -> None:
-        node = ids.thread_node(*key)
-        named = self._named(tables.THREAD_NAMES, node, key, events, "thread_name")
-        self.rows[tables.THREADS].append((node, *key, container_node, *named, *_newest(events, "thread_metadata")))
-        self._members(node, key, events)
+    def _place(self, table: Table, fixed: Row, events: Events, stated: list[Any]) -> None:
+        activity = _activity(events)
+        self._rows[table].append((*fixed, *activity, *stated))
+        self.places[fixed[0]] = Touch(stated[0], stated[1], activity[2])
 
-    def _members(self, node: str, key: Key, events: Events) -> None:
-        by_entity: dict[str, list[Event]] = defaultdict(list)
-        tiebreaks: dict[str, int] = {}
+    def _members(self, target: Row, events: Events) -> None:
+        by_sender: dict[Sender, list[Event]] = defaultdict(list)
         for event in events:
             if event.sender:
-                sender = self._senders[event.sender]
-                by_entity[sender.entity_id].append(event)
-                tiebreaks[sender.entity_id] = sender.tiebreak
+                by_sender[event.sender].append(event)
                 if event.kind in MEMBERSHIP_KINDS:
-                    what = (sender.entity_id, event.kind.value, event.timestamp, event.event_id)
-                    self.membership.append(MembershipRow._make((event.key, node, *key, event.space_id or "", *what)))
-        rows = self.rows[tables.PARTICIPANTS]
-        for entity_id, theirs in by_entity.items():
-            latest = theirs[-1].timestamp
-            state = max([STATE_AFTER[event.kind] for event in theirs if event.timestamp == latest])
-            profile = (*_newest(theirs, "sender_name"), *_newest(theirs, "avatar_url"))
-            rows.append((node, *key, entity_id, tiebreaks[entity_id], *_activity(theirs), *profile, state, latest))
+                    self._membership.append((event.sender, target, event))
+        rows = self._senders_rows[tables.PARTICIPANTS]
+        for sender, theirs in by_sender.items():
+            latest, state = theirs[-1].timestamp, _STATE[theirs[-1].kind]
+            if len(theirs) > 1 and theirs[-2].timestamp == latest:
+                state = max(_STATE[event.kind] for event in theirs if event.timestamp == latest)
+            rows.append((sender, (*target, *_activity(theirs), *_OF_PARTICIPANT(theirs), state, latest)))
 
     def _contact(self, sender: Sender, events: Events) -> None:
-        known = self._senders[sender]
-        self.rows[tables.CONTACTS].append(
-            (
-                known.id,
-                *sender,
-                known.sender_key,
-                known.entity_id,
-                known.anonymous_id,
-                *self._named(tables.CONTACT_NAMES, known.id, sender, events, "sender_name"),
-                *_newest(events, "avatar_url"),
-                *_newest(events, "sender_email"),
-                *_newest(events, "sender_phone"),
-                *_newest(events, "sender_is_bot"),
-            )
-        )
-
-    def _named(self, history: Table, node: str, key: Key, events: Events, field: str) -> Key:
-        """The activity and newest name of something that has names. All its names go into its history."""
-        first_seen: dict[str, int] = {}
-        last_seen: dict[str, int] = {}
-        for event in events:
-            if name := getattr(event, field):
-                first_seen.setdefault(name, event.timestamp)
-                last_seen[name] = event.timestamp
-        for name, first in first_seen.items():
-            self.rows[history].append((node, *key, name, ids.tiebreak(ids.digest(name)), first, last_seen[name]))
-        activity, newest = _activity(events), _newest(events, field)
-        self.touches.append(Touch(node, *newest, activity[2]))
-        return activity + newest
+        activity, stated = _activity(events), _OF_CONTACT(events)
+        self._senders_rows[tables.CONTACTS].append((sender, (*sender, *activity, *stated)))
+        self._senders_rows[tables.CONTACT_NAMES] += [(sender, row) for row in _names(sender, events, "sender_name")]
+        self.senders[sender] = Touch(stated[0], stated[1], activity[2])
 
 
 def _activity(events: Events) -> tuple[int, int, int, int]:
     """First seen, last seen, last message, and how many messages."""
-    sent = [event.timestamp for event in events if event.kind is EventKind.MESSAGE]
-    return events[0].timestamp, events[-1].timestamp, sent[-1] if sent else NEVER, len(sent)
+    recency, count = NEVER, 0
+    for event in events:
+        if event.kind is _MESSAGE:
+            recency, count = event.timestamp, count + 1
+    return events[0].timestamp, events[-1].timestamp, recency, count
 
 
-def _newest(events: Events, field: str) -> tuple[Any, Any]:
-    """The newest value stated, ties going to the greater, and its time."""
-    best: tuple[Any, Any] = _UNSTATED
-    for event in reversed(events):
-        if best is not _UNSTATED and event.timestamp < best[1]:
-            break
-        value = getattr(event, field)
-        if value is not None and (best is _UNSTATED or value > best[0]):
-            best = (value, event.timestamp)
-    return best
+def _names(key: Row, events: Events, field: str) -> list[Row]:
+    seen: dict[str, list[int]] = {}
+    for event in events:
+        if name := getattr(event, field):
+            if name in seen:
+                seen[name][1] = event.timestamp
+            else:
+                seen[name] = [event.timestamp, event.timestamp]
+    return [(*key, name, _tiebreak(name), *times) for name, times in seen.items()]
+
+
+@lru_cache(maxsize=20_000)
+def _tiebreak(name: str) -> int:
+    return ids.tiebreak(ids.digest(name))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from enum import StrEnum
+from functools import lru_cache
 from typing import Any
 
 from whoswhere import times
@@ -27,9 +28,9 @@ def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) ->
     fields: dict[str, Any] = {"account_id": account_id}
     for key, raw in record.items():
         if raw is not None and (known := _FIELDS.get(key)):
-            name, read = known
+            name, read, read_again = known
             try:
-                value = read(raw)
+                value = read_again(raw) if type(raw) is str and len(raw) < _LONGEST_REMEMBERED else read(raw)
             except ValueError as error:
                 raise Invalid(f"{key} {error}", camel_case(name)) from None
             if value is not None:
@@ -177,4 +178,10 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "sender_is_bot": _flag,
     "content": read_content,
 }
-_FIELDS = {key: (name, read) for name, read in _READERS.items() for key in (name, camel_case(name))}
+# Most values recur from event to event. Remembering them saves time, and memory too, as events then share one string.
+_LONGEST_REMEMBERED = 200
+_REMEMBERING = {
+    name: read if name in ("event_id", "timestamp", "content") else lru_cache(maxsize=20_000)(read)
+    for name, read in _READERS.items()
+}
+_FIELDS = {key: (name, read, _REMEMBERING[name]) for name, read in _READERS.items() for key in (name, camel_case(name))}

@@ -23,6 +23,8 @@ class Table:
     counts_messages: bool = True
     derived: dict[str, str] = field(default_factory=dict)
     """Columns at the end of the row, each of which changes whenever the `newest` column that it maps to does."""
+    of_sender: dict[str, str] = field(default_factory=dict)
+    """Fixed columns that come last of all, each with the attribute of the enrolled sender that fills it."""
     due_flag: str | None = None
     """A column that is set to 1 when any `newest` value may have changed."""
 
@@ -33,7 +35,7 @@ class Table:
     def _columns(self) -> str:
         activity = ["first_seen", "last_seen"] + ["recency", "message_count"] * self.counts_messages
         dated = [name for column in self.newest.split() for name in (column, f"{column}_seen")]
-        return ", ".join([*self.fixed.split(), *activity, *dated, *self.derived])
+        return ", ".join([*self.fixed.split(), *activity, *dated, *self.derived, *self.of_sender])
 
     @cached_property
     def _on_conflict(self) -> str:
@@ -71,19 +73,23 @@ THREADS = Table(
 )
 CONTACTS = Table(
     "contacts",
-    "id platform space_id sender_id sender_key entity_id anonymous_id",
+    "platform space_id sender_id",
     "sender_name avatar_url email phone is_bot",
+    of_sender={name: name for name in ("id", "sender_key", "entity_id", "anonymous_id")},
     due_flag="likeness_due",
 )
 PARTICIPANTS = Table(
     "delivery_container_participants",
-    "target_node platform account_id container_id thread_id entity_id tiebreak",
+    "target_node platform account_id container_id thread_id",
     "last_sender_name last_avatar_url state",
+    of_sender={"entity_id": "entity_id", "tiebreak": "tiebreak"},
 )
 SPACE_NAMES = _names("delivery_space_names", "platform account_id space_id")
 CONTAINER_NAMES = _names("delivery_container_names", "platform account_id container_id")
 THREAD_NAMES = _names("delivery_thread_names", "platform account_id container_id thread_id")
-CONTACT_NAMES = _names("contact_names", "platform space_id sender_id")
+CONTACT_NAMES = Table(
+    "contact_names", "platform space_id sender_id name tiebreak", counts_messages=False, of_sender={"owner": "id"}
+)
 
 
 class MembershipRow(NamedTuple):

@@ -109,7 +109,7 @@ async def append(tx: Transaction, entries: Sequence[Entry]) -> None:
     if entries:
         first, now = await state.advance(tx, "changes", len(entries)) - len(entries) + 1, times.now()
         rows = [
-            (seq, kind, now, node_id, detail and json.dumps(detail))
+            (seq, str(kind), now, node_id, detail and json.dumps(detail))
             for seq, (kind, node_id, detail) in enumerate(entries, first)
         ]
         await tx.add_many("changes", "seq, kind, occurred_at, node_id, detail_json", rows)

@@ -10,48 +10,56 @@ from whoswhere.ids import Prefix
 
 
 class Enrolled(Record):
+    """A contact as it was before the batch."""
+
     sender_key: str
     id: str
     entity_id: str
     anonymous_id: str
-
-    @property
-    def tiebreak(self) -> int:
-        return ids.tiebreak(self.sender_key)
+    name: str | None = None
+    name_seen: int | None = None
+    tiebreak: int = 0
 
 
 async def enrol(tx: Transaction, senders: Collection[Sender]) -> dict[Sender, Enrolled]:
     """The caller writes the contacts themselves, as it alone knows what was seen of them."""
     by_key = {sender.key: sender for sender in senders}
-    known = await tx.records(
+    contacts = await tx.records(
         Enrolled,
-        "SELECT sender_key, id, entity_id, anonymous_id FROM contacts WHERE sender_key = ANY(:keys)",
+        """SELECT sender_key, id, entity_id, anonymous_id, sender_name AS name, sender_name_seen AS name_seen,
+            0 AS tiebreak FROM contacts WHERE sender_key = ANY(:keys)""",
         keys=list(by_key),
     )
-    enrolled = {by_key[contact.sender_key]: contact for contact in known}
-    if newcomers := [sender for sender in senders if sender not in enrolled]:
+    known = {contact.sender_key for contact in contacts}
+    if newcomers := {key: sender for key, sender in by_key.items() if key not in known}:
         entities = []
-        for sender, anonymous in (await _anonymous_ids(tx, newcomers)).items():
-            entity_id, person_id = ids.mint(Prefix.ENTITY), ids.mint(Prefix.PERSON)
-            enrolled[sender] = Enrolled(sender.key, ids.mint(Prefix.IDENTITY), entity_id, anonymous)
-            entities.append((entity_id, sender.platform, person_id, person_id))
+        names = await _anonymous_ids(tx, newcomers)
+        minted = (ids.mint_many(prefix, len(newcomers)) for prefix in (Prefix.IDENTITY, Prefix.ENTITY, Prefix.PERSON))
+        for key, identity_id, entity_id, person_id in zip(newcomers, *minted, strict=True):
+            contacts.append(Enrolled(key, identity_id, entity_id, names[key]))
+            entities.append((entity_id, newcomers[key].platform, person_id, person_id))
         await tx.add_many("people", "id, root_id", [entity[2:] for entity in entities])
         await tx.add_many("entities", "entity_id, platform, person_id, home_id", entities)
-    return enrolled
+    for contact in contacts:
+        contact.tiebreak = ids.tiebreak(contact.sender_key)
+    return {by_key[contact.sender_key]: contact for contact in contacts}
 
 
-async def _anonymous_ids(tx: Transaction, newcomers: list[Sender]) -> dict[Sender, str]:
-    """Unique in any letter case, as hosts name folders by them."""
-
-    async def stored(names: Collection[str]) -> list[str]:
-        sql = "SELECT lower(anonymous_id) FROM contacts WHERE lower(anonymous_id) = ANY(:names)"
-        return await tx.column(sql, names=[name.lower() for name in names])
-
-    chosen = {sender: anonymous_id(sender.platform, sender.sender_id) for sender in newcomers}
-    taken = set(await stored(chosen.values()))
-    for sender, name in chosen.items():
-        while name.lower() in taken:
-            name = chosen[sender] = f"{name}_{sender.key[:8]}"
-            taken.update(await stored([name]))
-        taken.add(name.lower())
+async def _anonymous_ids(tx: Transaction, newcomers: dict[str, Sender]) -> dict[str, str]:
+    """By sender key. Unique in any letter case, as hosts name folders by them."""
+    wanted = {key: anonymous_id(sender.platform, sender.sender_id) for key, sender in newcomers.items()}
+    chosen: dict[str, str] = {}
+    taken: set[str] = set()
+    while wanted:
+        sql = "SELECT lower(anonymous_id) AS name FROM contacts WHERE lower(anonymous_id) = ANY(:names)"
+        taken.update(each.name for each in await tx.records(_Taken, sql, names={n.lower() for n in wanted.values()}))
+        for key, name in wanted.items():
+            if name.lower() not in taken:
+                taken.add(name.lower())
+                chosen[key] = name
+        wanted = {key: f"{name}_{key[:8]}" for key, name in wanted.items() if key not in chosen}
     return chosen
+
+
+class _Taken(Record):
+    name: str

@@ -1,6 +1,7 @@
 """What makes two mentions of a sender one identity."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from whoswhere import ids
@@ -20,6 +21,7 @@ class Sender(NamedTuple):
         return ids.digest(*self)
 
 
+@lru_cache(maxsize=60_000)
 def canonical_sender(platform: str, space_id: str | None, sender_id: str | None) -> Sender | None:
     """None for a missing sender or a placeholder. `platform` is in lower case."""
     if sender_id is None or sender_id.strip().lower() in _PLACEHOLDERS:

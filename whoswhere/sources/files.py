@@ -19,6 +19,7 @@ from whoswhere.errors import Invalid
 from whoswhere.sources.reading import Unreadable
 
 HEAD = 64 * 1024
+GZIP = b"\x1f\x8b"
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -64,7 +65,7 @@ class Input:
     def of(cls, name: str, stream: IO[bytes], path: Path | None = None) -> "Input":
         head = _head_of(stream)
         whole = io.BufferedReader(_Replayed(head, stream), HEAD)
-        if head.startswith(b"\x1f\x8b"):
+        if head.startswith(GZIP):
             unpacked = cast(IO[bytes], gzip.GzipFile(fileobj=whole))
             head = _head_of(unpacked)
             return cls(name, head, io.BufferedReader(_Replayed(head, unpacked), HEAD))

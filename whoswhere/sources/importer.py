@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from whoswhere.directory.events import Event
-from whoswhere.directory.ingest import Ingestor
+from whoswhere.directory.ingest import Batch, Ingestor
 from whoswhere.sources.reading import Item, Notice, Rejected
 
-BATCH_EVENTS = 20_000
+BATCH_EVENTS = 34_000
 BATCH_CONTENT = 16 * 1024 * 1024
 MAX_LISTED_REFUSALS = 1_000
-_LONGEST_WAIT = 1.0  # seconds that a trickle of events may go unwritten
+_LONGEST_WAIT = 3.0  # seconds that an event may go unwritten
 _PAUSE = 0.015  # between transactions, for a server on the same database to take its turn
 
 
@@ -46,26 +46,36 @@ class _ReadAhead(threading.Thread):
         self._taken = threading.Condition()
 
     @property
+    def waiting(self) -> int:
+        return len(self._batch)
+
+    @property
     def is_full(self) -> bool:
         return len(self._batch) >= BATCH_EVENTS or self._content >= BATCH_CONTENT
 
     def run(self) -> None:
         try:
             for item in self._items:
-                with self._taken:
-                    self._batch.append(item)
-                    if isinstance(item, Event) and item.content:
-                        self._content += len(item.content)
-                    while self.is_full:
-                        self._taken.wait()
+                self._batch.append(item)
+                if type(item) is Event and item.content:
+                    self._content += len(item.content)
+                if len(self._batch) >= BATCH_EVENTS or self._content >= BATCH_CONTENT:
+                    with self._taken:
+                        self._taken.wait_for(lambda: not self.is_full)
         except Exception as error:
             self.failure = error
 
-    def take(self) -> list[Item]:
+    def take(self, report: Report) -> Batch:
+        """A full reader waits until its batch is folded, so that only two batches are in memory."""
         with self._taken:
-            batch, self._batch, self._content = self._batch, [], 0
+            items = self._batch[:]  # it may be appending, and takes no lock to
+            del self._batch[: len(items)]
+            self._content = 0
             self._taken.notify()
-        return batch
+            for item in items:
+                if not isinstance(item, Event):
+                    report.add(item)
+            return Batch([item for item in items if isinstance(item, Event)])
 
 
 async def run_import(ingestor: Ingestor, items: Iterator[Item], report: Report) -> None:
@@ -73,26 +83,33 @@ async def run_import(ingestor: Ingestor, items: Iterator[Item], report: Report) 
     reader = _ReadAhead(items)
     reader.start()
     finished = False
-    while not finished:
-        deadline = time.monotonic() + _LONGEST_WAIT
-        await asyncio.sleep(_PAUSE)
-        while reader.is_alive() and not reader.is_full and time.monotonic() < deadline:
-            await asyncio.sleep(_PAUSE)
-        finished = not reader.is_alive()
-        storing = asyncio.ensure_future(_store(ingestor, reader.take(), report))
-        try:
+    storing: asyncio.Future[None] | None = None
+    try:
+        while not finished:
+            deadline = time.monotonic() + _LONGEST_WAIT
+            while reader.is_alive() and not reader.is_full and time.monotonic() < deadline:
+                waiting = reader.waiting
+                await asyncio.sleep(0.1)
+                if reader.waiting == waiting > 0:  # a trickle, such as a pipe
+                    break
+            finished = not reader.is_alive()
+            batch = await asyncio.to_thread(reader.take, report)
+            if storing:
+                await asyncio.shield(storing)
+                await asyncio.sleep(_PAUSE)
+            storing = asyncio.ensure_future(_store(ingestor, batch, report))
+            del batch
+        if storing:
             await asyncio.shield(storing)
-        except asyncio.CancelledError:
+    except asyncio.CancelledError:
+        if storing:
             await storing
-            raise
+        raise
     if reader.failure:
         raise reader.failure
 
 
-async def _store(ingestor: Ingestor, batch: list[Item], report: Report) -> None:
-    stored = await ingestor.ingest([item for item in batch if isinstance(item, Event)])
+async def _store(ingestor: Ingestor, batch: Batch, report: Report) -> None:
+    stored = await ingestor.store(batch)
     report.accepted += stored.accepted
     report.duplicates += stored.duplicates
-    for item in batch:
-        if not isinstance(item, Event):
-            report.add(item)
