@@ -18,7 +18,7 @@ from starlette.routing import Mount, Route, WebSocketRoute
 from starlette.staticfiles import StaticFiles
 
 from resolvers.schema import build_schema
-from server import auth, ingest_route, observing, websocket, wiring
+from server import auth, ingest_route, observing, webhooks, websocket, wiring
 from server.graphiql import STATIC, GraphiQL
 from server.graphql_http import GraphQLOverHTTP
 from server.logs import configure_logging
@@ -54,6 +54,8 @@ def create_app(settings: Settings) -> Starlette:
         Route("/graphql", GraphQLOverHTTP(schema, graphiql).respond, methods=["GET", "POST"]),
         WebSocketRoute("/graphql", partial(websocket.converse, schema)),
         Route("/ingest", ingest_route.ingest, methods=["POST"]),
+        Route("/webhooks/slack/{account}", webhooks.slack, methods=["POST"]),
+        Route("/webhooks/telegram/{account}", webhooks.telegram, methods=["POST"]),
         Route("/healthz", _healthz),
         Route("/readyz", _readyz),
         Route("/metrics", observing.metrics),

@@ -40,6 +40,16 @@ def reveal(secret: SecretStr | None) -> str | None:
     return secret.get_secret_value() if secret else None
 
 
+def _pairs(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    pairs = [item.partition("=") for item in value.replace(",", " ").split()]
+    if not all(account and secret for account, _, secret in pairs):
+        raise ValueError("must be account=secret, with commas between several")
+    return {account: secret for account, _, secret in pairs}
+
+
+ByAccount = Annotated[dict[str, SecretStr], NoDecode, BeforeValidator(_pairs)]
 Days = Annotated[float, Field(ge=0, le=36_500)]
 Listed = Annotated[list[str], NoDecode, BeforeValidator(_split)]
 AnyCase = BeforeValidator(lambda value: str(value).lower())
@@ -63,6 +73,11 @@ class Settings(BaseSettings):
     graphiql_assets: str | None = None
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
     log_format: Annotated[Literal["text", "json"], AnyCase] = "text"
+
+    slack_signing_secret: SecretStr | None = None
+    slack_signing_secrets: ByAccount = {}
+    telegram_secret: SecretStr | None = None
+    telegram_secrets: ByAccount = {}
 
     smtp_url: Annotated[SecretStr | None, _url_of(*SMTP_PORTS)] = None
     mail_from: str = Field("whoswhere@localhost", pattern=r"^[^\r\n]+@[^\r\n]+$")

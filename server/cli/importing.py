@@ -2,6 +2,7 @@
 
 import asyncio
 import sys
+import zoneinfo
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -39,12 +40,17 @@ async def import_files(
         str | None, typer.Option(help="A Slack workspace's id, if the export does not show it.")
     ] = None,
     space_name: Annotated[str | None, typer.Option(help="A Slack workspace's name. Default: the file's.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(help="The zone of an old Telegram export's times. Default: UTC.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Read exports and event files into the directory. Safe to interrupt, and to run again."""
     if format and format not in FORMATS:
         raise Invalid(f"--format must be one of {', '.join(FORMATS)}.")
-    options = Options(_account(account), encoding and known_encoding(encoding), space_id, space_name)
+    if timezone and timezone not in zoneinfo.available_timezones():
+        raise Invalid("--timezone must be an IANA time zone, such as Europe/Paris.")
+    options = Options(_account(account), encoding and known_encoding(encoding), space_id, space_name, timezone)
     settings = load_settings(db=db)
     tune_interpreter()
     report = Report()

@@ -1,20 +1,23 @@
 """whoswhere people."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from server import wiring
 from server.cli.naming import Who, identity_named, person_named
-from server.cli.terminal import AsJson, Db, awaited, say, say_json, say_table, warn, when
+from server.cli.terminal import AsJson, Db, awaited, counted, say, say_json, say_table, warn, when
 from server.settings import load_settings
 from whoswhere.access.view import View
 from whoswhere.audit import COMMAND_LINE
 from whoswhere.errors import Invalid
-from whoswhere.identity import erasure, holdings, identities, likeness, merges, profiles, suggestions
+from whoswhere.identity import erasure, holdings, identities, likeness, links, merges, profiles, suggestions
 from whoswhere.identity.identities import IdentityRef
 from whoswhere.ids import Prefix
 from whoswhere.paging import MAX_PAGE, Window
+from whoswhere.sources.files import Input
+from whoswhere.sources.reading import MAX_RECORD
 
 app = typer.Typer(help="Look at, merge, part and erase people.", no_args_is_help=True)
 
@@ -143,3 +146,32 @@ async def export(who: Who, db: Db = None) -> None:
     """Print everything that is held about a person, as JSON."""
     async with wiring.database(load_settings(db=db)) as database:
         say_json(await holdings.export_person(database, COMMAND_LINE, (await person_named(database, who)).id))
+
+
+@app.command()
+@awaited
+async def import_links(
+    file: Annotated[Path, typer.Argument(help="openclaw.json, or the map alone.")], db: Db = None
+) -> None:
+    """Merge the identities that OpenClaw's identityLinks say are one person."""
+    import json5
+
+    try:
+        with file.open("rb") as stream:
+            document = json5.loads(Input.of(file.name, stream).text().read(MAX_RECORD))
+    except (OSError, ValueError, RecursionError) as error:
+        raise Invalid(f"{file} cannot be read as JSON or JSON5: {error}") from None
+    async with wiring.database(load_settings(db=db)) as database:
+        linked = await links.import_links(database, COMMAND_LINE, links.links_in(document))
+    for problem in linked.problems:
+        warn(problem)
+    say(f"Made {counted(len(linked.merges), 'merge')}.")
+    raise typer.Exit(int(bool(linked.problems)))
+
+
+@app.command()
+@awaited
+async def export_links(db: Db = None) -> None:
+    """Print everyone who has several identities, as OpenClaw's identityLinks."""
+    async with wiring.database(load_settings(db=db)) as database:
+        say_json({"identityLinks": await links.export_links(database)})

@@ -13,7 +13,7 @@ from whoswhere.db.engine import Engine
 from whoswhere.db.session import Transaction
 from whoswhere.db.sqlite import SQLite
 from whoswhere.errors import UnusableDatabase
-from whoswhere.identity.senders import anonymous_id
+from whoswhere.identity.senders import Sender, anonymous_id, canonical_sender
 
 _SEEN = "first_seen last_seen"
 _NAMED = "current_name current_name_seen metadata_json"
@@ -41,6 +41,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "container_node": ids.container_node,
     "target_node": ids.target_node,
     "anonymous_id": anonymous_id,
+    "sender_key": lambda *given: (canonical_sender(*given) or Sender(*given)).key,
 }
 
 

@@ -38,7 +38,15 @@ INSERT INTO contacts (
     id, sender_key, anonymous_id, recency, sender_name_seen, avatar_url_seen
 )
 SELECT platform, space_id, sender_id, entity_id, first_seen, last_seen, message_count, name, avatar,
-    mint('idn_'), digest(platform, space_id, sender_id),
+    mint('idn_'),
+    -- Of several spellings of one sender, one is found by later events. The others stay as they were.
+    IIF(
+        row_number() OVER (
+            PARTITION BY sender_key(platform, space_id, sender_id)
+            ORDER BY sender_key(platform, space_id, sender_id) <> digest(platform, space_id, sender_id), last_seen DESC
+        ) = 1,
+        sender_key(platform, space_id, sender_id), digest(platform, space_id, sender_id)
+    ),
     anonymous_id(platform, sender_id) || IIF(
         row_number() OVER (PARTITION BY lower(anonymous_id(platform, sender_id)) ORDER BY first_seen) = 1,
         '', '_' || substr(digest(platform, space_id, sender_id), 1, 8)

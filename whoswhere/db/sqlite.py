@@ -112,7 +112,9 @@ class SQLite(Engine):
 
     async def read(self, sql: str, params: Params) -> Sequence[Row]:
         async with self._reader_slots:
-            reader = self._idle_readers.pop() if self._idle_readers else await self._connect("ro", "cache_size = -8000")
+            reader = (
+                self._idle_readers.pop() if self._idle_readers else await self._connect("ro", "cache_size = -24000")
+            )
             try:
                 with self._explained():
                     return list(await reader.execute_fetchall(translate(sql), bind(params)))

@@ -40,6 +40,8 @@ def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) ->
             raise Invalid(f"{name} is missing", camel_case(name))
     sender = canonical_sender(fields["platform"], fields.get("space_id"), fields.pop("sender_id", None))
     event = Event(sender=sender, **fields)
+    if sender and sender.platform == "whatsapp" and sender.sender_id.isdigit():
+        event.sender_phone = f"+{sender.sender_id}"
     if event.container_id is None:
         _check_needs_no_container(event)
     elif event.container_kind is None:

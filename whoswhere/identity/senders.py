@@ -7,6 +7,8 @@ from typing import NamedTuple
 from whoswhere import ids
 
 _PLACEHOLDERS = frozenset({"", "unknown", "null", "none", "undefined", "nan", "anonymous", "[object object]"})
+# A number, with or without a device and a server. The digits of a @lid are not a phone number.
+_WHATSAPP = re.compile(r"\+?([0-9]+)(?::[0-9]+)?(?:@s\.whatsapp\.net|@c\.us|(@lid))?")
 _UNSAFE_IN_A_PATH = re.compile(r"[^A-Za-z0-9-]")
 
 
@@ -28,6 +30,8 @@ def canonical_sender(platform: str, space_id: str | None, sender_id: str | None)
         return None
     if platform == "email":
         sender_id = sender_id.lower()
+    elif platform == "whatsapp" and (match := _WHATSAPP.fullmatch(sender_id)):
+        sender_id = match[1] + (match[2] or "")
     return Sender(platform, (space_id or "") if platform == "slack" else "", sender_id)
 
 

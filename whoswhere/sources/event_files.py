@@ -16,7 +16,12 @@ _OLDER_NAMES = {"channel": "platform", "peer_id": "container_id", "peer_kind": "
 
 
 def recognise(source: Input) -> bool:
-    return not source.start.strip("[] \t\r\n") or bool(_AN_EVENT_KEY.search(source.start))
+    could_be = not source.start.startswith("<") and "identityLinks" not in source.start
+    return not source.start.strip("[] \t\r\n") or (could_be and bool(_AN_EVENT_KEY.search(source.start)))
+
+
+def starts_with_an_event(source: Input) -> bool:
+    return bool(re.match(r'[\[\s]*\{[^{\[]*"(event_id|eventId|routing)"\s*:', source.start))
 
 
 def read(source: Input, options: Options) -> Iterator[Event | Rejected]:

@@ -1,11 +1,12 @@
 """Tell a file's format by its content, and read it."""
 
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Protocol
 
-from whoswhere.sources import event_files, slack_export
+from whoswhere.sources import databases, discord_export, event_files, mbox, slack_export, telegram_export
 from whoswhere.sources.files import Input, explained
 from whoswhere.sources.reading import Item, Options, Rejected, Unreadable
 
@@ -16,8 +17,24 @@ class Format(Protocol):
 
 
 # Tried in this order: the loosest test comes last.
-FORMATS: dict[str, Format] = {"slack": slack_export, "events": event_files}
-_SUFFIXES_IN_FOLDERS = {".json", ".jsonl", ".ndjson", ".gz", ".zip"}
+FORMATS: dict[str, Format] = {
+    "slack": slack_export,
+    "sqlite": databases,
+    "mbox": mbox,
+    "discord": discord_export,
+    "telegram": telegram_export,
+    "events": event_files,
+}
+_SUFFIXES_IN_FOLDERS = {".json", ".jsonl", ".ndjson", ".gz", ".zip", ".mbox", ".db"}
+_NEARLY_RIGHT = {
+    r'<title>Exported Data|class="page_wrap"': "this is Telegram's HTML export, which has no ids: export again as JSON",
+    r"chatlog__|class=\"?preamble": "this is DiscordChatExporter's HTML: export again with the format JSON",
+    r"^=+\s+Guild: |^AuthorID,Author,Date": "this is DiscordChatExporter's text or CSV: export again as JSON",
+    r"^\W{0,2}\d{1,4}[./-]\d\d?[./-]\d{1,4},? \d\d?[:.]\d\d.{0,12}(\]| -) ": (
+        "this is a WhatsApp text export, which has no ids: send events from a bot, or import NanoClaw's database"
+    ),
+    r"identityLinks": "these are OpenClaw's identity links: use `whoswhere people import-links`",
+}
 
 
 def read_path(path: str, options: Options, format_name: str | None = None) -> Iterator[Item]:
@@ -43,6 +60,8 @@ def _read(source: Input, options: Options, format_name: str | None) -> Iterator[
         raise Unreadable("the file is empty")
     if format_name:
         return FORMATS[format_name].read(source, options)
+    if event_files.starts_with_an_event(source):  # whose metadata could look like anything
+        return event_files.read(source, options)
     for candidate in FORMATS.values():
         if candidate.recognise(source):
             return candidate.read(source, options)
@@ -52,6 +71,9 @@ def _read(source: Input, options: Options, format_name: str | None) -> Iterator[
 def _read_folder(folder: Path, options: Options, format_name: str | None) -> Iterator[Item]:
     found = list(_importable(folder))
     if not found:
+        for other in sorted([*folder.glob("*.html"), *folder.glob("*.txt")])[:1]:
+            yield from read_path(str(other), options)  # to be told what it is
+            return
         raise Unreadable("the folder holds nothing that can be imported")
     for path in found:
         yield from (
@@ -73,6 +95,9 @@ def _importable(folder: Path) -> Iterator[Path]:
 
 
 def _what_it_is(source: Input) -> str:
+    for sign, advice in _NEARLY_RIGHT.items():
+        if re.search(sign, source.start):
+            return advice
     if Path(source.name).name in (*slack_export.LISTINGS, "users.json") or '"ts"' in source.start:
         return "this looks like one file of a Slack export: import the whole zip or folder"
     return f"not a format that can be imported ({', '.join(FORMATS)}). If it is one, name it with --format"

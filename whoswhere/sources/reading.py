@@ -23,6 +23,9 @@ class Options:
     encoding: str | None = None
     space_id: str | None = None
     space_name: str | None = None
+    timezone: str | None = None
+    keep_content: bool = False
+    """Whether the text of messages is wanted, where it is costly to get."""
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,8 @@ def read_folder(folder: Path, options: Options) -> Iterator[Item]:
 def _read(archive: Archive, options: Options, file_name: str | None) -> Iterator[Item]:
     roots = sorted({path.parent for path in archive.files if path.name in LISTINGS})
     if not roots:
+        if "whatsapp" in archive.name.lower():
+            raise Unreadable("this is a WhatsApp text export, which has no ids: send events from a bot instead")
         raise Unreadable("not a Slack export, as it holds no channels.json. Unpack any other zip and import its files")
     # Slack calls its files "Acme Slack export Jan 1 2020 - Feb 1 2020.zip".
     name = file_name and re.sub(r"\s+Slack export\b.*", "", file_name, flags=re.IGNORECASE)

@@ -1,0 +1,58 @@
+"""A 1 GB Telegram export and a 1 GB mbox, against a quarter of each: memory must be flat, and time linear."""
+
+import json
+from collections.abc import Iterator
+from email.utils import formatdate
+from itertools import count
+
+from benchmarks.harness import Bench, timed_import
+
+START = 1_600_000_000
+WORDS = "The dome opens at dusk and the first frames come in an hour later. " * 12
+
+
+def telegram(size: int) -> Iterator[str]:
+    """One forum of 100 topics, in which every message is a reply that must be traced to its topic."""
+    yield '{"name": "Forum", "type": "private_supergroup", "id": 1, "messages": [\n'
+    for number in count(1):
+        record = {"id": number, "date_unixtime": str(START + number)}
+        if number <= 100:
+            record |= {"type": "service", "action": "topic_created", "title": f"Topic {number}"}
+        else:
+            record |= {"type": "message", "from": f"User {number % 997}", "from_id": f"user{number % 997 + 1}"}
+            record |= {
+                "reply_to_message_id": number - 100,
+                "text": WORDS,
+                "text_entities": [{"type": "plain", "text": WORDS}],
+            }
+        yield (text := json.dumps(record, indent=1))
+        if (size := size - len(text)) < 0:
+            break
+        yield ",\n"
+    yield "]}"
+
+
+def mbox(size: int) -> Iterator[str]:
+    """Twenty lists, in threads of ten mails of about 8 KB."""
+    for number in count():
+        reply = f"In-Reply-To: <{number - 1}@example.com>\n" if number % 10 else ""
+        yield (
+            text := f"From x Sun Sep 13 12:26:40 2020\nFrom: User {number % 997} <user{number % 997}@example.com>\n"
+            f"Date: {formatdate(START + number)}\nMessage-ID: <{number}@example.com>\n{reply}"
+            f"Subject: About {number // 10}\n"
+            f"List-Id: <list{number // 10 % 20}.example.com>\n\n" + (WORDS.replace(". ", ".\n") * 10) + "\n"
+        )
+        if (size := size - len(text)) < 0:
+            return
+
+
+async def run(bench: Bench) -> None:
+    for generate in () if bench.postgres else (telegram, mbox):
+        results = []
+        for size in (250_000_000, 1_000_000_000):
+            with (path := bench.folder / "export").open("w") as file:
+                file.writelines(generate(size))
+            results.append(timed_import(path, bench.new_location()))
+        (quarter, _), (whole, memory) = results
+        bench.check(f"{generate.__name__}, 1 GB in {whole:.0f} s: peak memory", memory, "MB", most=300)
+        bench.check("its time against four imports of 250 MB", whole / quarter / 4, "x", most=1.25)

@@ -1,0 +1,110 @@
+"""DiscordChatExporter's JSON: one file for each channel or thread."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from whoswhere.sources.files import Input
+from whoswhere.sources.jsonstream import JsonStream
+from whoswhere.sources.reading import (
+    Fields,
+    Item,
+    Options,
+    Rejected,
+    Unreadable,
+    checked,
+    dig,
+    fact,
+    members,
+    text,
+    time_or_none,
+)
+
+# Types are names, or Discord's own numbers where the exporter had no name for them.
+_THREADS = {"GuildNewsThread", "GuildPublicThread", "GuildPrivateThread", "10", "11", "12"}
+_KINDS = {"DirectTextChat": "dm", "1": "dm", "DirectGroupTextChat": "group", "3": "group"}
+_MESSAGES = {"Default", "Reply", "0", "19"}
+_ADDED, _REMOVED, _RENAMED = {"RecipientAdd", "1"}, {"RecipientRemove", "2"}, {"ChannelNameChange", "4"}
+
+
+def recognise(source: Input) -> bool:
+    is_object = source.start.startswith("{")
+    return (
+        is_object
+        and bool(re.search(r'\{\s*"channel"\s*:\s*\{|"guild"\s*:\s*\{', source.start))
+        and '"messages"' in source.start
+    )
+
+
+def read(source: Input, options: Options) -> Iterator[Item]:
+    stream = JsonStream(source.name, source.text(options.encoding))
+    about: Fields = {}
+    latest = 0
+    for key in stream.keys():  # noqa: SIM118 (not a dict)
+        if key != "messages":
+            about[key] = stream.value()
+            continue
+        place = _place(about)
+        for found in stream.records():
+            if isinstance(found, Rejected):
+                yield found
+            else:
+                latest = max(latest, time_or_none(found[1].get("timestamp")) or 0)
+                yield from (checked(fields, options, source.name, found[0]) for fields in _events(found[1], place))
+    stream.end()
+    place, channel = _place(about), about["channel"]
+    if as_of := max(latest, time_or_none(about.get("exportedAt")) or 0):
+        names = {"space_name": text(about, "guild", "name") if place["space_id"] else None}
+        if place["thread_id"]:
+            names |= {"container_name": text(channel, "category"), "thread_name": text(channel, "name")}
+        else:
+            names |= {"container_name": text(channel, "name")}
+        yield checked(fact(as_of + 1, **place, **names), options, source.name)
+
+
+def _place(about: Fields) -> Fields:
+    channel_id, kind, guild = (
+        text(about, "channel", "id"),
+        text(about, "channel", "type") or "",
+        text(about, "guild", "id"),
+    )
+    if not channel_id or not guild:
+        raise Unreadable("the ids of the guild and the channel must come before the messages")
+    parent = text(about, "channel", "categoryId") if kind in _THREADS else None
+    return {
+        "platform": "discord",
+        "space_id": None if guild == "0" else guild,
+        "container_id": parent or channel_id,
+        "container_kind": _KINDS.get(kind, "channel"),
+        "thread_id": parent and channel_id,
+    }
+
+
+def _events(record: Fields, place: Fields) -> Iterator[Fields]:
+    kind, author = text(record, "type"), record.get("author")
+    happened = place | {"event_id": text(record, "id"), "timestamp": record.get("timestamp")}
+    if kind in _MESSAGES:
+        said = happened | _sender(author) | {"content": record.get("content")}
+        if place["thread_id"] and said["event_id"] == place["thread_id"]:
+            # The starter is in its channel's file too, with nothing to show the thread. It must count alike from both.
+            yield said | {"thread_id": None}
+            yield said | {"event_id": f"started:{said['event_id']}", "kind": "observation"}
+        else:
+            yield said
+    elif kind in _ADDED | _REMOVED and (member := next(iter(members(record, "mentions")), None)):
+        by_themselves = text(member, "id") == text(author, "id")
+        yield happened | _sender(member) | {"kind": "join" if kind in _ADDED else "leave" if by_themselves else "kick"}
+    elif kind in ("GuildMemberJoin", "7"):
+        yield happened | _sender(author) | {"kind": "join"}
+    elif kind in _RENAMED and (match := re.fullmatch(r"Changed the channel name: (.+)", text(record, "content") or "")):
+        yield happened | {"kind": "observation", "thread_name" if place["thread_id"] else "container_name": match[1]}
+
+
+def _sender(user: Any) -> Fields:
+    avatar = text(user, "avatarUrl") or ""
+    return {
+        "sender_id": text(user, "id"),
+        "sender_name": text(user, "nickname") or text(user, "name"),
+        "avatar_url": avatar if avatar.startswith("https://") else None,  # else a path inside the export
+        "sender_is_bot": dig(user, "isBot"),
+    }

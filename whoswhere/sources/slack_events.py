@@ -1,0 +1,40 @@
+"""A callback from Slack's Events API, as events."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from whoswhere.sources import slack
+from whoswhere.sources.reading import Fields, dig, fact, members, text, time_or_none
+
+_KINDS = {"im": "dm", "app_home": "dm", "mpim": "group", "channel": "channel", "group": "channel"}
+
+
+def from_callback(callback: Any) -> Iterator[Fields]:
+    """Many callbacks do not say what kind a conversation is. `container_kind` is then None, for the caller to fill."""
+    event = dig(callback, "event")
+    kind, ts = text(event, "type"), text(event, "event_ts") or text(callback, "event_time")
+    installation = next(iter(members(callback, "authorizations")), None)
+    # In a channel that is shared between workspaces, team_id may be the sender's and not ours.
+    space = {"platform": "slack", "space_id": text(installation, "team_id") or text(callback, "team_id")}
+    channel = text(event, "channel") or text(event, "channel", "id")
+    place = space | {"container_id": channel, "container_kind": _KINDS.get(text(event, "channel_type") or "")}
+    if not (at := time_or_none(ts)):
+        return
+    if kind in ("message", "app_mention"):
+        yield from slack.from_message(event, place)
+    elif kind in ("member_joined_channel", "member_left_channel"):
+        yield slack.membership("join" if "joined" in kind else "leave", text(event, "user"), ts, place)
+    elif kind in ("channel_left", "group_left"):
+        yield slack.membership("leave", text(installation, "user_id"), ts, place)
+    elif kind in ("channel_created", "channel_rename", "group_rename"):
+        yield slack.rename(text(event, "channel", "name"), ts, place)
+    elif kind == "im_created":
+        yield fact(at, **place | {"container_kind": "dm"}, sender_id=text(event, "user"))
+    elif kind == "channel_id_changed":
+        new = text(event, "new_channel_id")
+        yield fact(at, **space, container_id=text(event, "old_channel_id"), moved_to_container_id=new)
+        yield fact(at, **space, container_id=new)
+    elif kind in ("user_change", "user_profile_changed", "team_join"):
+        yield fact(at, **space, **slack.profile(event.get("user")))
+    elif kind == "team_rename":
+        yield fact(at, **space, space_name=text(event, "name"))

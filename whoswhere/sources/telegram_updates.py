@@ -1,0 +1,91 @@
+"""An update from Telegram's Bot API, as events."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from whoswhere.sources import telegram
+from whoswhere.sources.reading import Fields, dig, fact, members, text, time_or_none
+
+# Anonymous admins, linked channels and channels that write: each stands in for many senders.
+_STAND_INS = {"1087968824", "777000", "136817688"}
+_CONTENT = {
+    *("text", "photo", "video", "audio", "document", "sticker", "animation", "voice", "video_note", "story"),
+    *("contact", "dice", "game", "poll", "venue", "location", "invoice", "paid_media", "giveaway", "checklist"),
+}
+
+
+def from_update(update: Any) -> Iterator[Fields]:
+    for key in ("message", "channel_post", "business_message"):
+        if at := time_or_none(dig(update, key, "date")):
+            yield from _from_message(update[key], at)
+    for key in ("chat_member", "my_chat_member"):
+        if at := time_or_none(dig(update, key, "date")):
+            yield from _from_status(update[key], at)
+
+
+def _from_message(message: Fields, at: int) -> Iterator[Fields]:
+    chat = _chat(message.get("chat"))
+    topic = text(message, "message_thread_id") if message.get("is_topic_message") else None
+    # Every message of a topic quotes its creation. That name may be long outdated, so it keeps its own date.
+    quoted = dig(message, "reply_to_message")
+    if topic and (name := text(quoted, "forum_topic_created", "name")) and (then := time_or_none(quoted.get("date"))):
+        yield fact(then, **chat | {"container_name": None}, thread_id=topic, thread_name=name)
+
+    if _CONTENT & message.keys():
+        sender = _sender(message.get("sender_chat") or message.get("from"))
+        content = text(message, "text") or text(message, "caption")
+        yield telegram.message(chat, text(message, "message_id"), at, sender, thread_id=topic, content=content)
+    elif title := text(message, "new_chat_title"):
+        yield telegram.retitled(chat, at, title)
+    elif name := text(message, "forum_topic_created", "name"):
+        yield fact(at, **chat, thread_id=topic or text(message, "message_id"), thread_name=name)
+    elif topic and (name := text(message, "forum_topic_edited", "name")):
+        yield fact(at + 1, **chat, thread_id=topic, thread_name=name)
+    elif "left_chat_member" in message:
+        yield _departure(chat, at, message, message["left_chat_member"])
+    else:
+        old = text(message, "migrate_from_chat_id") or chat["container_id"]
+        new = text(message, "migrate_to_chat_id") or chat["container_id"]
+        yield fact(at, **chat | {"container_id": new})
+        if old != new:
+            yield fact(at, **chat | {"container_id": old}, moved_to_container_id=new)
+        for user in members(message, "new_chat_members"):
+            yield telegram.membership(chat, "join", at, _sender(user))
+
+
+def _from_status(change: Fields, at: int) -> Iterator[Fields]:
+    chat, user = _chat(change.get("chat")), dig(change, "new_chat_member", "user")
+    was, now = (_standing(change.get(key)) for key in ("old_chat_member", "new_chat_member"))
+    if now == "in":
+        yield fact(at, **chat, **_sender(user)) if was == "in" else telegram.membership(chat, "join", at, _sender(user))
+    elif now != was and "kicked" in (was, now):
+        yield telegram.membership(chat, "ban" if now == "kicked" else "unban", at, _sender(user))
+    elif now != was:
+        yield _departure(chat, at, change, user)
+
+
+def _standing(member: Any) -> str:
+    status = text(member, "status")
+    if status in ("creator", "administrator", "member") or dig(member, "is_member") is True:
+        return "in"
+    return "kicked" if status == "kicked" else "out"
+
+
+def _departure(chat: Fields, at: int, update: Fields, user: Any) -> Fields:
+    return telegram.membership(
+        chat, "leave" if text(update, "from", "id") == text(user, "id") else "kick", at, _sender(user)
+    )
+
+
+def _chat(chat: Any) -> Fields:
+    kind = {"private": "dm", "channel": "channel"}.get(text(chat, "type") or "", "group")
+    return telegram.place(text(chat, "id"), kind) | {"container_name": _name(chat)}
+
+
+def _sender(who: Any) -> Fields:
+    sender_id = None if text(who, "id") in _STAND_INS else text(who, "id")
+    return {"sender_id": sender_id, "sender_name": _name(who), "sender_is_bot": dig(who, "is_bot")}
+
+
+def _name(who: Any) -> str | None:
+    return text(who, "title") or " ".join(filter(None, [text(who, "first_name"), text(who, "last_name")])) or None
