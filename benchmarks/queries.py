@@ -56,8 +56,21 @@ async def run(bench: Bench) -> None:
         bench.check(f"the standard executor ({by_standard:.0f} ms), against that", by_standard / level, "x", least=4)
         bench.check(f"PostGraphile ({by_rival:.1f} ms), against that", by_rival / level, "x", least=1)
         bench.check("at 1,000,000 events against 100,000", level / on_smaller, "x", most=1.5)
+        await bound_token(bench, servers[0], ours)
         for name in ("recentTargets", "identities", "people"):
             await deep_page(bench, ours, name)
+
+
+async def bound_token(bench: Bench, server: Server, admin: Client) -> None:
+    """The person has a grant over every space, so that both answers are the same size."""
+    person = server.one("{ people(first: 1) { nodes { id } } }")["nodes"][0]["id"]
+    for space in server.one("{ spaces { nodes { id } } }")["nodes"]:
+        server.do("grantRole", role="READER", person=person, scope=space["id"])
+    async with connect(server.port, server.do("createPersonToken", "secret", person=person)["secret"]) as bound:
+        if await bound.ask(NESTED_QUERY) != await admin.ask(NESTED_QUERY):
+            raise RuntimeError("the bound token got another answer, so the comparison would not be fair")
+        whole, theirs = await medians(100, partial(admin.ask, NESTED_QUERY), partial(bound.ask, NESTED_QUERY))
+    bench.check("with a token bound to a person, against an admin's", theirs / whole, "x", most=2)
 
 
 async def deep_page(bench: Bench, client: Client, name: str) -> None:

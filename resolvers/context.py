@@ -8,6 +8,7 @@ from typing import Any
 import strawberry
 from strawberry.dataloader import DataLoader
 
+from whoswhere.access.bound import BoundView
 from whoswhere.access.tokens import Token, Viewer, presented
 from whoswhere.access.view import View
 from whoswhere.db import Database
@@ -27,6 +28,8 @@ class Services:
     ingestor: Ingestor
     verifier: Verifier
     hub: Hub
+    approval_life: int
+    max_hops: int
 
     @cached_property
     def tokens(self) -> DataLoader[str, Token | None]:
@@ -40,7 +43,7 @@ class Context:
         self.db = services.db
         self.viewer = viewer
         self.actor = viewer.actor
-        self.view = View(services.db)
+        self.view = BoundView(services.db, viewer.person_id) if viewer.person_id else View(services.db)
         self.objects = 0
         self.feed_cursor = ""
         self._loaders: dict[Hashable, DataLoader[Any, Any]] = {}

@@ -17,10 +17,6 @@ AccountId = Annotated[str, arg("The bot or login that saw the place.")]
 ContainerId = Annotated[str, arg("The platform's id of the conversation.")]
 
 
-async def _place(info: Info, node: str) -> Any:
-    return (await places.by_id(info.context.view, [node]))[0]
-
-
 @object_type
 class DirectoryQueries:
     """Queries for places."""
@@ -61,14 +57,16 @@ class DirectoryQueries:
         space_id: Annotated[str, arg("The platform's id of the space.")],
     ) -> Any:
         """One space, by the platform's id."""
-        return await _place(info, ids.space_node(platform.strip().lower(), account_id, space_id))
+        return await places.one(info.context.view, ids.space_node(platform.strip().lower(), account_id, space_id))
 
     @root_field(Container | None)
     async def container(
         self, info: Info, *, platform: Platform, account_id: AccountId = DEFAULT_ACCOUNT, container_id: ContainerId
     ) -> Any:
         """One container, by the platform's id."""
-        return await _place(info, ids.container_node(platform.strip().lower(), account_id, container_id))
+        return await places.one(
+            info.context.view, ids.container_node(platform.strip().lower(), account_id, container_id)
+        )
 
     @root_field(Thread | None)
     async def thread(
@@ -81,4 +79,6 @@ class DirectoryQueries:
         thread_id: Annotated[str, arg("The platform's id of the thread.")],
     ) -> Any:
         """One thread, by the platform's ids."""
-        return await _place(info, ids.thread_node(platform.strip().lower(), account_id, container_id, thread_id))
+        return await places.one(
+            info.context.view, ids.thread_node(platform.strip().lower(), account_id, container_id, thread_id)
+        )

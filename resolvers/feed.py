@@ -9,7 +9,7 @@ import strawberry
 from resolvers.context import Context, Info
 from resolvers.directory import Filter
 from resolvers.fields import arg, doc, level_field, object_type, root_field, subscription
-from resolvers.nodes import load_nodes
+from resolvers.nodes import load_nodes, node_field
 from resolvers.types.common import After, DateTime, First, Node, connection
 from resolvers.types.people import Merge, Person
 from resolvers.types.places import Target, place_field, place_filter
@@ -64,11 +64,7 @@ class Change:
     subject: strawberry.ID = doc("The node's id, which is given even if the node is gone.")
     action: MembershipAction | None = doc("For MEMBERSHIP_CHANGED: what happened to the member.")
 
-    @level_field(Node | None)
-    @staticmethod
-    async def node(parents: Changes, info: Info) -> list[Any]:
-        """The place, identity or person concerned, as it is now. Null if it has been erased."""
-        return await load_nodes(info.context, [change.node_id for change in parents])
+    node = node_field(Node | None, "node_id", "What changed, as it is now. Null if it has been erased.")
 
     @level_field(Person | None)
     @staticmethod

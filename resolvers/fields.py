@@ -53,8 +53,9 @@ def input_type(cls: type[T]) -> type[T]:
 class Guarded(FieldExtension):
     """Checks the caller's scopes before a field is resolved, and counts what it gives."""
 
-    def __init__(self, scopes: Sequence[Scope]) -> None:
+    def __init__(self, scopes: Sequence[Scope], unbound: bool = False) -> None:
         self.scopes = scopes
+        self._unbound = unbound
 
     async def resolve_async(self, *passed: Any, **arguments: Any) -> Any:
         resolve, source, info = passed  # not named above, as a field may have an argument called source
@@ -62,6 +63,8 @@ class Guarded(FieldExtension):
 
     async def _resolve(self, resolve: Resolver, source: Any, info: Info, arguments: dict[str, Any]) -> Any:
         info.context.viewer.require(*self.scopes)
+        if self._unbound:
+            info.context.viewer.require_unbound()
         result = await resolve(source, info, **arguments)
         info.context.count_objects(_objects_in(result))
         return result
@@ -127,9 +130,9 @@ def _field(graphql_type: Any, guard: Guarded) -> Callable[[Any], Any]:
     return declare
 
 
-def root_field(graphql_type: Any, scopes: Sequence[Scope] = READ) -> Callable[[Any], Any]:
-    """A field of Query or Mutation, for callers with any of `scopes`."""
-    return _field(graphql_type, Guarded(scopes))
+def root_field(graphql_type: Any, scopes: Sequence[Scope] = READ, unbound: bool = False) -> Callable[[Any], Any]:
+    """A field of Query or Mutation, for callers with any of `scopes`. `unbound` shuts out a person's token."""
+    return _field(graphql_type, Guarded(scopes, unbound))
 
 
 def mutation(payload: Any, action: audit.Action, scopes: Sequence[Scope] = ADMIN) -> Callable[[Any], Any]:

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 import strawberry
 
 from resolvers.context import Context, Info
-from resolvers.fields import ADMIN, READ, arg, object_type, root_field
+from resolvers.fields import ADMIN, READ, arg, level_field, object_type, root_field
 from resolvers.types.common import Node
+from whoswhere.access import admission, agents, grants
 from whoswhere.access.tokens import Scope
 from whoswhere.access.view import View
 from whoswhere.directory import places
@@ -31,10 +32,13 @@ _KINDS: dict[str, tuple[Load, Sequence[Scope]]] = {
     Prefix.SPACE: (places.by_id, READ),
     Prefix.CONTAINER: (places.by_id, READ),
     Prefix.THREAD: (places.by_id, READ),
-    Prefix.IDENTITY: (_from(identities.listing), READ),
+    Prefix.IDENTITY: (_from(identities.listing), [Scope.READ, Scope.IDENTITY]),
     Prefix.PERSON: (people.by_id, READ),
     Prefix.MERGE: (_from(lambda: merges.MERGES), READ),
     Prefix.SUGGESTION: (_from(lambda: suggestions.SUGGESTIONS), ADMIN),
+    Prefix.GRANT: (_from(lambda: grants.GRANTS), ADMIN),
+    Prefix.APPROVAL: (_from(admission.approvals), [Scope.IDENTITY]),
+    Prefix.AGENT: (_from(lambda: agents.VISIBLE), READ),
 }
 
 
@@ -46,6 +50,16 @@ async def load_nodes(context: Context, nodes: Sequence[str | None]) -> list[Any]
         if wanted and context.viewer.may(*scopes):
             found.update(zip(wanted, await load(context.view, wanted), strict=True))
     return [found.get(node) for node in nodes]
+
+
+def node_field(graphql_type: Any, attribute: str, description: str, scopes: Sequence[Scope] = READ) -> Any:
+    """The node whose id is a record's `attribute`."""
+
+    async def node(parents: strawberry.Parent[list[Any]], info: Info) -> list[Any]:
+        return await load_nodes(info.context, [getattr(parent, attribute) for parent in parents])
+
+    node.__doc__ = description
+    return level_field(graphql_type, scopes)(node)
 
 
 @object_type

@@ -9,6 +9,8 @@ from graphql import GraphQLError, GraphQLSchema
 from strawberry.extensions import SchemaExtension
 from strawberry.schema.config import StrawberryConfig
 
+from resolvers.access import AccessMutations, AccessQueries
+from resolvers.agents import AgentMutations, AgentQueries
 from resolvers.audit import AuditQueries
 from resolvers.directory import DirectoryQueries
 from resolvers.executor import LevelExecutor, StandardExecutor
@@ -18,6 +20,7 @@ from resolvers.ingest import IngestMutations
 from resolvers.nodes import NodeQueries
 from resolvers.people import PeopleMutations, PeopleQueries
 from resolvers.suggestions import SuggestionMutations, SuggestionQueries
+from resolvers.tokens import TokenMutations, TokenQueries
 from resolvers.types.common import SCALARS
 from resolvers.verification import VerificationMutations
 
@@ -25,12 +28,30 @@ EXECUTORS = {"level": LevelExecutor, "standard": StandardExecutor}
 
 
 @object_type
-class Query(FeedQueries, AuditQueries, SuggestionQueries, PeopleQueries, DirectoryQueries, NodeQueries):
+class Query(
+    TokenQueries,
+    AgentQueries,
+    AccessQueries,
+    FeedQueries,
+    AuditQueries,
+    SuggestionQueries,
+    PeopleQueries,
+    DirectoryQueries,
+    NodeQueries,
+):
     """Who is where. Start from spaces, containers, recentTargets or people."""
 
 
 @object_type
-class Mutation(SuggestionMutations, PeopleMutations, VerificationMutations, IngestMutations):
+class Mutation(
+    TokenMutations,
+    AgentMutations,
+    AccessMutations,
+    SuggestionMutations,
+    PeopleMutations,
+    VerificationMutations,
+    IngestMutations,
+):
     """A refusal that the caller can act on comes back in userErrors."""
 
 

@@ -5,7 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from whoswhere import times
+from whoswhere import ids, times
+from whoswhere.access import admission, agents, grants, routing
+from whoswhere.access.agents import AgentChanges
+from whoswhere.access.grants import Role, SenderPolicy
 from whoswhere.audit import Actor
 from whoswhere.db import Database
 from whoswhere.directory.ingest import Ingestor
@@ -136,3 +139,13 @@ async def fill(db: Database, ingestor: Ingestor, verifier: Verifier) -> None:
     profile = {"display_name": "Ada Okafor", "bio": "Runs the dome at night.", "time_zone": "Africa/Lagos"}
     await profiles.update_profile(db, ACTOR, ada, profile)
     await profiles.update_tags(db, ACTOR, ada, ["staff"], [])
+
+    # A stranger is waiting to be let in, and Ada can decide.
+    night_shift = ids.container_node("whatsapp", "default", "120363@g.us")
+    await grants.grant_role(db, ACTOR, Role.ADMIN, None, "staff", None)
+    await grants.set_sender_policy(db, ACTOR, night_shift, SenderPolicy.REQUEST_APPROVAL)
+    await agents.save(
+        db, ACTOR, None, AgentChanges("Dome assistant", capabilities=["weather"], containers=[night_shift])
+    )
+    await routing.set_destination(db, ACTOR, "Dome assistant", "night shift", night_shift)
+    await admission.admit(ingestor, ACTOR, identity("whatsapp", 11), night_shift, "Dome assistant", 7 * times.DAY)

@@ -24,7 +24,6 @@ from server.auth import viewer_of
 from server.web import services_of
 from whoswhere.access import tokens
 from whoswhere.directory.ingest import Stored
-from whoswhere.errors import Forbidden
 
 log = logging.getLogger("whoswhere.requests")
 
@@ -90,8 +89,7 @@ def _set_gauges(services: Services) -> None:
 async def metrics(request: Request) -> Response:
     viewer = await viewer_of(request)
     viewer.require(tokens.Scope.READ)
-    if viewer.person_id:
-        raise Forbidden("A token that is bound to a person cannot read metrics.")
+    viewer.require_unbound()
     _set_gauges(services_of(request))
     registry = REGISTRY
     if SHARED_FOLDER in os.environ:

@@ -85,6 +85,8 @@ class Settings(BaseSettings):
     code_webhook_secret: Annotated[SecretStr | None, AfterValidator(_webhook_secret)] = None
     delivery_timeout: float = Field(10, gt=0)
     secret_key: SecretStr | None = None
+    approval_days: float = Field(7, gt=0, le=36_500)
+    max_hops: int = Field(2, ge=1, le=100)
     audit_days: Days = 90
     feed_days: Days = 7
 

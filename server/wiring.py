@@ -5,6 +5,7 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from typing import TYPE_CHECKING
 
 from server.settings import Settings, reveal
+from whoswhere import times
 from whoswhere.db import Database, open_database
 from whoswhere.directory.ingest import Ingestor
 from whoswhere.feed.hub import Hub
@@ -47,6 +48,13 @@ async def services(settings: Settings, *, create: bool = False) -> AsyncIterator
     async with database(settings, create=create) as db:
         hub = Hub(db)
         try:
-            yield Services(db, ingestor(db, settings), verifier(db, settings), hub)
+            yield Services(
+                db,
+                ingestor(db, settings),
+                verifier(db, settings),
+                hub,
+                int(settings.approval_days * times.DAY),
+                settings.max_hops,
+            )
         finally:
             await hub.close()

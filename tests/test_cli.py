@@ -4,7 +4,7 @@ import signal
 import subprocess
 import time
 
-from tests.support import COMMAND, ROOT, cli, environment, event, json_lines
+from tests.support import COMMAND, ROOT, cli, environment, event, json_lines, ref
 
 COUNT = "{ containers { nodes { messageCount } } }"
 
@@ -89,3 +89,29 @@ def test_people_commands(location):
     assert "anon_telegram_ada" in people("erase", "telegram:ada", "--yes").stdout
     assert "Nobody is known" in people("show", "telegram:ada", status=1).stderr
     assert "whole" in cli("audit", "verify", db=location).stdout
+
+
+def test_access_commands_and_a_bound_token(server, location):
+    def access(*arguments, **options):
+        return cli("access", *arguments, db=location, **options).stdout
+
+    server.ingest(event(), event(sender_id="bob", container_id="c2"))
+    grant = access("grant", "MEMBER", "--person", "telegram:ada", "--scope", "telegram:c1").strip()
+    assert access("check", "telegram:ada", "telegram:c1") == "ALLOW (ROLE)\n"
+    [listed] = json.loads(access("list", "--person", "telegram:ada", "--json"))
+    access("revoke", grant)
+    server.do("setSenderPolicy", container=listed["scope"], policy="REQUEST_APPROVAL")
+    assert access("check", "telegram:ada", "telegram:c1", status=1).startswith("ASK")
+    approval = server.do("admitSender", "approval { id }", identity=ref("ada"), target=listed["scope"])["approval"][
+        "id"
+    ]
+    assert approval in access("approvals") and approval not in access("approvals", "--approve", approval)
+
+    secret = cli("token", "create", "--scope", "read", "--person", "telegram:bob", db=location).stdout.strip()
+    with server.client(secret) as bob:
+        seen = bob.get("/graphql?query={containers{nodes{containerId}}}").json()["data"]
+        assert (seen["containers"]["nodes"], bob.get("/metrics").status_code) == ([{"containerId": "c2"}], 403)
+    assert (
+        "one scope is read"
+        in cli("token", "create", "--scope", "admin", "--person", "telegram:bob", db=location, status=1).stderr
+    )

@@ -144,6 +144,35 @@ async def test_nanoclaw_v2(directory, tmp_path):
     assert await directory.identity("slack:U1", "spaceId") == {"spaceId": "T1"}
 
 
+async def test_nanoclaw_v2_s_access_is_carried_over(directory, tmp_path):
+    path = exports.database(tmp_path / "v2.db", exports.NANOCLAW_V2)
+    await import_path(directory, path)
+    before = await directory.tables()
+    assert (await import_path(directory, path)).notices == []
+    assert await directory.tables() == before
+    policies = {
+        c["containerId"]: c for c in await directory.nodes("{ containers { nodes { id containerId senderPolicy } } }")
+    }
+    assert [policies[key]["senderPolicy"] for key in ("11", "12", "C1")] == ["PUBLIC", "STRICT", "REQUEST_APPROVAL"]
+    check = """query($who: IdentityRef!, $at: ID!) {
+      checkAccess(identity: $who, target: $at, agent: "helper") { reason } }"""
+    for platform, sender, reason in (
+        ("discord", "1", "OWNER"),
+        ("teams", "29:abc", "SCOPE_ADMIN"),
+        ("slack", "U1", "ROLE"),
+        ("discord", "2", "POLICY_STRICT"),
+    ):
+        who = {"platform": platform, "senderId": sender}
+        assert await directory.one(check, who=who, at=policies["1@g.us"]["id"]) == {"reason": reason}
+    assert await directory.query("""{ agent(id: "Helper") { containers { totalCount } }
+      home: checkDestination(agent: "Helper", name: "home") { target { containerId } }
+      scout: checkDestination(agent: "Helper", name: "scout") { access { decision } } }""") == {
+        "agent": {"containers": {"totalCount": 1}},
+        "home": {"target": {"containerId": "1@g.us"}},
+        "scout": {"access": {"decision": "ALLOW"}},
+    }
+
+
 async def test_clickclack(directory, tmp_path):
     path = exports.database(tmp_path / "clickclack.db", exports.CLICKCLACK)
     found = await imported(directory, path)

@@ -17,6 +17,9 @@ class Prefix(StrEnum):
     MERGE = "mrg_"
     SPLIT = "spl_"
     SUGGESTION = "sug_"
+    GRANT = "grt_"
+    APPROVAL = "apr_"
+    AGENT = "agt_"
     TOKEN = "tok_"
 
 

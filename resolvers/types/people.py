@@ -100,7 +100,7 @@ class Profile:
     avatar_url: str | None = doc("Shown in place of the pictures of their identities.", default=None)
     time_zone: str | None = doc("An IANA name, such as Europe/Paris.", default=None)
     language: str | None = doc("A language tag, such as pt-BR.", default=None)
-    preferences: JSON = doc("A JSON object for the host's own use.")
+    preferences: JSON = doc("A JSON object for the host's own use. A person's token sees only their own.")
 
 
 @object_type
@@ -165,10 +165,13 @@ class Person(Node):
 
     @level_field(Profile, READ_OR_IDENTITY)
     @staticmethod
-    async def profile(parents: strawberry.Parent[list[people.Person]]) -> list[Profile]:
+    async def profile(parents: strawberry.Parent[list[people.Person]], info: Info) -> list[Profile]:
         """What has been set for them. After a merge, the survivor's values win."""
         return [
-            Profile(**{k: v for k, v in person.profile.items() if "." not in k}, preferences=JSON(person.preferences))
+            Profile(
+                **{k: v for k, v in person.profile.items() if "." not in k},
+                preferences=JSON(person.preferences if info.context.view.is_own(person.id) else {}),
+            )
             for person in parents
         ]
 

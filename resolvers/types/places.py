@@ -8,7 +8,7 @@ import strawberry
 from resolvers.context import Info
 from resolvers.fields import READ, doc, input_type, interface, level_field, object_type
 from resolvers.types.common import JSON, After, DateTime, First, Node, connection, read_time, type_in
-from whoswhere import ids
+from whoswhere.access import grants
 from whoswhere.access.tokens import Scope
 from whoswhere.directory import participants, places, records
 from whoswhere.directory.events import ContainerKind, MembershipAction, ParticipantState
@@ -20,6 +20,11 @@ strawberry.enum(
 )
 strawberry.enum(ParticipantState, description="Follows the newest message, roster or membership event.")
 strawberry.enum(MembershipAction, description="What happened to a member. KICK and UNBAN leave them LEFT.")
+
+strawberry.enum(
+    grants.SenderPolicy,
+    description="For senders with no sufficient role: STRICT denies, REQUEST_APPROVAL asks, PUBLIC lets them write.",
+)
 
 PersonRef = type_in("people", "Person")
 TargetRef = type_in("places", "Target")
@@ -39,14 +44,14 @@ def person_field(
     return level_field(PersonRef | None if optional else PersonRef, scopes)(person)
 
 
-def place_field(graphql_type: Any, attribute: str, description: str) -> Any:
+def place_field(graphql_type: Any, attribute: str, description: str, scopes: Sequence[Scope] = READ) -> Any:
     """The place whose node id is a record's `attribute`."""
 
     async def place(parents: strawberry.Parent[list[Any]], info: Info) -> list[Any]:
         return await places.by_id(info.context.view, [getattr(parent, attribute) or "" for parent in parents])
 
     place.__doc__ = description
-    return level_field(graphql_type)(place)
+    return level_field(graphql_type, scopes)(place)
 
 
 @input_type
@@ -191,12 +196,17 @@ class Container(Target):
         """Its threads, latest message first."""
         return await places.THREADS_OF_CONTAINER.pages(info.context.view, node_ids(parents), Window(first, after))
 
-    @level_field(ContainerRef | None)
+    moved_to = place_field(
+        ContainerRef | None,
+        "moved_to_node",
+        "Where the platform moved this conversation, as when a Telegram group becomes a supergroup.",
+    )
+
+    @level_field(grants.SenderPolicy)
     @staticmethod
-    async def moved_to(parents: strawberry.Parent[list[records.Container]], info: Info) -> list[Any]:
-        """Where the platform moved this conversation, as when a Telegram group becomes a supergroup."""
-        nodes = [ids.container_node(c.platform, c.account_id, c.moved_to_id) if c.moved_to_id else "" for c in parents]
-        return await places.by_id(info.context.view, nodes)
+    async def sender_policy(parents: strawberry.Parent[list[records.Container]], info: Info) -> list[str]:
+        """What happens to senders who have no sufficient role."""
+        return await grants.policies_of(info.context.view, node_ids(parents))
 
 
 @object_type
@@ -204,7 +214,12 @@ class Thread(Target):
     """A part of a container: a Slack thread, a forum topic, a mail thread."""
 
     thread_id: str = doc("The platform's id of the thread.")
-    container = place_field(Container, "container_node", "The container it is part of.")
+
+    @level_field(Container)
+    @staticmethod
+    async def container(parents: strawberry.Parent[list[records.Thread]], info: Info) -> list[records.Container]:
+        """The container it is part of."""
+        return await places.containers_of(info.context.view, parents)
 
 
 def node_ids(parents: list[Any]) -> list[str]:

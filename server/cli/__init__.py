@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from server.cli import audit, importing, people, reading, serving, tokens, tree, upkeep, watch
+from server.cli import access, audit, importing, people, reading, serving, tokens, tree, upkeep, watch
 from server.cli.terminal import warn
 from whoswhere.errors import Problem
 
@@ -19,6 +19,7 @@ for commands in (serving, importing, tree, reading, watch, upkeep):
     app.add_typer(commands.app)
 app.add_typer(tokens.app, name="token")
 app.add_typer(people.app, name="people")
+app.add_typer(access.app, name="access")
 app.add_typer(audit.app, name="audit")
 
 

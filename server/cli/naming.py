@@ -6,6 +6,8 @@ import typer
 
 from whoswhere.access.view import View
 from whoswhere.db import Database
+from whoswhere.directory import places
+from whoswhere.directory.records import Place
 from whoswhere.errors import ErrorCode, Refusal
 from whoswhere.identity import identities, people
 from whoswhere.identity.identities import Identity
@@ -24,3 +26,13 @@ async def identity_named(db: Database, who: str) -> Identity:
 
 async def person_named(db: Database, who: str) -> Person:
     return await people.find(View(db), who) or await people.require(db, (await identity_named(db, who)).person_id)
+
+
+async def place_named(db: Database, where: str) -> Place:
+    found = [place] if (place := await places.one(View(db), where)) else await places.by_address(View(db), where)
+    if len(found) != 1:
+        raise Refusal(
+            ErrorCode.NOT_FOUND, f"{len(found) or 'No'} places are known as {where}. Give a node id, or platform:id."
+        )
+    only: Place = found[0]
+    return only

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from server import wiring
+from server.cli.naming import FORMS, person_named
 from server.cli.terminal import AsJson, Db, awaited, say, say_table, warn, when
 from server.settings import load_settings
 from whoswhere import times
@@ -22,15 +23,17 @@ _UNITS = {"s": times.SECOND, "m": times.MINUTE, "h": times.HOUR, "d": times.DAY}
 @app.command()
 @awaited
 async def create(
-    name: Annotated[str, typer.Option(help="What the token is for.")],
     scope: Annotated[list[str], typer.Option(help=f"One or more of {', '.join(Scope)}.")],
+    name: Annotated[str, typer.Option(help="What the token is for.")] = "unnamed",
     expires_in: Annotated[str | None, typer.Option(help="Such as 15m, 12h or 90d. Default: never.")] = None,
+    person: Annotated[str | None, typer.Option(help=f"Bind a read token to this person. {FORMS}")] = None,
     db: Db = None,
 ) -> None:
     """Print a new token, alone. It cannot be shown again."""
     scopes, life = _scopes(scope), _duration(expires_in) if expires_in else None
     async with wiring.database(load_settings(db=db), create=True) as database:
-        issued = await tokens.create(database, COMMAND_LINE, name, scopes, life)
+        bound_to = None if person is None else (await person_named(database, person)).id
+        issued = await tokens.create(database, COMMAND_LINE, name, scopes, life, bound_to)
     say(issued.secret)
     warn(f"Made {issued.token.id}.")
 

@@ -12,11 +12,13 @@ from whoswhere.audit import Action, Actor, Draft
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.session import Record
 from whoswhere.errors import Forbidden, Invalid, NotFound, Unauthenticated
+from whoswhere.identity import people
 from whoswhere.ids import Prefix
 from whoswhere.paging import Listing, Order
 
 LINK_LIFE = 15 * times.MINUTE
 SESSION_LIFE = 7 * times.DAY
+FRONTEND_LIFE = times.DAY
 MAX_LIFE = 36_500 * times.DAY
 
 
@@ -74,21 +76,38 @@ class Viewer:
         if not self.may(*any_of):
             raise Forbidden(f"This needs a token with the scope {' or '.join(any_of)}.")
 
+    def require_unbound(self) -> None:
+        if self.person_id:
+            raise Forbidden("A token that is bound to a person cannot ask this.")
+
 
 OPERATOR = Viewer(audit.COMMAND_LINE.id, "the command line", frozenset({Scope.ADMIN}))
 
 TOKENS = Listing(Token, "SELECT * FROM tokens WHERE kind <> 'link'", Order("tokens", {"created_at": int, "id": str}))
 
 
-async def create(db: Database, actor: Actor, name: str, scopes: Collection[Scope], life: int | None = None) -> Issued:
+async def create(
+    db: Database,
+    actor: Actor,
+    name: str,
+    scopes: Collection[Scope],
+    life: int | None = None,
+    person_id: str | None = None,
+    longest: int = MAX_LIFE,
+) -> Issued:
     async def work(tx: Transaction, draft: Draft) -> Issued:
         if not name.strip() or len(name) > 200:
             raise Invalid("A token needs a name of 1 to 200 characters.", "name")
         if not scopes:
             raise Invalid(f"A token needs at least one scope: {', '.join(Scope)}.", "scopes")
-        if life is not None and not 0 < life <= MAX_LIFE:
-            raise Invalid("A token's life must be above zero and at most 100 years.", "expiresIn")
-        issued = await _issue(tx, "api", name, scopes, life)
+        if life is not None and not 0 < life <= longest:
+            raise Invalid(
+                f"A token's life must be above zero and at most {longest // times.HOUR:,} hours.", "expiresIn"
+            )
+        if person_id is not None and set(scopes) != {Scope.READ}:
+            raise Invalid("Only a token whose one scope is read can be bound to a person.", "scopes")
+        bound_to = None if person_id is None else (await people.require(tx, person_id)).id
+        issued = await _issue(tx, "api", name, scopes, life, bound_to)
         draft.resource, draft.reason = issued.token.id, issued.token.scope_list
         return issued
 

@@ -23,18 +23,25 @@ EVERYTHING = {
     "contact_names": "contact_names",
     "people": "people",
     "changes": "changes",
+    "agents": "agents",
     "tags": "tags",
     "merges": "merges",
 }
 
 
 class View(Session):
-    def __init__(self, session: Session, relations: Mapping[str, str] = EVERYTHING, **params: Any) -> None:
+    """The whole directory. `bound.BoundView` is a person's part of it."""
+
+    def __init__(self, session: Session) -> None:
         self.engine = session.engine
+        self.sees_everything = True
         self._session = session
-        self._relations = relations
-        self._params = params
-        self.sees_everything = relations is EVERYTHING
+        self._relations: Mapping[str, str] = EVERYTHING
+        self._params: Mapping[str, Any] = {}
+
+    def is_own(self, person_id: str) -> bool:
+        """Whether the viewer may see what is private to this person."""
+        return True
 
     async def rows(self, sql: str, /, **params: Any) -> Sequence[Row]:
         return await self._session.rows(sql.format_map(self._relations), **self._params, **params)

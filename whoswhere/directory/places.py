@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from whoswhere import ids
 from whoswhere.access.view import View
 from whoswhere.db.session import R
 from whoswhere.directory.records import Account, Container, NameRecord, Place, Space, Thread
@@ -87,6 +88,49 @@ async def by_id(view: View, nodes: Sequence[str]) -> list[Any]:
     for prefix, listing in _BY_PREFIX.items():
         found |= await listing.by_id(view, [node for node in nodes if node.startswith(prefix)])
     return [found.get(node) for node in nodes]
+
+
+async def one(view: View, node: str) -> Any:
+    return (await by_id(view, [node]))[0]
+
+
+async def by_address(view: View, address: str) -> list[Any]:
+    """The places that `platform:id` or `platform:container/thread` names, in any account."""
+    platform, _, rest = address.partition(":")
+    container_id, _, thread_id = rest.rpartition("/")
+    nodes = []
+    for account in await accounts(view) if rest else ():
+        if account.platform == platform.lower():
+            key = (account.platform, account.account_id)
+            nodes += [
+                ids.container_node(*key, rest),
+                ids.space_node(*key, rest),
+                ids.thread_node(*key, container_id, thread_id),
+            ]
+    return [place for place in await by_id(view, nodes) if place]
+
+
+async def where_it_went(view: View, place: Any) -> Any:
+    """The container that a conversation has last moved to, or else the place itself."""
+    passed = {place.id}
+    while (
+        isinstance(place, Container)
+        and place.moved_to_node not in passed
+        and (later := await one(view, place.moved_to_node))
+    ):
+        passed.add((place := later).id)
+    return place
+
+
+async def containers_of(view: View, threads: Sequence[Thread]) -> list[Container]:
+    """A viewer who may see a thread but not its container is given only the container's ids and kind."""
+    found = await CONTAINERS.by_id(view, [thread.container_node for thread in threads])
+    if hidden := {thread.container_node for thread in threads} - found.keys():
+        blank = "NULL AS name, NULL AS metadata_json, NULL AS moved_to_id, 0 AS first_seen, 0 AS last_seen"
+        select = f"""SELECT id, platform, account_id, container_id, container_kind AS kind, space_id, space_node,
+            {blank}, -1 AS recency, 0 AS message_count FROM delivery_containers"""
+        found |= await Listing(Container, select, BY_RECENCY).by_id(view, hidden)
+    return [found[thread.container_node] for thread in threads]
 
 
 async def name_history(view: View, places: Sequence[Place], window: Window) -> list[Page[NameRecord]]:

@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from whoswhere import ids
 from whoswhere.db.session import Record
 
 
@@ -39,8 +40,13 @@ class Space(Place):
 class Container(Place):
     container_id: str
     kind: str
+    space_id: str
     space_node: str
     moved_to_id: str | None
+
+    @property
+    def moved_to_node(self) -> str:
+        return ids.container_node(self.platform, self.account_id, self.moved_to_id) if self.moved_to_id else ""
 
 
 class Thread(Place):

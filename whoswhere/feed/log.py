@@ -26,6 +26,8 @@ class ChangeKind(StrEnum):
     MERGE_UNDONE = "merge_undone"
     IDENTITY_SPLIT = "identity_split"
     PERSON_ERASED = "person_erased"
+    APPROVAL_OPENED = "approval_opened"
+    APPROVAL_DECIDED = "approval_decided"
 
 
 class CursorExpired(Problem):

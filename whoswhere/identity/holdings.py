@@ -28,6 +28,9 @@ OWN_ROWS = {
     "suggestions": "one_id = ANY(:identities) OR other_id = ANY(:identities)",
     "dismissals": "one_id = ANY(:identities) OR other_id = ANY(:identities)",
     "tokens": "person_id = ANY(:family)",
+    "grants": "person_id = ANY(:family)",
+    "approvals": "identity_id = ANY(:identities)",
+    "refused_senders": "identity_id = ANY(:identities)",
 }
 _BY_ENTITY = "entity_id = ANY(:entities) AND entity_id || ' ' || platform = ANY(:entities_on_platforms)"
 OWN_ROWS |= {"delivery_container_participants": _BY_ENTITY, "delivery_membership_events": _BY_ENTITY}
@@ -40,6 +43,9 @@ DIRECT_ROWS = {
     "delivery_thread_names": "owner = ANY(:targets)",
     "delivery_container_participants": "target_node = ANY(:targets)",
     "delivery_membership_events": "target_node = ANY(:targets)",
+    "grants": "scope_id = ANY(:targets)",
+    "destinations": "node_id = ANY(:targets)",
+    **dict.fromkeys(("policies", "approvals", "refused_senders", "agent_containers"), "container_node = ANY(:targets)"),
 }
 
 _NOT_EXPORTED = {"code_hash", "secret_hash", "tiebreak", "recency", "likeness_due"}

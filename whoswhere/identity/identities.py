@@ -27,6 +27,15 @@ class IdentityRef:
     sender_id: str
     space_id: str | None = None
 
+    @classmethod
+    def of(cls, address: str) -> "IdentityRef":
+        """`platform:sender`, or `slack:workspace:sender`."""
+        platform, _, sender_id = address.partition(":")
+        if platform.lower() == "slack" and ":" in sender_id:
+            space_id, _, sender_id = sender_id.partition(":")
+            return cls(platform, sender_id, space_id)
+        return cls(platform, sender_id)
+
 
 class Identity(Activity):
     id: str
@@ -100,7 +109,7 @@ async def find(view: View, ref: IdentityRef) -> Identity | None:
     if sender is None:
         return None
     found = await listing().where("x.sender_key = :key", key=sender.key).all(view)
-    if not found and not sender.space_id:
+    if not found and platform == "slack" and not sender.space_id:
         spaces = await view.column("SELECT space_id FROM {spaces} s WHERE platform = :platform", platform=platform)
         keys = {sender._replace(space_id=space_id).key for space_id in spaces}
         found = await listing().where("x.sender_key = ANY(:keys)", keys=keys).all(view)
@@ -108,12 +117,7 @@ async def find(view: View, ref: IdentityRef) -> Identity | None:
 
 
 async def by_address(view: View, address: str) -> Identity | None:
-    """`platform:sender`, or `slack:workspace:sender`."""
-    platform, _, sender_id = address.partition(":")
-    space_id = None
-    if platform.lower() == "slack" and ":" in sender_id:
-        space_id, _, sender_id = sender_id.partition(":")
-    return await find(view, IdentityRef(platform, sender_id, space_id))
+    return await find(view, IdentityRef.of(address))
 
 
 async def require(session: Session, ref: IdentityRef) -> Identity:

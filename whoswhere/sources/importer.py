@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from whoswhere.access.carrying import AccessList, carry_over
 from whoswhere.directory.events import Event
 from whoswhere.directory.ingest import Batch, Ingestor
 from whoswhere.sources.reading import Item, Notice, Rejected
@@ -40,6 +41,7 @@ class _ReadAhead(threading.Thread):
     def __init__(self, items: Iterator[Item]) -> None:
         super().__init__(daemon=True)
         self.failure: Exception | None = None
+        self.access_lists: list[AccessList] = []
         self._items = items
         self._batch: list[Item] = []
         self._content = 0
@@ -73,7 +75,9 @@ class _ReadAhead(threading.Thread):
             self._content = 0
             self._taken.notify()
             for item in items:
-                if not isinstance(item, Event):
+                if isinstance(item, AccessList):
+                    self.access_lists.append(item)
+                elif not isinstance(item, Event):
                     report.add(item)
             return Batch([item for item in items if isinstance(item, Event)])
 
@@ -107,6 +111,9 @@ async def run_import(ingestor: Ingestor, items: Iterator[Item], report: Report) 
         raise
     if reader.failure:
         raise reader.failure
+    for access_list in reader.access_lists:  # last, as they refer to what the events make
+        for problem in await carry_over(ingestor.db, access_list):
+            report.add(Notice(problem))
 
 
 async def _store(ingestor: Ingestor, batch: Batch, report: Report) -> None:

@@ -3,10 +3,16 @@
 from collections.abc import Iterator
 from typing import Any
 
+from whoswhere import ids
+from whoswhere.access.agents import name_key
+from whoswhere.access.carrying import AccessList
+from whoswhere.access.grants import Role, SenderPolicy
+from whoswhere.identity.identities import IdentityRef
 from whoswhere.sources.reading import Fields, Options, exact, fact
 from whoswhere.sources.tables import Row, Tables
 
 _PREFIXES = {"tg": "telegram", "dc": "discord", "slack": "slack"}
+_ROLES = {"owner": Role.OWNER, "admin": Role.ADMIN, "member": Role.MEMBER}
 _NOT_A_CHAT = "__group_sync__"
 
 
@@ -73,6 +79,38 @@ def central(tables: Tables, options: Options) -> Iterator[tuple[str, Any]]:
         place, user = places[dm["messaging_group_id"]], users.get(dm["user_id"], {})
         if user.get("platform") == place["platform"]:
             yield f"user_dms {dm['user_id']}", fact(now, **place, sender_id=user["sender_id"])
+    yield "access", _access(tables, options, groups, places, users)
+
+
+def _access(
+    tables: Tables, options: Options, groups: list[Row], places: dict[str, Fields], users: dict[str, Fields]
+) -> AccessList:
+    nodes = {
+        key: ids.container_node(p["platform"].lower(), options.account_id, p["container_id"])
+        for key, p in places.items()
+    }
+    names: dict[str, str] = {}
+    for agent in tables.rows("agent_groups", "id name folder"):
+        name = agent["name"] or agent["folder"] or agent["id"] or ""
+        # NanoClaw lets two agents share a name. As one of ours, they would share their members too.
+        is_taken = name_key(name) in map(name_key, names.values())
+        names[agent["id"]] = f"{name} ({agent['folder'] or agent['id']})" if is_taken else name
+    carried = AccessList(agents=list(names.values()))
+    members = (row | {"role": "member"} for row in tables.rows("agent_group_members", "user_id agent_group_id"))
+    for row in (*tables.rows("user_roles", "user_id role agent_group_id"), *members):
+        agent_id = row["agent_group_id"]
+        role = Role.ADMIN if row["role"] == "owner" and agent_id else _ROLES.get(row["role"])
+        if role and row["user_id"] in users and (agent_id or role is not Role.MEMBER):
+            carried.roles.append((IdentityRef(**users[row["user_id"]]), role, agent_id and names.get(agent_id, "")))
+    for group in groups:
+        if group["unknown_sender_policy"] in tuple(SenderPolicy):
+            carried.policies[nodes[group["id"]]] = SenderPolicy(group["unknown_sender_policy"])
+    for row in tables.rows("messaging_group_agents", "messaging_group_id agent_group_id"):
+        carried.served.append((names.get(row["agent_group_id"], ""), nodes.get(row["messaging_group_id"], "")))
+    for row in tables.rows("agent_destinations", "agent_group_id local_name target_type target_id"):
+        to = (names if row["target_type"] == "agent" else nodes).get(row["target_id"], "")
+        carried.destinations.append((names.get(row["agent_group_id"], ""), row["local_name"] or "", to))
+    return carried
 
 
 def _group(row: Row, options: Options) -> Fields:

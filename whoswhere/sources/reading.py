@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from whoswhere import ids
+from whoswhere.access.carrying import AccessList
 from whoswhere.directory.events import Event
 from whoswhere.directory.parse import DEFAULT_ACCOUNT, parse_event, read_timestamp
 from whoswhere.errors import Invalid, Problem
@@ -43,7 +44,7 @@ class Notice:
     text: str
 
 
-Item = Event | Rejected | Notice
+Item = Event | Rejected | Notice | AccessList
 
 
 class Unreadable(Problem):

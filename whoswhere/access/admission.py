@@ -1,0 +1,188 @@
+"""A decision with its consequences: refused senders are recorded, and approvals opened and decided."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import StrEnum
+
+from whoswhere import audit, ids, times
+from whoswhere.access import agents, decisions, grants
+from whoswhere.access.decisions import OF_THE_PERSON, Setting
+from whoswhere.access.grants import Role
+from whoswhere.access.verdicts import AccessDecision, Decision
+from whoswhere.access.view import View
+from whoswhere.audit import Action, Actor, Draft
+from whoswhere.db import Database, Session, Transaction
+from whoswhere.db.session import Record
+from whoswhere.directory.ingest import Ingestor
+from whoswhere.directory.parse import parse_event
+from whoswhere.directory.records import Container
+from whoswhere.errors import ErrorCode, Invalid, NotFound, Refusal
+from whoswhere.feed import log
+from whoswhere.feed.log import ChangeKind, Entry
+from whoswhere.identity import identities, people
+from whoswhere.identity.identities import SAME_ENTITY, Identity, IdentityRef
+from whoswhere.ids import Prefix
+from whoswhere.paging import Listing, Order
+
+_APPROVERS_FIRST_TO_LAST = ("SCOPE_ADMIN", "GLOBAL_ADMIN", "OWNER")
+
+
+class ApprovalStatus(StrEnum):
+    PENDING = "pending"
+    APPROVED = "approved"
+    REFUSED = "refused"
+    EXPIRED = "expired"
+
+
+class Approval(Record):
+    id: str
+    identity_id: str
+    person_id: str
+    home_id: str
+    container_node: str
+    target_node: str
+    agent_id: str | None
+    status: str
+    requested_at: int
+    expires_at: int
+    decided_at: int | None
+
+
+class RefusedSender(Record):
+    identity_id: str
+    container_node: str
+    reason: str
+    first_refused_at: int
+    last_refused_at: int
+    times: int
+
+
+@dataclass(frozen=True)
+class Approver:
+    person_id: str
+    reason: str
+    direct_container: Container | None
+
+
+REFUSED_SENDERS = Listing(
+    RefusedSender,
+    "SELECT * FROM refused_senders",
+    Order("refused", {"last_refused_at": int, "identity_id": str, "container_node": str}),
+)
+
+
+def approvals(status: str | None = None) -> Listing[Approval]:
+    select = f"""SELECT a.*, e.person_id, e.home_id,
+        COALESCE(a.answer, CASE WHEN a.expires_at > :now THEN 'pending' ELSE 'expired' END) AS status
+    FROM approvals a CROSS JOIN contacts k CROSS JOIN entities e WHERE k.id = a.identity_id AND {SAME_ENTITY}"""
+    listing = Listing(
+        Approval, select, Order("approvals", {"requested_at": int, "id": str}), params={"now": times.now()}
+    )
+    return listing.where("x.status = :status", status=status)
+
+
+async def admit(
+    ingestor: Ingestor, actor: Actor, ref: IdentityRef, target_node: str, agent: str | None, approval_life: int
+) -> tuple[AccessDecision, Approval | None]:
+    db = ingestor.db
+    agent_id = None if agent is None else (await agents.require(db, agent)).id
+    if not (setting := await decisions.setting_of(db, target_node, agent_id)):
+        raise NotFound("container or thread", "target")
+    sender = setting.sender(ref)
+    known = await identities.find(View(db), sender)
+    decision = await decisions.decide(db, known, setting, decisions.Action.WRITE)
+    if decision.decision is Decision.ALLOW:  # the usual case, which writes nothing
+        return decision, None
+    if not known and sender.platform.strip().lower() == setting.container.platform:
+        seen = {"kind": "observation", "event_id": ids.mint("admit:"), "timestamp": times.now(), **vars(sender)}
+        with suppress(Invalid):
+            await ingestor.ingest([parse_event(seen, setting.container.account_id)])
+
+    async def work(tx: Transaction) -> tuple[AccessDecision, Approval | None]:
+        identity = await identities.require(tx, sender)
+        decision = await decisions.decide(tx, identity, setting, decisions.Action.WRITE)
+        if decision.decision is not Decision.ALLOW:
+            await tx.add_many(
+                "refused_senders",
+                ", ".join(RefusedSender.__struct_fields__),
+                [(identity.id, setting.container.id, decision.reason, times.now(), times.now(), 1)],
+                "DO UPDATE SET reason = excluded.reason, last_refused_at = excluded.last_refused_at, "
+                "times = refused_senders.times + 1",
+            )
+        return decision, await _open(
+            tx, actor, identity, setting, approval_life
+        ) if decision.decision is Decision.ASK else None
+
+    return await db.write(work)
+
+
+async def _pending(session: Session, person_id: str, container_node: str) -> list[Approval]:
+    """One, unless two people who each had one have been merged."""
+    theirs = approvals(ApprovalStatus.PENDING).where(f"x.identity_id {OF_THE_PERSON}", person=person_id)
+    return sorted(
+        await theirs.where("x.container_node = :at", at=container_node).all(session), key=lambda each: each.id
+    )
+
+
+async def _open(tx: Transaction, actor: Actor, identity: Identity, setting: Setting, life: int) -> Approval:
+    if pending := await _pending(tx, identity.person_id, setting.container.id):
+        return pending[0]
+    approval_id, now = ids.mint(Prefix.APPROVAL), times.now()
+    where = {"container_node": setting.container.id, "target_node": setting.target_node, "agent_id": setting.agent_id}
+    await tx.add("approvals", id=approval_id, identity_id=identity.id, requested_at=now, expires_at=now + life, **where)
+    await log.append(tx, [Entry(ChangeKind.APPROVAL_OPENED, approval_id)])
+    await audit.append(tx, actor, Action.ADMIT, approval_id, identity.id)
+    return (await approvals().by_id(tx, [approval_id]))[approval_id]
+
+
+async def decide_approval(
+    db: Database, actor: Actor, approval_id: str, approve: bool, by: IdentityRef | None
+) -> Approval:
+    """`by` is whoever gave the answer, who must be one of the approvers."""
+
+    async def work(tx: Transaction, draft: Draft) -> Approval:
+        if not (approval := (await approvals().by_id(tx, [approval_id])).get(approval_id)):
+            raise NotFound("approval", "approval")
+        answer = ApprovalStatus.APPROVED if approve else ApprovalStatus.REFUSED
+        draft.resource, draft.reason = approval.id, answer
+        if by:
+            decider = await identities.find(View(tx), by)
+            if not decider or decider.person_id not in [each.person_id for each in await approvers(tx, approval)]:
+                raise Refusal(ErrorCode.NOT_ALLOWED, "They are not one of this approval's approvers.", "by")
+            draft.reason = f"{answer} by {decider.id}"
+        if approval.status != ApprovalStatus.PENDING:
+            raise Refusal(ErrorCode.CONFLICT, f"This approval is already {approval.status}.", "approval")
+        settled = [each.id for each in await _pending(tx, approval.person_id, approval.container_node)]
+        sql = "UPDATE approvals SET answer = :answer, decided_at = :now WHERE id = ANY(:ids)"
+        await tx.execute(sql, answer=answer, now=times.now(), ids=settled)
+        if approve:  # to the sender's home, so that it stays with them if a merge is undone
+            grant, _ = await grants.ensure(tx, Role.MEMBER, approval.home_id, None, approval.container_node)
+            await audit.append(tx, actor, Action.GRANT, grant.id, grants.describe(grant))
+        await log.append(tx, [Entry(ChangeKind.APPROVAL_DECIDED, each) for each in settled])
+        return (await approvals().by_id(tx, [approval_id]))[approval_id]
+
+    return await audit.perform(db, actor, Action.DECIDE_APPROVAL, work)
+
+
+async def approvers(session: Session, approval: Approval) -> list[Approver]:
+    """Nearest first, each with their latest DM, on the sender's platform and account if they have one there."""
+    if not (setting := await decisions.setting_of(session, approval.target_node, approval.agent_id)):
+        return []
+    admins = "g.scope_id = ANY(:scopes) AND g.role IN ('admin', 'owner')"
+    candidates = await session.column(
+        f"""SELECT root_id FROM people WHERE id IN (
+            SELECT g.person_id FROM grants g WHERE {admins}
+            UNION SELECT t.person_id FROM grants g CROSS JOIN tags t WHERE {admins} AND t.tag = g.tag
+        ) GROUP BY root_id ORDER BY root_id""",
+        scopes=setting.scopes,
+    )
+    here, found = (setting.container.platform, setting.container.account_id), []
+    for person_id in candidates:
+        standing = decisions.by_role(
+            await grants.listing(person_id).all(session), setting.scopes, decisions.Action.WRITE
+        )
+        if standing and standing.reason in _APPROVERS_FIRST_TO_LAST:
+            theirs = await people.direct_containers().all(View(session), person_id)
+            best = max(theirs, key=lambda dm: ((dm.platform, dm.account_id) == here, dm.recency, dm.id), default=None)
+            found.append(Approver(person_id, standing.reason, best))
+    return sorted(found, key=lambda approver: _APPROVERS_FIRST_TO_LAST.index(approver.reason))
