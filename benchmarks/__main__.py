@@ -12,7 +12,7 @@ import uvloop
 from benchmarks.harness import Bench
 from tests.postgres import cluster
 
-NAMES = ["queries", "ingest", "sources", "people", "feed"]
+NAMES = ["queries", "ingest", "sources", "search", "people", "feed"]
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from whoswhere.directory import places
 from whoswhere.errors import Invalid
 from whoswhere.identity import identities, merges, people, suggestions
 from whoswhere.ids import Prefix
+from whoswhere.lookup import messages
 from whoswhere.paging import Listing
 
 Load = Callable[[View, Sequence[str]], Awaitable[Sequence[Any]]]
@@ -36,6 +37,7 @@ _KINDS: dict[str, tuple[Load, Sequence[Scope]]] = {
     Prefix.PERSON: (people.by_id, READ),
     Prefix.MERGE: (_from(lambda: merges.MERGES), READ),
     Prefix.SUGGESTION: (_from(lambda: suggestions.SUGGESTIONS), ADMIN),
+    Prefix.MESSAGE: (_from(lambda: messages.MESSAGES), READ),
     Prefix.GRANT: (_from(lambda: grants.GRANTS), ADMIN),
     Prefix.APPROVAL: (_from(admission.approvals), [Scope.IDENTITY]),
     Prefix.AGENT: (_from(lambda: agents.VISIBLE), READ),

@@ -17,6 +17,7 @@ from resolvers.executor import LevelExecutor, StandardExecutor
 from resolvers.feed import FeedQueries, Subscription
 from resolvers.fields import object_type
 from resolvers.ingest import IngestMutations
+from resolvers.lookup import LookUpQueries, MessageMutations
 from resolvers.nodes import NodeQueries
 from resolvers.people import PeopleMutations, PeopleQueries
 from resolvers.suggestions import SuggestionMutations, SuggestionQueries
@@ -29,6 +30,7 @@ EXECUTORS = {"level": LevelExecutor, "standard": StandardExecutor}
 
 @object_type
 class Query(
+    LookUpQueries,
     TokenQueries,
     AgentQueries,
     AccessQueries,
@@ -44,6 +46,7 @@ class Query(
 
 @object_type
 class Mutation(
+    MessageMutations,
     TokenMutations,
     AgentMutations,
     AccessMutations,

@@ -89,6 +89,8 @@ class Settings(BaseSettings):
     max_hops: int = Field(2, ge=1, le=100)
     audit_days: Days = 90
     feed_days: Days = 7
+    keep_messages: bool = False
+    message_days: Days = 0
 
     def secrets(self) -> list[str]:
         values = [each for _, value in self for each in (value.values() if isinstance(value, dict) else [value])]

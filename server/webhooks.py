@@ -15,9 +15,11 @@ from server.web import json_response, read_body, services_of, settings_of
 from whoswhere import ids, times
 from whoswhere.access.tokens import is_same_secret
 from whoswhere.access.view import View
+from whoswhere.db import Transaction
 from whoswhere.directory import places
 from whoswhere.directory.parse import parse_event
 from whoswhere.errors import Invalid, Unauthenticated
+from whoswhere.lookup import messages
 from whoswhere.sources import slack_events, telegram_updates
 from whoswhere.sources.reading import Fields, text
 from whoswhere.text import load_json
@@ -39,6 +41,7 @@ async def slack(request: Request) -> Response:
     callback = _json(body)
     if text(callback, "type") == "url_verification":
         return json_response({"challenge": text(callback, "challenge")})
+    await _correct(request, "slack", list(slack_events.corrections(callback)))
     return await _store(request, [await _with_kind(request, fields) for fields in slack_events.from_callback(callback)])
 
 
@@ -47,7 +50,9 @@ async def telegram(request: Request) -> Response:
     secret = _secret(request, settings.telegram_secrets, settings.telegram_secret)
     if not is_same_secret(request.headers.get("x-telegram-bot-api-secret-token", ""), secret):
         raise Unauthenticated("The secret token is wrong.")
-    return await _store(request, telegram_updates.from_update(_json(await read_body(request))))
+    update = _json(await read_body(request))
+    await _correct(request, "telegram", list(telegram_updates.corrections(update)))
+    return await _store(request, telegram_updates.from_update(update))
 
 
 def _secret(request: Request, by_account: Mapping[str, SecretStr], for_all: SecretStr | None) -> str:
@@ -70,6 +75,16 @@ async def _with_kind(request: Request, fields: Fields) -> Fields:
     node = ids.container_node("slack", request.path_params["account"], fields["container_id"])
     [known] = await places.by_id(View(services_of(request).db), [node])
     return fields | {"container_kind": known.kind if known else "channel"}
+
+
+async def _correct(request: Request, platform: str, corrections: list[messages.Correction]) -> None:
+    async def work(tx: Transaction) -> None:
+        for each in corrections:
+            node = messages.message_node(platform, request.path_params["account"], each.container_id, each.event_id)
+            await messages.correct(tx, node, each.text, each.at)
+
+    if corrections:
+        await services_of(request).db.write(work)
 
 
 async def _store(request: Request, found: Iterable[Fields]) -> Response:

@@ -22,7 +22,7 @@ def database(settings: Settings, *, create: bool = False) -> AbstractAsyncContex
 
 
 def ingestor(db: Database, settings: Settings) -> Ingestor:
-    return Ingestor(db)
+    return Ingestor(db, settings.keep_messages, settings.message_days)
 
 
 def verifier(db: Database, settings: Settings) -> Verifier:
@@ -38,7 +38,7 @@ def verifier(db: Database, settings: Settings) -> Verifier:
 
 
 def retention(settings: Settings) -> Retention:
-    return Retention(audit=settings.audit_days, feed=settings.feed_days)
+    return Retention(audit=settings.audit_days, feed=settings.feed_days, messages=settings.message_days)
 
 
 @asynccontextmanager

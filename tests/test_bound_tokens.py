@@ -24,6 +24,7 @@ WHOLE_VIEW = f"""query($nodes: ID!) {{
   people(first: 100) {{ totalCount nodes {{ id messageCount lastMessageAt identities {{ totalCount }}
     participations {{ totalCount }} directContainers {{ totalCount }} merges {{ totalCount }} }} }}
   changes(first: 100) {{ totalCount nodes {{ kind subject }} }}
+  search(text: "r") {{ matchedName }} resolve(text: "ops") {{ candidates {{ node {{ id }} }} }}
   viewer {{ person {{ messageCount }} }}
   node(id: $nodes) {{ id }}
 }}"""

@@ -52,7 +52,7 @@ async def test_after_an_erasure_no_byte_of_the_files_names_them(tmp_path):
         return [found for file in Path(tmp_path).glob("identity.db*") for found in TRACES.findall(file.read_bytes())]
 
     with webhook_receiver() as hook:
-        async with open_directory(tmp_path / "identity.db", code_webhook_url=hook.url) as directory:
+        async with open_directory(tmp_path / "identity.db", code_webhook_url=hook.url, keep_messages=True) as directory:
             person = await fill(directory, list(history()))
             assert len(traces()) > 100
             assert await directory.do("erasePerson", "scrubbed", person=person)
@@ -69,7 +69,7 @@ async def test_nor_any_byte_of_the_tables_and_indexes_in_postgres(postgres):
         return [found for file in files for found in TRACES.findall((postgres.server.pgdata / file).read_bytes())]
 
     with webhook_receiver() as hook:
-        async with open_directory(location, code_webhook_url=hook.url) as directory:
+        async with open_directory(location, code_webhook_url=hook.url, keep_messages=True) as directory:
             person = await fill(directory, list(history()))
             assert len(traces()) > 100
             assert await directory.do("erasePerson", "scrubbed", person=person)
@@ -80,7 +80,7 @@ async def test_export_holds_what_erasure_removes_and_old_events_do_not_bring_it_
     events = list(history())
     totals = "{ containers(filter: {kinds: [GROUP, DIRECT]}) { nodes { containerId messageCount } } }"
     with webhook_receiver() as hook:
-        async with open_directory(location, code_webhook_url=hook.url) as directory:
+        async with open_directory(location, code_webhook_url=hook.url, keep_messages=True) as directory:
             person = await fill(directory, events)
             exported = await directory.one("query($id: ID!) { exportPerson(person: $id) }", id=person)
             assert set(TRACES.findall(json.dumps(exported).lower().encode())) == {

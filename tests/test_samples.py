@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support import SAMPLES, Server, figures, import_path, needs_samples
+from tests.support import SAMPLES, Server, cli, figures, import_path, needs_samples
 from tests.test_webhooks import SECRETS, to_slack, to_telegram
 
 pytestmark = needs_samples
@@ -64,3 +64,8 @@ def test_every_webhook_sample_is_accepted(tmp_path, location):
             assert {answer.status_code for answer in answers} == {200}
             assert sum(answer.json()["accepted"] for answer in answers) > 15
         assert server.log == ""
+
+
+def test_a_former_name_resolves_to_the_channel(location):
+    cli("import", SAMPLES / "slack-export/future-of-coding.zip", db=location)
+    assert cli("resolve", "#nyc", db=location).stdout.split()[1] == "in-new-york"

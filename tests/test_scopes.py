@@ -13,12 +13,12 @@ from whoswhere.access.tokens import Scope, Viewer
 # Besides admin, who may call everything.
 ALLOWED = {
     "read bound": """node accounts spaces containers recentTargets space container thread identities people feedCursor
-        changes""",
+        changes search resolve searchMessages""",
     "read bound identity": "identity person",
     "read bound identity ingest": "viewer",
     "read identity": "checkAccess",
     "read": "agent agents checkRoute checkDestination",
-    "ingest": "ingestEvents",
+    "ingest": "ingestEvents editMessage deleteMessage",
     "identity": """requestVerification confirmVerification createLinkCode redeemLinkCode updateProfile admitSender
         approvals refusedSenders""",
     "": """mergeSuggestions blockedValues auditLog exportPerson grants attestOAuth mergePeople undoMerge splitIdentity

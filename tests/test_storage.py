@@ -57,6 +57,9 @@ async def test_a_file_with_only_the_fixed_tables_opens_whole(path):
         assert found["threads"]["slack", "default", "C1", "1.5"]["participants"][ada]["messageCount"] == 2
         assert found["containers"]["slack", "default", "C-unlisted"]["messageCount"] == 1
 
+        assert await directory.one('{ resolve(text: "#alerts") { match { ... on Place { name } } } }') == {
+            "match": {"name": "ops"}
+        }
         await directory.ingest(event(container_id="42", container_kind="dm", sender_id="42"), event(kind="join"))
         assert (await directory.identity("slack:U1", "person { messageCount }"))["person"]["messageCount"] == 5
     assert rows(path, "SELECT message_count FROM delivery_container_participants WHERE container_id = '42'") == [(2,)]

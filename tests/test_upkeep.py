@@ -15,11 +15,13 @@ from tests.support import ADMIN_TOKEN, Server, cli, code_of, event, open_directo
 from whoswhere import integrity
 
 THE_REST = """{ feedCursor auditLog(first: 100) { nodes { seq hash } } changes(first: 100) { nodes { cursor subject } }
+  searchMessages(text: "dome") { nodes { id seq } } search(text: "a") { node { id } }
   people { nodes { id persistentId tags merges { nodes { id } } } } }"""
 
 
 async def lived_in(directory):
     await directory.ingest(*model.random_events(random.Random(1), 150))
+    await directory.ingest(event(content="The domes are open"))
     await directory.attest("discord:ada", "ada")
     await directory.merge("discord:bob", "discord:ada")
     await directory.do("updateTags", person=await directory.person_id("discord:ada"), add=["Zed", "éa", "ab"])
@@ -27,7 +29,7 @@ async def lived_in(directory):
 
 async def test_sqlite_to_postgres_and_back_gives_the_same_answers(tmp_path, postgres):
     stops = [tmp_path / "first.db", postgres.new_location(), tmp_path / "last.db"]
-    async with open_directory(stops[0]) as directory:
+    async with open_directory(stops[0], keep_messages=True) as directory:
         await lived_in(directory)
     for source, target in pairwise(stops):
         cli("copy", "--from", source, "--to", target)

@@ -51,6 +51,8 @@ class Action(StrEnum):
     DELETE_AGENT = "agent.delete"
     SET_DESTINATION = "destination.set"
     SET_ROUTE = "route.set"
+    EDIT_MESSAGE = "message.edit"
+    DELETE_MESSAGE = "message.delete"
     CREATE_TOKEN = "token.create"
     REVOKE_TOKEN = "token.revoke"
     CREATE_SIGN_IN_LINK = "token.link"

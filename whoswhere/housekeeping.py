@@ -10,6 +10,7 @@ from whoswhere.db import Database, Transaction
 from whoswhere.errors import Problem
 from whoswhere.feed import log as change_log
 from whoswhere.identity import erasure, likeness
+from whoswhere.lookup import messages
 
 log = logging.getLogger("whoswhere.housekeeping")
 
@@ -22,6 +23,7 @@ class Retention:
 
     audit: float = 90
     feed: float = 7
+    messages: float = 0
 
 
 async def keep_house(db: Database, retention: Retention) -> None:
@@ -45,7 +47,11 @@ async def tidy(db: Database, retention: Retention) -> None:
         await tx.execute("DELETE FROM tokens WHERE expires_at < :long_ago", long_ago=now - 7 * times.DAY)
 
     await db.write(drop_expired)
-    for days, prune in ((retention.audit, audit.prune), (retention.feed, change_log.prune)):
+    for days, prune in (
+        (retention.audit, audit.prune),
+        (retention.feed, change_log.prune),
+        (retention.messages, messages.prune),
+    ):
         while days and await db.write(partial(prune, before=now - int(days * times.DAY))):
             pass  # each turn drops a bounded number, so other writes get theirs
     await erasure.scrub(db)

@@ -20,6 +20,7 @@ class Prefix(StrEnum):
     GRANT = "grt_"
     APPROVAL = "apr_"
     AGENT = "agt_"
+    MESSAGE = "msg_"
     TOKEN = "tok_"
 
 

@@ -114,7 +114,7 @@ class Listing(Generic[R]):
         start = {f"after{n}": part for n, part in enumerate(order.start(window.after))}
         beyond, direction = ("<", " DESC") if order.descending else (">", "")
         sql = (
-            f"SELECT * {self._from} AND (x.{', x.'.join(order.columns)}) {beyond} (:{', :'.join(start)}) "
+            f"SELECT * {self.source} AND (x.{', x.'.join(order.columns)}) {beyond} (:{', :'.join(start)}) "
             f"ORDER BY {', '.join(f'x.{column}{direction}' for column in order.columns)} LIMIT {first + 1}"
         )
         found = await session.records_each(self.record, sql, keys, **self.params, **start)
@@ -126,7 +126,7 @@ class Listing(Generic[R]):
 
     async def all(self, session: Session, key: str = "") -> list[R]:
         """In no order. For a listing that its conditions keep small."""
-        return (await session.records_each(self.record, f"SELECT * {self._from}", [key], **self.params))[0]
+        return (await session.records_each(self.record, f"SELECT * {self.source}", [key], **self.params))[0]
 
     async def by_id(self, session: Session, ids: Iterable[str]) -> dict[str, R]:
         """Those of `ids` that are in the list."""
@@ -135,10 +135,11 @@ class Listing(Generic[R]):
         return {record.id: record for record in found}
 
     async def counts(self, session: Session, keys: Sequence[str]) -> list[int]:
-        return await session.value_each(f"SELECT COUNT(*) {self._from}", keys, **self.params)
+        return await session.value_each(f"SELECT COUNT(*) {self.source}", keys, **self.params)
 
     @property
-    def _from(self) -> str:
+    def source(self) -> str:
+        """The FROM and WHERE clauses, over `x`."""
         return f"FROM ({self.select}) AS x WHERE {' AND '.join(f'({c})' for c in self.conditions) or 'TRUE'}"
 
 

@@ -13,6 +13,7 @@ from whoswhere.access.tokens import Scope
 from whoswhere.directory import participants, places, records
 from whoswhere.directory.events import ContainerKind, MembershipAction, ParticipantState
 from whoswhere.identity import people
+from whoswhere.lookup import messages
 from whoswhere.paging import Page, Window
 
 strawberry.enum(
@@ -166,6 +167,16 @@ class Target(Place):
         return await participants.MEMBERSHIP_OF_TARGET.pages(info.context.view, node_ids(parents), Window(first, after))
 
 
+def messages_field(description: str) -> Any:
+    async def listed(
+        parents: strawberry.Parent[list[Any]], info: Info, first: First = 10, after: After = None
+    ) -> list[Any]:
+        return await messages.OF_TARGET.pages(info.context.view, node_ids(parents), Window(first, after))
+
+    listed.__doc__ = f"{description}, last to arrive first. Empty unless the message log is on."
+    return level_field(connection(type_in("messages", "Message")))(listed)
+
+
 @object_type
 class Space(Place):
     """A Slack workspace or Discord server."""
@@ -186,6 +197,7 @@ class Container(Target):
     """Where messages happen: a channel, group or DM. Its counts include its threads."""
 
     kind: ContainerKind = doc("What sort of conversation it is.")
+    messages = messages_field("Its messages outside threads")
     space = place_field(Space | None, "space_node", "The space it is in. Telegram, WhatsApp and mail have none.")
 
     @level_field(connection(ThreadRef))
@@ -214,6 +226,7 @@ class Thread(Target):
     """A part of a container: a Slack thread, a forum topic, a mail thread."""
 
     thread_id: str = doc("The platform's id of the thread.")
+    messages = messages_field("Its messages")
 
     @level_field(Container)
     @staticmethod

@@ -50,8 +50,10 @@ async def import_files(
         raise Invalid(f"--format must be one of {', '.join(FORMATS)}.")
     if timezone and timezone not in zoneinfo.available_timezones():
         raise Invalid("--timezone must be an IANA time zone, such as Europe/Paris.")
-    options = Options(_account(account), encoding and known_encoding(encoding), space_id, space_name, timezone)
     settings = load_settings(db=db)
+    options = Options(
+        _account(account), encoding and known_encoding(encoding), space_id, space_name, timezone, settings.keep_messages
+    )
     tune_interpreter()
     report = Report()
     stopped: BaseException | None = None

@@ -72,6 +72,7 @@ def _relations(sees_all: bool, has_blocks: bool) -> dict[str, str]:
         "thread_names": f"SELECT * FROM delivery_thread_names o WHERE {target('o.owner')}",
         "participants": f"SELECT * FROM delivery_container_participants o WHERE {target('o.target_node')}",
         "membership": f"SELECT * FROM delivery_membership_events o WHERE {target('o.target_node')}",
+        "messages": f"SELECT * FROM messages o WHERE {target('o.target_node')}",
         "contacts": contacts,
         "contact_names": only_current(contacts, "sender_name"),
         "people": f"""SELECT * FROM people o WHERE o.root_id || '' = ANY(:own) OR EXISTS (

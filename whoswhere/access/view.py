@@ -24,6 +24,7 @@ EVERYTHING = {
     "people": "people",
     "changes": "changes",
     "agents": "agents",
+    "messages": "messages",
     "tags": "tags",
     "merges": "merges",
 }

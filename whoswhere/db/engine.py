@@ -47,6 +47,8 @@ class Engine(ABC):
     each_key: str
     """A FROM clause over the list `:parents`, as `parent.value`, in order."""
 
+    holds_words: str
+    """A condition: the message `x` holds all of `:words`, each of which is in double quotes."""
     poll_interval: float
     """Seconds between looks for other processes' commits."""
 

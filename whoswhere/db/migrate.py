@@ -74,4 +74,8 @@ async def _apply(tx: Transaction, version: int) -> None:
         await tx.add_many("whoswhere_state", "name, value", fresh)
     if adopting:
         await adopt.take_over(tx, extras)
+    if version == 5:
+        from whoswhere.lookup.terms import index_everything  # which itself needs this package
+
+        await index_everything(tx)
     await tx.add("schema_version", version=version, applied_at=times.now())

@@ -22,7 +22,7 @@ _CHANNEL = "whoswhere"
 _BEGIN = """BEGIN ISOLATION LEVEL READ COMMITTED;
     SELECT pg_advisory_xact_lock(hashtext('whoswhere'), hashtext(current_schema()))"""
 # Our SQL gives its own join order and has an index for every read, so plans need not wait for statistics.
-_SESSION = """SET jit = off; SET enable_seqscan = off; SET enable_bitmapscan = off; SET join_collapse_limit = 1;
+_SESSION = """SET jit = off; SET enable_seqscan = off; SET join_collapse_limit = 1;
     SET plan_cache_mode = force_generic_plan;"""
 # A replica that freezes while it holds the lock must not stop the others for ever.
 _WRITER_SESSION = """SET lock_timeout = {milliseconds}; SET idle_in_transaction_session_timeout = '60s';
@@ -70,6 +70,7 @@ class Postgres(Engine):
     json_array = "json_build_array"
     json_rows = "json_agg({})::text"
     each_key = "unnest(:parents::text[]) WITH ORDINALITY AS parent(value, place) ORDER BY parent.place"
+    holds_words = "to_tsvector('english', x.text) @@ plainto_tsquery('english', :words)"
     poll_interval = 5.0
 
     def __init__(self, url: str, lock_timeout: float) -> None:

@@ -71,6 +71,7 @@ class SQLite(Engine):
     json_array = "json_array"
     json_rows = "json_group_array({})"
     each_key = "json_each(:parents) AS parent"
+    holds_words = "x.number IN (SELECT rowid FROM message_index WHERE message_index MATCH :words)"
     poll_interval = 0.2
 
     writer: aiosqlite.Connection
@@ -166,6 +167,8 @@ class SQLite(Engine):
         # secure_delete would not do: a page that is split or rebalanced can keep stale copies of its rows.
         await self._when_unlocked("PRAGMA temp_store = FILE")  # the copy may not fit in memory
         try:
+            # The full-text index only marks what is deleted.
+            await self._when_unlocked("INSERT INTO message_index (message_index) VALUES ('rebuild')")
             await self._when_unlocked("VACUUM")
         finally:
             await self._when_unlocked("PRAGMA temp_store = MEMORY")

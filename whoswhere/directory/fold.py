@@ -32,6 +32,7 @@ class Touch(NamedTuple):
     name: str | None
     name_seen: int | None
     recency: int
+    names: list[str]
 
 
 class Stated:
@@ -108,15 +109,14 @@ class Fold:
 
     def _space(self, key: Row, events: Events) -> None:
         place = (ids.space_node(*key), *key)
-        self._place(tables.SPACES, place, events, _OF_SPACE(events))
-        self._rows[tables.SPACE_NAMES] += _names(place, events, "space_name")
+        self._place(tables.SPACES, tables.SPACE_NAMES, place, events, "space_name", _OF_SPACE(events))
 
     def _container(self, key: Row, events: Events) -> None:
         place = (ids.container_node(*key), *key)
         *stated, space_id, space_seen = _OF_CONTAINER(events)
         space_node = ids.space_node(key[0], key[1], space_id) if space_id else ""
-        self._place(tables.CONTAINERS, place, events, [*stated, space_id or "", space_seen, space_node])
-        self._rows[tables.CONTAINER_NAMES] += _names(place, events, "container_name")
+        stated += (space_id or "", space_seen, space_node)
+        self._place(tables.CONTAINERS, tables.CONTAINER_NAMES, place, events, "container_name", stated)
         # Leaving a thread is not leaving its container.
         self._members((*place, ""), [e for e in events if not (e.thread_id and e.kind in MEMBERSHIP_KINDS)])
         threads: dict[str, list[Event]] = defaultdict(list)
@@ -125,14 +125,18 @@ class Fold:
                 threads[event.thread_id].append(event)
         for thread_id, its_events in threads.items():
             thread = (ids.thread_node(key[0], key[1], key[2], thread_id), *key, thread_id)
-            self._place(tables.THREADS, (*thread, place[0]), its_events, _OF_THREAD(its_events))
-            self._rows[tables.THREAD_NAMES] += _names(thread, its_events, "thread_name")
+            self._place(
+                tables.THREADS, tables.THREAD_NAMES, thread, its_events, "thread_name", _OF_THREAD(its_events), place[0]
+            )
             self._members(thread, its_events)
 
-    def _place(self, table: Table, fixed: Row, events: Events, stated: list[Any]) -> None:
-        activity = _activity(events)
-        self._rows[table].append((*fixed, *activity, *stated))
-        self.places[fixed[0]] = Touch(stated[0], stated[1], activity[2])
+    def _place(
+        self, table: Table, history: Table, place: Row, events: Events, name_field: str, stated: list[Any], *parent: str
+    ) -> None:
+        activity, names = _activity(events), _names(place, events, name_field)
+        self._rows[table].append((*place, *parent, *activity, *stated))
+        self._rows[history] += names.values()
+        self.places[place[0]] = Touch(stated[0], stated[1], activity[2], list(names))
 
     def _members(self, target: Row, events: Events) -> None:
         by_sender: dict[Sender, list[Event]] = defaultdict(list)
@@ -151,8 +155,9 @@ class Fold:
     def _contact(self, sender: Sender, events: Events) -> None:
         activity, stated = _activity(events), _OF_CONTACT(events)
         self._senders_rows[tables.CONTACTS].append((sender, (*sender, *activity, *stated)))
-        self._senders_rows[tables.CONTACT_NAMES] += [(sender, row) for row in _names(sender, events, "sender_name")]
-        self.senders[sender] = Touch(stated[0], stated[1], activity[2])
+        names = _names(sender, events, "sender_name")
+        self._senders_rows[tables.CONTACT_NAMES] += [(sender, row) for row in names.values()]
+        self.senders[sender] = Touch(stated[0], stated[1], activity[2], list(names))
 
 
 def _activity(events: Events) -> tuple[int, int, int, int]:
@@ -164,7 +169,7 @@ def _activity(events: Events) -> tuple[int, int, int, int]:
     return events[0].timestamp, events[-1].timestamp, recency, count
 
 
-def _names(key: Row, events: Events, field: str) -> list[Row]:
+def _names(key: Row, events: Events, field: str) -> dict[str, Row]:
     seen: dict[str, list[int]] = {}
     for event in events:
         if name := getattr(event, field):
@@ -172,7 +177,7 @@ def _names(key: Row, events: Events, field: str) -> list[Row]:
                 seen[name][1] = event.timestamp
             else:
                 seen[name] = [event.timestamp, event.timestamp]
-    return [(*key, name, _tiebreak(name), *times) for name, times in seen.items()]
+    return {name: (*key, name, _tiebreak(name), *times) for name, times in seen.items()}
 
 
 @lru_cache(maxsize=20_000)

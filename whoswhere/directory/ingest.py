@@ -1,16 +1,19 @@
 """Store events: each once, in one transaction with everything that follows from it."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from whoswhere import times
 from whoswhere.db import Database, Transaction
 from whoswhere.directory import changes, tables
 from whoswhere.directory.events import Event
 from whoswhere.directory.fold import Fold
 from whoswhere.feed import log
-from whoswhere.identity.enrol import enrol
+from whoswhere.identity.enrol import Enrolled, enrol
 from whoswhere.identity.erasure import less_the_erased
+from whoswhere.identity.senders import Sender
+from whoswhere.lookup import messages, terms
 
 _WORTH_A_THREAD = 200  # events
 
@@ -32,8 +35,10 @@ class Batch:
 
 
 class Ingestor:
-    def __init__(self, db: Database) -> None:
+    def __init__(self, db: Database, keep_messages: bool = False, message_days: float = 0) -> None:
         self.db = db
+        self.keep_messages = keep_messages
+        self._message_life = int(message_days * times.DAY)
         self.after_storing: list[Callable[[Stored], None]] = []
 
     async def ingest(self, events: Sequence[Event]) -> Stored:
@@ -66,6 +71,11 @@ class Ingestor:
         if unfolded:
             events = await less_the_erased(tx, unfolded)
             await _write(tx, Fold(events) if len(events) < _WORTH_A_THREAD else await asyncio.to_thread(Fold, events))
+        if self.keep_messages:
+            arrived = [event for batch in batches for event in reversed(batch.by_key.values())]
+            untouched = set(map(id, arrived))
+            kept = [event for event in await less_the_erased(tx, arrived) if id(event) in untouched]
+            await messages.append(tx, kept, times.now() - self._message_life if self._message_life else 0)
         return outcomes
 
 
@@ -81,3 +91,13 @@ async def _write(tx: Transaction, fold: Fold) -> None:
     membership = fold.membership(enrolled)
     await tx.add_many("delivery_membership_events", ", ".join(tables.MembershipRow._fields), membership)
     await log.append(tx, changes.entries(fold, before, enrolled, membership))
+    await _index_names(tx, fold, before, enrolled)
+
+
+async def _index_names(
+    tx: Transaction, fold: Fold, before: Mapping[str, changes.Before], enrolled: Mapping[Sender, Enrolled]
+) -> None:
+    touched = [(node, touch, before[node].name if node in before else None) for node, touch in fold.places.items()]
+    touched += [(enrolled[sender].id, touch, enrolled[sender].name) for sender, touch in fold.senders.items()]
+    await terms.add(tx, {node: (touch.name, touch.names) for node, touch, had in touched if not had})
+    await terms.refresh(tx, [node for node, touch, had in touched if had and touch.names not in ([], [had])])

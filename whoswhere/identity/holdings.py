@@ -29,11 +29,12 @@ OWN_ROWS = {
     "dismissals": "one_id = ANY(:identities) OR other_id = ANY(:identities)",
     "tokens": "person_id = ANY(:family)",
     "grants": "person_id = ANY(:family)",
+    "search_terms": "owner = ANY(:identities) OR owner = ANY(:family)",
     "approvals": "identity_id = ANY(:identities)",
     "refused_senders": "identity_id = ANY(:identities)",
 }
 _BY_ENTITY = "entity_id = ANY(:entities) AND entity_id || ' ' || platform = ANY(:entities_on_platforms)"
-OWN_ROWS |= {"delivery_container_participants": _BY_ENTITY, "delivery_membership_events": _BY_ENTITY}
+OWN_ROWS |= dict.fromkeys(("delivery_container_participants", "delivery_membership_events", "messages"), _BY_ENTITY)
 
 # By table, the rows of their one-to-one containers, whoever those rows are about.
 DIRECT_ROWS = {
@@ -44,6 +45,8 @@ DIRECT_ROWS = {
     "delivery_container_participants": "target_node = ANY(:targets)",
     "delivery_membership_events": "target_node = ANY(:targets)",
     "grants": "scope_id = ANY(:targets)",
+    "messages": "target_node = ANY(:targets)",
+    "search_terms": "owner = ANY(:targets)",
     "destinations": "node_id = ANY(:targets)",
     **dict.fromkeys(("policies", "approvals", "refused_senders", "agent_containers"), "container_node = ANY(:targets)"),
 }

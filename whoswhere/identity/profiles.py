@@ -17,6 +17,7 @@ from whoswhere.errors import Invalid
 from whoswhere.identity import people
 from whoswhere.identity.identities import SAME_ENTITY
 from whoswhere.identity.people import PREFERENCE, Person
+from whoswhere.lookup.terms import index_profile
 from whoswhere.text import canonical_json
 
 MAX_TAGS = 100
@@ -50,6 +51,7 @@ async def update_profile(db: Database, actor: Actor, person_id: str, changes: Ma
             profile = json.loads(stored) | (flat if member_id == person.id else {})
             text = _as_json({key: value for key, value in profile.items() if key not in cleared})
             await tx.execute("UPDATE people SET profile_json = :text WHERE id = :id", id=member_id, text=text)
+            await index_profile(tx, member_id, text)
         return await people.require(tx, person.id)
 
     return await audit.perform(db, actor, Action.UPDATE_PROFILE, work)

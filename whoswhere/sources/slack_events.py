@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from whoswhere.lookup.messages import Correction
 from whoswhere.sources import slack
 from whoswhere.sources.reading import Fields, dig, fact, members, text, time_or_none
 
@@ -38,3 +39,12 @@ def from_callback(callback: Any) -> Iterator[Fields]:
         yield fact(at, **space, **slack.profile(event.get("user")))
     elif kind == "team_rename":
         yield fact(at, **space, space_name=text(event, "name"))
+
+
+def corrections(callback: Any) -> Iterator[Correction]:
+    event = dig(callback, "event")
+    subtype, channel, at = text(event, "subtype"), text(event, "channel"), time_or_none(dig(event, "event_ts"))
+    ts = text(event, "deleted_ts") or text(event, "message", "ts")
+    if subtype in ("message_changed", "message_deleted") and channel and ts and at:
+        is_gone = subtype == "message_deleted" or text(event, "message", "subtype") == "tombstone"
+        yield Correction(channel, ts, at, None if is_gone else text(event, "message", "text") or "")

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from whoswhere import times
+from whoswhere.lookup.messages import Correction
 from whoswhere.sources import telegram
 from whoswhere.sources.reading import Fields, dig, fact, members, text, time_or_none
 
@@ -21,6 +23,22 @@ def from_update(update: Any) -> Iterator[Fields]:
     for key in ("chat_member", "my_chat_member"):
         if at := time_or_none(dig(update, key, "date")):
             yield from _from_status(update[key], at)
+
+
+def corrections(update: Any) -> Iterator[Correction]:
+    for key in ("edited_message", "edited_channel_post", "edited_business_message"):
+        edited = dig(update, key)
+        chat, message_id, at = (
+            text(edited, "chat", "id"),
+            text(edited, "message_id"),
+            time_or_none(dig(edited, "edit_date")),
+        )
+        if chat and message_id and at:
+            yield Correction(chat, message_id, at, text(edited, "text") or text(edited, "caption") or "")
+    # Telegram tells a bot of no other deletions.
+    if chat := text(update, "deleted_business_messages", "chat", "id"):
+        for deleted in members(update, "deleted_business_messages", "message_ids"):
+            yield Correction(chat, str(deleted), times.now(), None)
 
 
 def _from_message(message: Fields, at: int) -> Iterator[Fields]:

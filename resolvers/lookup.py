@@ -1,0 +1,107 @@
+"""Finding things by name, and searching and correcting messages."""
+
+from typing import Annotated
+
+import strawberry
+
+from resolvers.context import Info
+from resolvers.directory import Filter
+from resolvers.fields import arg, doc, input_type, mutation, object_type, root_field
+from resolvers.types.common import After, First, Node, Payload, connection
+from resolvers.types.messages import Message
+from resolvers.types.places import place_filter
+from whoswhere.access.tokens import Scope
+from whoswhere.audit import Action
+from whoswhere.directory.parse import DEFAULT_ACCOUNT
+from whoswhere.errors import Invalid
+from whoswhere.lookup import messages, resolve, search
+from whoswhere.paging import Page, Window
+
+Text = Annotated[str, arg("Plain text: no character in it is an operator or a wildcard.")]
+
+
+@object_type
+class SearchHit:
+    """Something whose name matches."""
+
+    node: Node = doc("A Space, Container, Thread or Person.")
+    matched_name: str = doc("The name that matched.")
+    is_former_name: bool = doc("Whether it no longer has that name.")
+
+
+@object_type
+class Resolution:
+    """What a name or address stands for."""
+
+    match: Node | None = doc("Set only where one candidate alone is best, on an exact name or id.")
+    candidates: list[SearchHit] = doc("Up to 25, best first.")
+
+
+@object_type
+class LookUpQueries:
+    """Finding things."""
+
+    @root_field(list[SearchHit])
+    async def search(self, info: Info, text: Text, filter: Filter = None, first: First = 25) -> list[search.SearchHit]:
+        """Places and people by any name they have had, ignoring case and accents. Exact matches come first, then
+        prefixes, then words within a name; current names before former ones; then the most recently active."""
+        return await search.search(info.context.view, text, search.among(place_filter(filter)), Window(first).first)
+
+    @root_field(Resolution)
+    async def resolve(self, info: Info, text: Text, filter: Filter = None) -> resolve.Resolution:
+        """What #ops, @ada, Acme/ops, a former name or platform:id means. A conversation that has moved gives where
+        it went."""
+        return await resolve.resolve(info.context.view, text, search.among(place_filter(filter)))
+
+    @root_field(connection(Message))
+    async def search_messages(
+        self, info: Info, text: Text, first: First = 25, after: After = None
+    ) -> Page[messages.Message]:
+        """Messages that hold every word, in any English form, last to arrive first."""
+        return await messages.matching(info.context.view, text).page(info.context.view, Window(first, after))
+
+
+@input_type
+class MessageRef:
+    """A message, named as its event named it."""
+
+    platform: str = doc("Such as slack or telegram, in any letter case.")
+    account_id: str = doc("The bot or login that saw it.", default=DEFAULT_ACCOUNT)
+    container_id: str = doc("The platform's id of the conversation.")
+    event_id: str = doc("The id of the event that brought it.")
+
+
+@object_type
+class MessagePayload(Payload):
+    """The result of changing a message."""
+
+    message: messages.Message | None = doc("The message as it now is.", graphql_type=Message | None, default=None)
+
+
+ById = Annotated[strawberry.ID | None, arg("The message's node id. Give this or ref.")]
+ByRef = Annotated[MessageRef | None, arg("The message, by the platform's ids.")]
+
+
+async def _change(info: Info, node: str | None, ref: MessageRef | None, text: str | None) -> MessagePayload:
+    if (node is None) == (ref is None):
+        raise Invalid("Give either message or ref.", "message")
+    if ref:
+        node = messages.message_node(ref.platform.strip().lower(), ref.account_id, ref.container_id, ref.event_id)
+    return MessagePayload(message=await messages.change(info.context.db, info.context.actor, node or "", text))
+
+
+@object_type
+class MessageMutations:
+    """Correcting the message log."""
+
+    @mutation(MessagePayload, Action.EDIT_MESSAGE, [Scope.INGEST])
+    async def edit_message(
+        self, info: Info, text: Annotated[str, arg("The new text.")], message: ById = None, ref: ByRef = None
+    ) -> MessagePayload:
+        """Replace a message's text."""
+        return await _change(info, message, ref, text)
+
+    @mutation(MessagePayload, Action.DELETE_MESSAGE, [Scope.INGEST])
+    async def delete_message(self, info: Info, message: ById = None, ref: ByRef = None) -> MessagePayload:
+        """Remove a message's text for good. It keeps its place in the list."""
+        return await _change(info, message, ref, None)

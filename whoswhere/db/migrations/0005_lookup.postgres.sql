@@ -1,0 +1,1 @@
+CREATE INDEX message_index ON messages USING gin (to_tsvector('english', text));

@@ -1,0 +1,75 @@
+"""From what a person or an agent would write to the one thing it means, or else to the candidates. Never a guess."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from whoswhere.access.view import View
+from whoswhere.directory import places
+from whoswhere.identity import identities, people
+from whoswhere.ids import Prefix
+from whoswhere.lookup.search import Among, SearchHit, best_of_each, search
+from whoswhere.lookup.terms import Closeness
+
+MOST_CANDIDATES = 25
+
+_SIGILS = {"#": Prefix.CONTAINER, "@": Prefix.IDENTITY}
+
+
+@dataclass(frozen=True)
+class Resolution:
+    match: Any
+    candidates: list[SearchHit]
+
+
+async def resolve(view: View, text: str, listings: Among) -> Resolution:
+    text = text.strip()[:2000]
+    hits = await _by_id(view, text, listings) or await _by_name(view, text, listings)
+    hits = best_of_each([replace(hit, node=await places.where_it_went(view, hit.node)) for hit in hits])
+    best = _best_exact(hits)
+    return Resolution(best[0].node if len(best) == 1 else None, hits[:MOST_CANDIDATES])
+
+
+def _best_exact(hits: list[SearchHit]) -> list[SearchHit]:
+    return [hit for hit in hits if hit.closeness is Closeness.EXACT and hit.rank == hits[0].rank]
+
+
+def _narrowed(text: str, listings: Among) -> tuple[str, Among]:
+    if kind := _SIGILS.get(text[:1]):
+        return text[1:], {prefix: listing for prefix, listing in listings.items() if prefix is kind}
+    return text, listings
+
+
+async def _by_id(view: View, text: str, listings: Among) -> list[SearchHit]:
+    """Where a DM has its user's id, as on Telegram, it is the DM that is meant, unless `@` says otherwise."""
+    text, listings = _narrowed(text, listings)
+    nodes = [text, *(place.id for place in await places.by_address(view, text))]
+    found = [
+        node
+        for prefix, listing in listings.items()
+        if prefix is not Prefix.IDENTITY
+        for node in (await listing.by_id(view, [node for node in nodes if node.startswith(prefix)])).values()
+    ]
+    if not found and Prefix.IDENTITY in listings:
+        identity = await identities.by_address(view, text)
+        theirs = await listings[Prefix.IDENTITY].by_id(view, [identity.id if identity else text])
+        person = await people.find(view, next((each.person_id for each in theirs.values()), text))
+        found = [person] if person else []
+    return [SearchHit(node, node.name or text, False, Closeness.EXACT) for node in found]
+
+
+async def _by_name(view: View, text: str, listings: Among, levels: int = 3) -> list[SearchHit]:
+    bare, narrowed = _narrowed(text, listings)
+    hits = await search(view, bare, narrowed, MOST_CANDIDATES)
+    if bare != text:  # some adapters keep the # in the name
+        hits += await search(view, text, narrowed, MOST_CANDIDATES)
+    above, _, last = text.rpartition("/")
+    if above and levels > 1:
+        holders: Among = {Prefix.SPACE: places.SPACES, Prefix.CONTAINER: places.CONTAINERS}
+        parents = [hit.node.id for hit in _best_exact(await _by_name(view, above.strip(), holders, levels - 1))]
+        within = {
+            prefix: listings[prefix].where(f"x.{column} = ANY(:within)", within=parents)
+            for prefix, column in ((Prefix.CONTAINER, "space_node"), (Prefix.THREAD, "container_node"))
+            if prefix in listings and parents
+        }
+        hits += await _by_name(view, last.strip(), within, 1)
+    return best_of_each(hits)

@@ -1,0 +1,163 @@
+"""Searching names: exact, then prefix, then word; current before former; then the most recently active."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from whoswhere.access.view import View
+from whoswhere.db.session import Record
+from whoswhere.directory import places
+from whoswhere.directory.places import PlaceFilter
+from whoswhere.identity import identities, people
+from whoswhere.ids import Prefix
+from whoswhere.lookup import terms
+from whoswhere.lookup.terms import Closeness
+from whoswhere.paging import Listing
+
+# With fewer matches than this, all are fetched and sorted. With more, it is quicker to go down the most recently
+# active until enough have matched.
+MANY = 2_000
+
+_HISTORIES = {
+    Prefix.SPACE: "space_names",
+    Prefix.CONTAINER: "container_names",
+    Prefix.THREAD: "thread_names",
+    Prefix.IDENTITY: "contact_names",
+}
+_RANGES = {
+    Closeness.EXACT: "s.term = :term",
+    Closeness.PREFIX: "s.term > :term AND s.term < :beyond",
+    Closeness.WORD: "s.term >= :term AND s.term < :beyond",
+}
+
+Among = Mapping[Prefix, Listing[Any]]
+
+
+@dataclass(frozen=True)
+class SearchHit:
+    node: Any
+    matched_name: str
+    is_former_name: bool
+    closeness: Closeness
+
+    @property
+    def rank(self) -> tuple[int, bool]:
+        return self.closeness, self.is_former_name
+
+
+class _Candidate(Record):
+    id: str
+    name: str | None
+    recency: int
+    person_id: str
+
+
+def among(wanted: PlaceFilter) -> dict[Prefix, Listing[Any]]:
+    """What a filter lets through. A person matches by having been in a container that does, and never by `kinds`."""
+    found: dict[Prefix, Listing[Any]] = {
+        Prefix.SPACE: wanted.spaces(),
+        Prefix.CONTAINER: wanted.containers(),
+        Prefix.THREAD: wanted.threads(),
+    }
+    if wanted.kinds is None:
+        been = """EXISTS (SELECT 1 FROM {participants} p CROSS JOIN delivery_containers c
+            WHERE p.entity_id = x.entity_id AND c.id = p.target_node AND c.%s)"""
+        found[Prefix.IDENTITY] = (
+            identities.listing(wanted.platform)
+            .where(been % "account_id = :account_id", account_id=wanted.account_id)
+            .where(been % "space_id = :space_id", space_id=wanted.space_id)
+            .where("x.recency >= :active_since", active_since=wanted.active_since)
+        )
+    return found
+
+
+async def search(view: View, text: str, listings: Among, first: int) -> list[SearchHit]:
+    text = text[:1000]
+    if not (term := " ".join(terms.words(text))[: terms.LONGEST_TERM]) or not listings or not first:
+        return []
+    bounds = {"term": term, "beyond": term + chr(0x10FFFF)}
+    tiers = list(product(Closeness, (False, True)))
+    matching = {
+        (tier, prefix): f"FROM search_terms s WHERE s.shelf = '{_shelf(prefix, *tier)}' AND {_RANGES[tier[0]]}"
+        for tier in tiers
+        for prefix in listings
+    }
+    counts = ", ".join(f"(SELECT COUNT(*) FROM (SELECT 1 {rows} LIMIT {MANY}) AS few)" for rows in matching.values())
+    count_of = dict(zip(matching, (await view.rows(f"SELECT {counts}", **bounds))[0], strict=True))
+
+    hits = await _by_display_name(view, text, listings[Prefix.IDENTITY], bounds) if Prefix.IDENTITY in listings else []
+    found: set[str] = set()
+    for tier in tiers:
+        for prefix, listing in listings.items():
+            if count := count_of[tier, prefix]:
+                # More than is needed, as some will be found already, or be identities of one person.
+                most = len(found) + first + 10 * (prefix is Prefix.IDENTITY)
+                candidates = await _candidates(view, prefix, listing, matching[tier, prefix], count, most, bounds)
+                new = await _hits(view, prefix, candidates, text)
+                hits += new
+                found.update(hit.node.id for hit in new)
+        if len(found) >= first:
+            break
+    return best_of_each(hits)[:first]
+
+
+def best_of_each(hits: list[SearchHit]) -> list[SearchHit]:
+    def order(hit: SearchHit) -> tuple[Any, ...]:
+        return -hit.closeness, -hit.is_former_name, hit.node.recency, getattr(hit.node, "sender_key", hit.node.id)
+
+    best: dict[str, SearchHit] = {}
+    for hit in sorted(hits, key=order, reverse=True):
+        best.setdefault(hit.node.id, hit)
+    return list(best.values())
+
+
+def _shelf(prefix: str, closeness: Closeness, is_former: bool) -> str:
+    return terms.shelf(prefix, closeness is not Closeness.WORD, is_former)
+
+
+async def _candidates(
+    view: View, prefix: Prefix, listing: Listing[Any], matching: str, count: int, most: int, bounds: dict[str, str]
+) -> list[_Candidate]:
+    person, tie = ("x.person_id", "x.sender_key") if prefix is Prefix.IDENTITY else ("''", "x.id")
+    if count < MANY:  # adding 0 keeps the planner off the index of recency
+        rest = f"x.id IN (SELECT s.owner {matching}) ORDER BY x.recency + 0"
+    else:
+        rest = f"(SELECT 1 {matching} AND s.owner = x.id LIMIT 1) = 1 ORDER BY x.recency"
+    sql = f"SELECT x.id, x.name, x.recency, {person} AS person_id {listing.source} AND {rest} DESC, {tie} DESC"
+    return await view.records(_Candidate, f"{sql} LIMIT {most}", **listing.params, **bounds)
+
+
+async def _hits(view: View, prefix: Prefix, candidates: Sequence[_Candidate], text: str) -> list[SearchHit]:
+    """The index only proposes. Whole names, as far as the viewer may see them, decide."""
+    if not candidates:
+        return []
+    owners = [candidate.id for candidate in candidates]
+    history = places.name_listing(_HISTORIES[prefix])
+    histories = await view.records_each(history.record, history.select, owners)
+    is_identity = prefix is Prefix.IDENTITY
+    nodes = await (
+        people.by_id(view, [each.person_id for each in candidates]) if is_identity else places.by_id(view, owners)
+    )
+    return [
+        SearchHit(node, record.name, record.name != candidate.name, closeness)
+        for candidate, node, names in zip(candidates, nodes, histories, strict=True)
+        for record in sorted(names, key=lambda record: (record.last_seen, record.name), reverse=True)
+        if node and (closeness := terms.closeness(record.name, text)) is not None
+    ]
+
+
+async def _by_display_name(view: View, text: str, allowed: Listing[Any], bounds: dict[str, str]) -> list[SearchHit]:
+    shelves = [terms.shelf(Prefix.PERSON, is_whole, False) for is_whole in (True, False)]
+    sql = f"SELECT s.owner FROM search_terms s WHERE s.shelf = ANY(:shelves) AND {_RANGES[Closeness.WORD]}"
+    owners = await view.column(f"{sql} ORDER BY s.shelf, s.term LIMIT 200", shelves=shelves, **bounds)
+    if not owners:
+        return []
+    named = [person for person in await people.by_id(view, owners) if person and person.name]
+    theirs = await identities.of_people(view, [person.id for person in named])
+    passing = {each.person_id for each in (await allowed.by_id(view, [identity.id for identity in theirs])).values()}
+    return [
+        SearchHit(person, person.name or "", False, closeness)
+        for person in named
+        if person.id in passing and (closeness := terms.closeness(person.name or "", text)) is not None
+    ]
