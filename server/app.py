@@ -13,12 +13,12 @@ from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import RedirectResponse, Response
+from starlette.responses import Response
 from starlette.routing import Mount, Route, WebSocketRoute
 from starlette.staticfiles import StaticFiles
 
 from resolvers.schema import build_schema
-from server import auth, ingest_route, observing, webhooks, websocket, wiring
+from server import auth, demo, explorer, ingest_route, observing, webhooks, websocket, wiring
 from server.graphiql import STATIC, GraphiQL
 from server.graphql_http import GraphQLOverHTTP
 from server.logs import configure_logging
@@ -40,6 +40,7 @@ def create_app(settings: Settings) -> Starlette:
             _on_shutdown_signal(services.hub.closing.set)
             tune_interpreter()
             jobs = [observing.measure(services), keep_house(services.db, wiring.retention(settings))]
+            jobs += [demo.keep_talking(services.ingestor)] if settings.demo else []
             chores = [asyncio.create_task(job) for job in jobs]
             try:
                 yield {"services": services, "settings": settings}
@@ -60,7 +61,7 @@ def create_app(settings: Settings) -> Starlette:
         Route("/readyz", _readyz),
         Route("/metrics", observing.metrics),
         Route("/login", auth.sign_in),
-        Route("/", lambda _: RedirectResponse("/graphql")),
+        Route("/", explorer.page),
         Mount("/static", StaticFiles(directory=STATIC)),
         *graphiql.routes,
     ]

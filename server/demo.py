@@ -1,7 +1,9 @@
 """A made-up directory: an observatory's staff and friends, on six platforms."""
 
+import asyncio
 import random
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +15,7 @@ from whoswhere.audit import Actor
 from whoswhere.db import Database
 from whoswhere.directory.ingest import Ingestor
 from whoswhere.directory.parse import parse_event
+from whoswhere.errors import Problem
 from whoswhere.identity import identities, profiles
 from whoswhere.identity.identities import IdentityRef
 from whoswhere.identity.verification import Verifier
@@ -149,3 +152,12 @@ async def fill(db: Database, ingestor: Ingestor, verifier: Verifier) -> None:
     )
     await routing.set_destination(db, ACTOR, "Dome assistant", "night shift", night_shift)
     await admission.admit(ingestor, ACTOR, identity("whatsapp", 11), night_shift, "Dome assistant", 7 * times.DAY)
+
+
+async def keep_talking(ingestor: Ingestor) -> None:
+    """Until cancelled."""
+    chance = random.Random()
+    while True:
+        await asyncio.sleep(chance.uniform(1, 3))
+        with suppress(Problem):
+            await ingestor.ingest([parse_event(message(chance, times.now()))])

@@ -70,6 +70,7 @@ class Settings(BaseSettings):
     cors_origins: Listed = []
     executor: Annotated[Literal["level", "standard"], AnyCase] = "level"
     keep_alive: float = Field(15, gt=0)
+    remote_avatars: bool = False
     graphiql_assets: str | None = None
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
     log_format: Annotated[Literal["text", "json"], AnyCase] = "text"

@@ -61,7 +61,7 @@ class PlaceFilter:
 
     platform: str | None = doc("Such as slack or telegram, in any letter case.", default=None)
     account_id: str | None = doc("The bot or login that saw the place.", default=None)
-    space_id: str | None = doc("The platform's id of the workspace or server.", default=None)
+    space_id: str | None = doc("The platform's id of the workspace or server. Empty for places in none.", default=None)
     kinds: list[ContainerKind] | None = doc(
         "Containers of these kinds, with their threads and the spaces that hold them.", default=None
     )
