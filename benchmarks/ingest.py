@@ -45,7 +45,8 @@ async def run(bench: Bench) -> None:
         return Server(bench.folder, db=location), token
 
     for what, count, size, clients, least in (
-        ("batches of 1,000", 100_000, 1_000, 1, 8),
+        ("batches of 1,000 from one client", 100_000, 1_000, 1, 8),
+        ("batches from 8 clients", 100_000, 1_000, 8, 8),
         ("singly from 64", 20_000, 1, 64, 2),
     ):
         server, token = server_and_token()

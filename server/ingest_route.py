@@ -3,7 +3,6 @@
 import io
 from email.message import Message
 
-from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import Response
 
@@ -11,6 +10,7 @@ from server.auth import viewer_of
 from server.web import MAX_BODY, BodyTooLarge, json_response, read_body, services_of
 from whoswhere.access.tokens import Scope
 from whoswhere.directory.events import Event
+from whoswhere.directory.ingest import aside
 from whoswhere.errors import ErrorCode, Invalid
 from whoswhere.sources import event_files
 from whoswhere.sources.files import GZIP, HEAD, Input, explained, known_encoding
@@ -25,7 +25,7 @@ async def ingest(request: Request) -> Response:
     body = await read_body(request)
     options = Options(encoding=_charset(request))
     is_small = len(body) < _SMALL_BODY and not body.startswith(GZIP)
-    events, rejected, refusals = _read(body, options) if is_small else await run_in_threadpool(_read, body, options)
+    events, rejected, refusals = _read(body, options) if is_small else await aside(_read, body, options)
     stored = await services_of(request).ingestor.ingest(events)
     counts = {"accepted": stored.accepted, "duplicates": stored.duplicates, "rejected": rejected}
     return json_response(counts | {"userErrors": refusals}, 422 if rejected and not events else 200)

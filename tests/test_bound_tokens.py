@@ -5,7 +5,7 @@ import pytest
 
 from tests import model
 from tests.streams import over_websocket
-from tests.support import T0, code_of, event
+from tests.support import T0, code_of, event, ref
 from tests.test_feed import stream, take
 from whoswhere import ids
 from whoswhere.access.tokens import Scope, Viewer
@@ -158,3 +158,22 @@ def test_a_backend_mints_and_revokes_a_token_for_its_frontend(server):
         assert next(answers)["data"]["recentTargets"]["target"] == {"containerId": "joined"}
         server.do("revokeToken", token=token["id"])
         assert code_of(next(answers)) == "UNAUTHENTICATED"
+
+
+async def test_parting_people_ends_tokens_that_either_could_hold_and_tells_each_only_of_their_own(directory, clock):
+    async def live_after(mutation, **arguments):
+        await directory.do(mutation, **arguments)
+        return await directory.db.column("SELECT id FROM tokens WHERE revoked_at IS NULL")
+
+    await directory.ingest(event(), event(sender_id="bob", container_id="c2"))
+    await directory.attest("ada", "ada")
+    ada, bob = await directory.person_id("ada"), await as_person(directory, "bob")
+    earlier = await directory.do("createPersonToken", "id", person=bob.viewer.person_id)
+    clock(1000)
+    merge = await directory.merge("ada", "bob")
+    await directory.do("createPersonToken", person=ada)
+    assert await live_after("undoMerge", merge=merge) == [earlier]
+    changes = await bob.nodes("{ changes { nodes { kind moves { identity } } } }")
+    his = [{"identity": (await directory.identity("bob"))["id"]}]
+    assert changes[1:] == [{"kind": "PEOPLE_MERGED", "moves": his}, {"kind": "MERGE_UNDONE", "moves": his}]
+    assert await live_after("splitIdentity", identity=ref("bob")) == []

@@ -109,3 +109,24 @@ async def test_every_table_that_refers_to_a_person_is_erased_and_exported(direct
     personal = {"person_id", "identity_id", "entity_id", "sender_id", "source_id", "one_id"}
     referring = {table for table, columns in (await directory.db.engine.tables()).items() if personal & set(columns)}
     assert referring <= OWN_ROWS.keys() | DIRECT_ROWS.keys()
+
+
+async def test_whose_dm_it_is(directory):
+    async def left_after_erasing(who):
+        await directory.do("erasePerson", person=await directory.person_id(who))
+        return {each["containerId"] for each in await directory.nodes("{ containers { nodes { containerId } } }")}
+
+    from_bot = {"container_kind": "dm", "sender_id": "bot", "sender_is_bot": True}
+    await directory.ingest(
+        event(sender_id="7"), event(container_id="7", **from_bot), event(container_id="8", **from_bot)
+    )
+    assert await left_after_erasing("7") == {"c1", "8"}, "theirs, though they never wrote in it"
+    assert await left_after_erasing("bot") == {"c1", "8"}
+
+
+async def test_a_profile_that_a_split_left_with_nobody_is_erased_too(directory):
+    await directory.ingest(event())
+    await directory.do("updateProfile", person=await directory.person_id("ada"), profile={"displayName": "Zenobia"})
+    await directory.do("splitIdentity", identity=ref("ada"))
+    await directory.do("erasePerson", person=await directory.person_id("ada"))
+    assert TRACES.findall(str(await directory.tables()).encode()) == []

@@ -109,7 +109,15 @@ async def test_resolve_never_guesses(directory):
     assert {text: await resolved(text) for text in expected} == expected
     assert (await resolved("#ops", spaceId="Labs"), await resolved("slack:A", spaceId="Labs")) == ("L", 0)
     ada = await as_person(directory, "42")
+    assert [await resolved(ada.viewer.person_id, platform=platform) for platform in ("telegram", "slack")] == ["Ada", 0]
     assert [await resolved(text, ada) for text in ("ada", "#ops", "slack:A", "Acme/ops")] == ["Ada", 0, 0, 0]
+
+
+async def test_long_names_that_start_alike_are_told_apart(directory):
+    names = [f"Weekly status report for the platform team, week {number:03} notes" for number in (*range(120), 1)]
+    await directory.ingest(*(event(container_id=str(number), container_name=name) for number, name in enumerate(names)))
+    assert await directory.one(SEARCH, text=names[0][:-3]) == [{"matchedName": names[0]}]
+    assert [(await directory.one(RESOLVE, text=name))["match"] for name in names[:2]] == [{"containerId": "0"}, None]
 
 
 def test_the_commands_print_addresses(location):

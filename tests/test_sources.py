@@ -205,6 +205,16 @@ def test_a_file_that_is_nearly_right_is_told_what_it_is(save, content, advice):
     assert advice in refusal.cause
 
 
+@pytest.mark.parametrize("export", [exports.FORUM, exports.DISCORD_THREAD])
+def test_the_order_of_keys_does_not_matter_and_a_code_page_is_named(save, export):
+    def read(content):
+        return list(read_path(str(save(content)), Options()))
+
+    assert read(dict(reversed(export.items()))) == read(export)
+    in_shift_jis = json.dumps(export).replace('"name": "', '"name": "表x').encode("cp932")
+    assert "--encoding" in read(in_shift_jis)[0].cause
+
+
 def test_one_broken_record_is_reported_and_skipped(save):
     for export, spoil in ((exports.FORUM, {"date_unixtime": "soon"}), (exports.DISCORD_CHANNEL, {"timestamp": None})):
         whole, broken = list(read_path(str(save(export)), Options())), copy.deepcopy(export)

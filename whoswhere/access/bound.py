@@ -78,7 +78,9 @@ def _relations(sees_all: bool, has_blocks: bool) -> dict[str, str]:
         "people": f"""SELECT * FROM people o WHERE o.root_id || '' = ANY(:own) OR EXISTS (
             SELECT 1 FROM entities oe WHERE oe.person_id = o.root_id AND EXISTS (SELECT 1 {met("oe")}))""",
         "changes": f"""SELECT * FROM changes o
-            WHERE {target("o.node_id")} OR o.kind <> 'renamed' AND o.node_id = ANY(:own)""",
+            WHERE {target("o.node_id")} OR o.kind <> 'renamed' AND o.node_id = ANY(:own)
+                OR o.kind = 'merge_undone'
+                    AND EXISTS (SELECT 1 FROM merges g WHERE g.source_id = o.node_id AND g.into_id = ANY(:own))""",
         "tags": "SELECT * FROM tags WHERE person_id = ANY(:own)",
         "agents": "SELECT * FROM agents WHERE FALSE",
         "merges": "SELECT * FROM merges WHERE FALSE",
@@ -98,8 +100,8 @@ class BoundView(View):
         self._person_id = person_id
         self._looking = asyncio.Lock()
 
-    def is_own(self, person_id: str) -> bool:
-        return person_id in self._params["own"]
+    def is_own(self, node: str) -> bool:
+        return node in self._params["own"]
 
     async def rows(self, sql: str, /, **params: Any) -> Sequence[Row]:
         async with self._looking:

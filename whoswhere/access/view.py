@@ -40,8 +40,8 @@ class View(Session):
         self._relations: Mapping[str, str] = EVERYTHING
         self._params: Mapping[str, Any] = {}
 
-    def is_own(self, person_id: str) -> bool:
-        """Whether the viewer may see what is private to this person."""
+    def is_own(self, node: str) -> bool:
+        """Whether the viewer may see what is private to a person or identity that has been read through this view."""
         return True
 
     async def rows(self, sql: str, /, **params: Any) -> Sequence[Row]:

@@ -18,6 +18,7 @@ from whoswhere.db.engine import Engine, Params, Row, in_chunks
 from whoswhere.errors import Unavailable, UnusableDatabase
 
 READERS = 4
+_READER_PRAGMAS = ("mmap_size = 2000000000",)  # readers share the system's cache, and make no call for each page
 _WRITER_PRAGMAS = (
     "synchronous = FULL",
     "foreign_keys = ON",
@@ -113,9 +114,7 @@ class SQLite(Engine):
 
     async def read(self, sql: str, params: Params) -> Sequence[Row]:
         async with self._reader_slots:
-            reader = (
-                self._idle_readers.pop() if self._idle_readers else await self._connect("ro", "cache_size = -24000")
-            )
+            reader = self._idle_readers.pop() if self._idle_readers else await self._connect("ro", *_READER_PRAGMAS)
             try:
                 with self._explained():
                     return list(await reader.execute_fetchall(translate(sql), bind(params)))

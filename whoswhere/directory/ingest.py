@@ -2,7 +2,9 @@
 
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from whoswhere import times
 from whoswhere.db import Database, Transaction
@@ -16,12 +18,20 @@ from whoswhere.identity.senders import Sender
 from whoswhere.lookup import messages, terms
 
 _WORTH_A_THREAD = 200  # events
+_COMPUTER = ThreadPoolExecutor(1)
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
 class Stored:
     accepted: int
     duplicates: int
+
+
+async def aside(work: Callable[..., T], *arguments: Any) -> T:
+    """Run long computing in a thread. Only one, as each more would take turns at Python's lock from the queries."""
+    return await asyncio.get_running_loop().run_in_executor(_COMPUTER, work, *arguments)
 
 
 class Batch:
@@ -43,9 +53,7 @@ class Ingestor:
 
     async def ingest(self, events: Sequence[Event]) -> Stored:
         """Returns once the events are on disk."""
-        return await self.store(
-            Batch(events) if len(events) < _WORTH_A_THREAD else await asyncio.to_thread(Batch, events)
-        )
+        return await self.store(Batch(events) if len(events) < _WORTH_A_THREAD else await aside(Batch, events))
 
     async def store(self, batch: Batch) -> Stored:
         if not batch.size:
@@ -70,7 +78,7 @@ class Ingestor:
                 unfolded += fresh
         if unfolded:
             events = await less_the_erased(tx, unfolded)
-            await _write(tx, Fold(events) if len(events) < _WORTH_A_THREAD else await asyncio.to_thread(Fold, events))
+            await _write(tx, Fold(events) if len(events) < _WORTH_A_THREAD else await aside(Fold, events))
         if self.keep_messages:
             arrived = [event for batch in batches for event in reversed(batch.by_key.values())]
             untouched = set(map(id, arrived))

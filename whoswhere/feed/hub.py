@@ -36,6 +36,7 @@ class Hub:
         self._followers: Counter[str] = Counter()  # by token
         self._revoked: set[str] = set()
         self._audited: str | None = None
+        self._has_newcomers = False
         self._woken = asyncio.Event()
         self._news = asyncio.Event()
         self._watcher: asyncio.Task[None] | None = None
@@ -53,7 +54,7 @@ class Hub:
         seq = extent.head if after is None else extent.position(after)
         self._watcher = self._watcher or asyncio.create_task(self._watch())
         self._followers[viewer.id] += 1
-        self._audited = None  # the token may have been revoked since it was accepted
+        self._has_newcomers = True  # whose token may have been revoked since it was accepted
         self._woken.set()
         try:
             while True:
@@ -111,7 +112,8 @@ class Hub:
         facts = await state.get_many(self._db, "changes", "audit_head")
         head, audited = int(facts.get("changes", 0)), facts.get("audit_head", "")
         # Whatever ends a token is audited. Tokens are checked before the head moves, so a revoked one sees no more.
-        if audited != self._audited:
+        if audited != self._audited or self._has_newcomers:
+            self._audited, self._has_newcomers = None, False
             self._revoked = await tokens.no_longer_live(self._db, set(self._followers))
             self._audited = audited
         self._head = head

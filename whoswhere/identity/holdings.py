@@ -7,6 +7,9 @@ from whoswhere import audit, times
 from whoswhere.access.view import View
 from whoswhere.audit import Action, Actor, Draft
 from whoswhere.db import Database, Transaction
+from whoswhere.directory import places
+from whoswhere.directory.events import ContainerKind
+from whoswhere.directory.records import Container
 from whoswhere.identity import identities, people
 from whoswhere.identity.identities import Identity
 from whoswhere.identity.people import Person
@@ -51,6 +54,15 @@ DIRECT_ROWS = {
     **dict.fromkeys(("policies", "approvals", "refused_senders", "agent_containers"), "container_node = ANY(:targets)"),
 }
 
+# With them go the profiles that splitting off their identities left with nobody.
+_FAMILY = """SELECT id FROM people WHERE root_id = :id
+    UNION SELECT f.id FROM splits s CROSS JOIN people home CROSS JOIN people f
+    WHERE s.identity_id = ANY(:identities) AND home.id = s.home_id AND f.root_id = home.root_id
+        AND NOT EXISTS (SELECT 1 FROM entities e WHERE e.person_id = home.root_id)"""
+
+# Where a DM's id is its user's, it is theirs even if only the bot has written in it.
+_DM_ID_SUFFIXES = {"telegram": [""], "whatsapp": ["", "@s.whatsapp.net", "@c.us"]}
+
 _NOT_EXPORTED = {"code_hash", "secret_hash", "tiebreak", "recency", "likeness_due"}
 
 
@@ -66,10 +78,10 @@ async def holdings_of(tx: Transaction, person_id: str) -> Holdings:
     person = await people.require(tx, person_id)
     theirs = await identities.of_people(View(tx), [person.id])
     entities = await tx.rows("SELECT entity_id, platform FROM entities WHERE person_id = :id", id=person.id)
-    containers = [container.id for container in await people.direct_containers().all(View(tx), person.id)]
+    containers = await _one_to_one(tx, person, theirs)
     threads = await tx.column("SELECT id FROM delivery_threads WHERE container_node = ANY(:ids)", ids=containers)
     keys = {
-        "family": await tx.column("SELECT id FROM people WHERE root_id = :id", id=person.id),
+        "family": await tx.column(_FAMILY, id=person.id, identities=[identity.id for identity in theirs]),
         "identities": [identity.id for identity in theirs],
         "entities": [entity_id for entity_id, _ in entities],
         "entities_on_platforms": [" ".join(entity) for entity in entities],
@@ -77,6 +89,18 @@ async def holdings_of(tx: Transaction, person_id: str) -> Holdings:
         "targets": containers + threads,
     }
     return Holdings(person, theirs, keys)
+
+
+async def _one_to_one(tx: Transaction, person: Person, theirs: list[Identity]) -> list[str]:
+    if person.is_bot:  # a bot's DMs belong to the people it talks to
+        return []
+    view = View(tx)
+    found = await people.direct_containers().all(view, person.id)
+    for identity in theirs:
+        for suffix in _DM_ID_SUFFIXES.get(identity.platform, ()):
+            named = await places.by_address(view, identity.address + suffix)
+            found += [place for place in named if isinstance(place, Container) and place.kind == ContainerKind.DM]
+    return sorted({container.id for container in found})
 
 
 async def export_person(db: Database, actor: Actor, person_id: str) -> dict[str, Any]:

@@ -151,6 +151,7 @@ async def _undo(tx: Transaction, merge: Merge, leavers: set[str]) -> None:
     merge.undone_at = times.now()
     await tx.execute("UPDATE merges SET undone_at = :now WHERE id = :id", id=merge.id, now=merge.undone_at)
     await tx.execute("UPDATE people SET merged_into = NULL WHERE id = :source", source=merge.source_id)
+    await _revoke_tokens(tx, merge.into_id, since=merge.merged_at)
     await tx.execute("DELETE FROM proofs WHERE merge_id = :id", id=merge.id)
     await _move(tx, leavers, merge.into_id, merge.source_id, -merge.shift)
     # Whoever was verified while they shared the other's persistent id now needs their own.
@@ -193,9 +194,21 @@ async def split_identity(db: Database, actor: Actor, ref: IdentityRef) -> Identi
         for table in ("proofs", "challenges", "link_codes"):
             await tx.execute(f"DELETE FROM {table} WHERE identity_id = :id", id=identity.id)
         await _mark_siblings(tx, [identity.person_id, person_id])
+        await _revoke_tokens(tx, identity.person_id, since=0)
         return await identities.require(tx, ref)
 
     return await audit.perform(db, actor, Action.SPLIT, work)
+
+
+async def _revoke_tokens(tx: Transaction, person_id: str, since: int) -> None:
+    """A token that was made for two who are now parted could be in the hands of either."""
+    await tx.execute(
+        """UPDATE tokens SET revoked_at = :now WHERE revoked_at IS NULL AND created_at >= :since
+        AND person_id IN (SELECT id FROM people WHERE root_id = :person)""",
+        now=times.now(),
+        since=since,
+        person=person_id,
+    )
 
 
 async def _move(tx: Transaction, family: Collection[str], old_root: str, new_root: str, shift: int) -> None:

@@ -53,6 +53,7 @@ async def moves_in(view: View, changes: Sequence[Change]) -> list[list[Move]]:
         [
             Move(who, was, now, key_was or anonymous.get(who), now and (key_now or anonymous.get(who)), hashed)
             for who, was, now, key_was, key_now, hashed in moves
+            if view.is_own(who)
         ]
         for moves in logged
     ]

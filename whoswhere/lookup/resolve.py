@@ -51,9 +51,10 @@ async def _by_id(view: View, text: str, listings: Among) -> list[SearchHit]:
     ]
     if not found and Prefix.IDENTITY in listings:
         identity = await identities.by_address(view, text)
-        theirs = await listings[Prefix.IDENTITY].by_id(view, [identity.id if identity else text])
-        person = await people.find(view, next((each.person_id for each in theirs.values()), text))
-        found = [person] if person else []
+        identity = identity or (await identities.listing().by_id(view, [text])).get(text)
+        if person := await people.find(view, identity.person_id if identity else text):
+            theirs = [identity] if identity else await identities.of_people(view, [person.id])
+            found = [person] if await listings[Prefix.IDENTITY].by_id(view, [each.id for each in theirs]) else []
     return [SearchHit(node, node.name or text, False, Closeness.EXACT) for node in found]
 
 

@@ -26,8 +26,8 @@ _HISTORIES = {
     Prefix.IDENTITY: "contact_names",
 }
 _RANGES = {
-    Closeness.EXACT: "s.term = :term",
-    Closeness.PREFIX: "s.term > :term AND s.term < :beyond",
+    Closeness.EXACT: "s.term = :sealed",
+    Closeness.PREFIX: "s.term > :term AND s.term < :beyond AND s.term <> :sealed",
     Closeness.WORD: "s.term >= :term AND s.term < :beyond",
 }
 
@@ -76,7 +76,7 @@ async def search(view: View, text: str, listings: Among, first: int) -> list[Sea
     text = text[:1000]
     if not (term := " ".join(terms.words(text))[: terms.LONGEST_TERM]) or not listings or not first:
         return []
-    bounds = {"term": term, "beyond": term + chr(0x10FFFF)}
+    bounds = {"term": term, "sealed": term + terms.seal(text), "beyond": term + chr(0x10FFFF)}
     tiers = list(product(Closeness, (False, True)))
     matching = {
         (tier, prefix): f"FROM search_terms s WHERE s.shelf = '{_shelf(prefix, *tier)}' AND {_RANGES[tier[0]]}"
@@ -93,6 +93,8 @@ async def search(view: View, text: str, listings: Among, first: int) -> list[Sea
             if count := count_of[tier, prefix]:
                 # More than is needed, as some will be found already, or be identities of one person.
                 most = len(found) + first + 10 * (prefix is Prefix.IDENTITY)
+                if len(term) == terms.LONGEST_TERM:  # many may match as far as the index goes, and no further
+                    most = MANY
                 candidates = await _candidates(view, prefix, listing, matching[tier, prefix], count, most, bounds)
                 new = await _hits(view, prefix, candidates, text)
                 hits += new

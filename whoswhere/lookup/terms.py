@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from enum import IntEnum
 
+from whoswhere import ids
 from whoswhere.db import Transaction
 from whoswhere.ids import Prefix
 from whoswhere.text import fold, load_json
@@ -40,6 +41,11 @@ def words(name: str) -> list[str]:
     return _WORD.findall(folded) or list(folded.replace(" ", ""))
 
 
+def seal(name: str) -> str:
+    """Ends the term of a whole name, so that an exact match is one look-up however much of the name was cut."""
+    return "\x01" + ids.digest(fold(name))[:10]
+
+
 def shelf(prefix: str, is_whole_name: bool, is_former: bool) -> str:
     return f"{prefix}{2 * (not is_whole_name) + is_former}"
 
@@ -58,6 +64,7 @@ async def add(tx: Transaction, owners: Mapping[str, Names]) -> None:
             parts = words(name)
             for start in range(min(len(parts), MOST_WORDS)):
                 term = " ".join(parts[start : start + LONGEST_TERM])[:LONGEST_TERM]
+                term += "" if start else seal(name)
                 rows.add((shelf(owner[:4], not start, name != current), term, owner))
     await tx.add_many("search_terms", "shelf, term, owner", sorted(rows))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from whoswhere.sources.files import Input
-from whoswhere.sources.jsonstream import JsonStream
+from whoswhere.sources.jsonstream import JsonStream, Records
 from whoswhere.sources.reading import (
     Fields,
     Item,
@@ -19,6 +19,7 @@ from whoswhere.sources.reading import (
     text,
     time_or_none,
 )
+from whoswhere.sources.scratch import DiskMap
 
 # Types are names, or Discord's own numbers where the exporter had no name for them.
 _THREADS = {"GuildNewsThread", "GuildPublicThread", "GuildPrivateThread", "10", "11", "12"}
@@ -28,38 +29,46 @@ _ADDED, _REMOVED, _RENAMED = {"RecipientAdd", "1"}, {"RecipientRemove", "2"}, {"
 
 
 def recognise(source: Input) -> bool:
-    is_object = source.start.startswith("{")
-    return (
-        is_object
-        and bool(re.search(r'\{\s*"channel"\s*:\s*\{|"guild"\s*:\s*\{', source.start))
-        and '"messages"' in source.start
-    )
+    has_heading = re.search(r'"guild"\s*:\s*\{', source.start) and '"messages"' in source.start
+    return source.start.startswith("{") and bool(has_heading or '"timestampEdited"' in source.start)
 
 
 def read(source: Input, options: Options) -> Iterator[Item]:
     stream = JsonStream(source.name, source.text(options.encoding))
     about: Fields = {}
     latest = 0
-    for key in stream.keys():  # noqa: SIM118 (not a dict)
-        if key != "messages":
-            about[key] = stream.value()
-            continue
+
+    def history(records: Records) -> Iterator[Item]:
+        nonlocal latest
         place = _place(about)
-        for found in stream.records():
+        for found in records:
             if isinstance(found, Rejected):
                 yield found
             else:
                 latest = max(latest, time_or_none(found[1].get("timestamp")) or 0)
                 yield from (checked(fields, options, source.name, found[0]) for fields in _events(found[1], place))
+
+    with DiskMap() as early:
+        waiting: Records = iter(())
+        for key in stream.keys():  # noqa: SIM118 (not a dict)
+            if key != "messages":
+                about[key] = stream.value()
+            elif "guild" in about and "channel" in about:
+                yield from history(stream.records())
+            else:
+                waiting = stream.records_for_later(early)
+        yield from history(waiting)
     stream.end()
-    place, channel = _place(about), about["channel"]
     if as_of := max(latest, time_or_none(about.get("exportedAt")) or 0):
-        names = {"space_name": text(about, "guild", "name") if place["space_id"] else None}
-        if place["thread_id"]:
-            names |= {"container_name": text(channel, "category"), "thread_name": text(channel, "name")}
-        else:
-            names |= {"container_name": text(channel, "name")}
-        yield checked(fact(as_of + 1, **place, **names), options, source.name)
+        yield checked(_current_names(about, as_of + 1), options, source.name)
+
+
+def _current_names(about: Fields, at: int) -> Fields:
+    place, channel = _place(about), about["channel"]
+    names = {"space_name": text(about, "guild", "name") if place["space_id"] else None}
+    if place["thread_id"]:
+        return fact(at, **place, **names, container_name=text(channel, "category"), thread_name=text(channel, "name"))
+    return fact(at, **place, **names, container_name=text(channel, "name"))
 
 
 def _place(about: Fields) -> Fields:
@@ -69,7 +78,7 @@ def _place(about: Fields) -> Fields:
         text(about, "guild", "id"),
     )
     if not channel_id or not guild:
-        raise Unreadable("the ids of the guild and the channel must come before the messages")
+        raise Unreadable("the export does not give the ids of its guild and channel")
     parent = text(about, "channel", "categoryId") if kind in _THREADS else None
     return {
         "platform": "discord",

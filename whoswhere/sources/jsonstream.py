@@ -12,11 +12,14 @@ from typing import IO, Any
 
 from whoswhere.sources.files import UNDECODED, is_undecoded
 from whoswhere.sources.reading import MAX_RECORD, TOO_LARGE, Rejected, Unreadable
+from whoswhere.sources.scratch import DiskMap
 
 _CHUNK = 256 * 1024
 _SPACE = re.compile(r"[ \t\r\n\ufeff]*")
 _CUT_SHORT = "the JSON ends too soon: the file is cut short"
 _decode = json.JSONDecoder(parse_float=Decimal, strict=False).raw_decode
+
+Records = Iterator[tuple[int, dict[str, Any]] | Rejected]
 
 
 class JsonStream:
@@ -43,10 +46,23 @@ class JsonStream:
             raise Unreadable(UNDECODED, line)
         return value
 
-    def records(self) -> Iterator[tuple[int, dict[str, Any]] | Rejected]:
+    def records(self) -> Records:
         """The objects of the array that comes next, each with its line."""
         for _ in self.elements():
             yield self.record()
+
+    def records_for_later(self, disk: DiskMap) -> Records:
+        """Likewise, but all are read now. For when something has put them before the keys that say what they are of."""
+        for number, found in enumerate(self.records()):
+            disk[number] = (
+                (found.line, found.cause, None)
+                if isinstance(found, Rejected)
+                else (found[0], None, json.dumps(found[1], default=str))
+            )
+        return (
+            Rejected(self.file, line, cause) if cause else (line, json.loads(saved))
+            for line, cause, saved in disk.values()
+        )
 
     def record(self) -> tuple[int, dict[str, Any]] | Rejected:
         self.peek()
@@ -109,6 +125,10 @@ class JsonStream:
                     continue
                 line = self.line + self._buffer.count("\n", self._at, error.pos)
                 cut = at_edge and not self._buffer.rstrip().endswith(("]", "}"))
+                if is_undecoded(
+                    self._buffer[self._at : error.pos + 1]
+                ):  # in Shift JIS, half a letter can be a backslash
+                    raise Unreadable(UNDECODED, line) from None
                 raise Unreadable(_CUT_SHORT if cut else f"not JSON: {error.msg}", line) from None
             except (RecursionError, ValueError, ArithmeticError):
                 raise Unreadable("the record is nested too deeply or holds an absurd number", self.line) from None

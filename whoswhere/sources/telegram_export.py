@@ -1,6 +1,5 @@
 """Telegram Desktop's result.json: one chat, or a whole account."""
 
-import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,7 +9,7 @@ from zoneinfo import ZoneInfo
 from whoswhere import times
 from whoswhere.sources import telegram
 from whoswhere.sources.files import Input
-from whoswhere.sources.jsonstream import JsonStream
+from whoswhere.sources.jsonstream import JsonStream, Records
 from whoswhere.sources.reading import (
     Fields,
     Item,
@@ -32,8 +31,6 @@ _SIGNS = re.compile(
 _TITLED = ("edit_group_title", "create_group", "create_channel", "migrate_from_group")
 _JOINED = ("join_group_by_link", "join_group_by_request")
 
-Records = Iterator[tuple[int, Fields] | Rejected]
-
 
 def recognise(source: Input) -> bool:
     return source.start.startswith("{") and bool(_SIGNS.search(source.start))
@@ -48,7 +45,7 @@ def read(source: Input, options: Options) -> Iterator[Item]:
 def _chat_or_account(stream: JsonStream, options: Options) -> Iterator[Item]:
     about: Fields = {}
     with DiskMap() as early, DiskMap() as topic_of:
-        chat, has_messages = None, False
+        chat, waiting = None, None
         for key in stream.keys():  # noqa: SIM118 (not a dict)
             if key in ("chats", "left_chats"):
                 yield from _chats(stream, options)
@@ -59,16 +56,11 @@ def _chat_or_account(stream: JsonStream, options: Options) -> Iterator[Item]:
             elif "id" in about and "type" in about:
                 chat = _Chat(about, stream, options, topic_of)
                 yield from chat.history(stream.records())
-            else:  # something has reordered the keys, so the messages must wait for their chat
-                has_messages = True
-                for number, found in enumerate(stream.records()):
-                    if isinstance(found, Rejected):
-                        yield found
-                    else:
-                        early[number] = json.dumps(found, default=str)
-        if not chat and (has_messages or "id" in about):
+            else:
+                waiting = stream.records_for_later(early)
+        if not chat and (waiting or "id" in about):
             chat = _Chat(about, stream, options, topic_of)
-            yield from chat.history(tuple(json.loads(saved)) for saved in early.values())
+            yield from chat.history(waiting or iter(()))
         if chat:
             yield from chat.present(text(about, "name"))
 
