@@ -23,7 +23,7 @@ class Bench:
         return self.postgres.new_location() if self.postgres else f"{tempfile.mkdtemp(dir=self.folder)}/identity.db"
 
     def note(self, what: str, figure: str) -> None:
-        print(f"  {what:<62}{figure}", flush=True)
+        print(f"  {what:<68}{figure}", flush=True)
 
     def check(
         self, what: str, value: float, unit: str, *, least: float | None = None, most: float | None = None

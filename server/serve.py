@@ -74,7 +74,7 @@ async def _first_steps(settings: Settings) -> list[str]:
     async with wiring.database(settings, create=True) as db:
         if settings.demo:
             await demo.fill(db, wiring.ingestor(db, settings), wiring.verifier(db, settings))
-        what = "a made-up directory, which is gone when you stop it" if settings.demo else db.engine.label
+        what = f"a made-up directory, gone when you stop it: {settings.db}" if settings.demo else db.engine.label
         lines = [f"whoswhere is serving {what}", f"  Address:      {settings.address}"]
         first_admin = None if settings.admin_token else await tokens.create_first_admin(db)
         # A link is a secret, so it is kept out of the logs of a server that restarts unattended.

@@ -6,7 +6,7 @@ import sys
 
 def tune_interpreter() -> None:
     """Call it once everything long-lived has been built."""
-    # We make many short-lived objects and few cycles. Collecting less often saves a fifth of an import.
+    # We make many short-lived objects and few cycles. The default would collect far too often.
     gc.freeze()
     gc.set_threshold(700_000, 10, 10)
     # The database's threads need Python's lock briefly and often. By default each time would cost them 5 ms.

@@ -11,7 +11,7 @@ from whoswhere.directory.events import Event
 from whoswhere.directory.ingest import Batch, Ingestor
 from whoswhere.sources.reading import Item, Notice, Rejected
 
-BATCH_EVENTS = 34_000
+BATCH_EVENTS = 30_000  # more would be quicker, but two batches must fit in 300 MB
 BATCH_CONTENT = 16 * 1024 * 1024
 MAX_LISTED_REFUSALS = 1_000
 _LONGEST_WAIT = 3.0  # seconds that an event may go unwritten
