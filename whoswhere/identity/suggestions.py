@@ -43,9 +43,13 @@ def _person_of(identity: str) -> str:
         WHERE k.id = {identity} AND e.entity_id = k.entity_id AND e.platform = k.platform)"""
 
 
-def _identities_of(person: str) -> str:
-    return f"""(SELECT k.id FROM entities e CROSS JOIN contacts k
-        WHERE e.person_id = {person} AND k.entity_id = e.entity_id AND k.platform = e.platform)"""
+def _none_between(table: str, first: str, second: str, condition: str = "TRUE") -> str:
+    """No row `y` of a table of pairs joins an identity of one person to an identity of the other."""
+    return f"""NOT EXISTS (
+        SELECT 1 FROM entities one_e CROSS JOIN contacts one CROSS JOIN {table} y
+        WHERE one_e.person_id = x.{first} AND one.entity_id = one_e.entity_id AND one.platform = one_e.platform
+            AND y.one_id = one.id AND {condition} AND {_person_of("y.other_id")} = x.{second}
+    )"""
 
 
 # Suggestions and dismissals are between identities, and are read as between whoever those belong to now.
@@ -55,16 +59,11 @@ SUGGESTIONS = Listing(
     "FROM suggestions s",
     Order("suggestions", {"score": int, "id": str}),
 ).where("x.one_person_id <> x.other_person_id")
-_ONE, _OTHER = _identities_of("x.one_person_id"), _identities_of("x.other_person_id")
-OPEN = SUGGESTIONS.where(
-    f"NOT EXISTS (SELECT 1 FROM dismissals d WHERE d.one_id IN {_ONE} AND d.other_id IN {_OTHER})"
-).where(
-    f"""NOT EXISTS (
-        SELECT 1 FROM suggestions better WHERE (better.score + 0, better.id) > (x.score, x.id) AND (
-            better.one_id IN {_ONE} AND better.other_id IN {_OTHER}
-            OR better.one_id IN {_OTHER} AND better.other_id IN {_ONE}
-        )
-    )"""
+_IS_BETTER = "(y.score + 0, y.id) > (x.score, x.id)"
+OPEN = (
+    SUGGESTIONS.where(_none_between("dismissals", "one_person_id", "other_person_id"))
+    .where(_none_between("suggestions", "one_person_id", "other_person_id", _IS_BETTER))
+    .where(_none_between("suggestions", "other_person_id", "one_person_id", _IS_BETTER))
 )
 BLOCKED_VALUES = Listing(
     BlockedValue, "SELECT * FROM blocked_values", Order("blocked", {"blocked_at": int, "digest": str})
