@@ -12,7 +12,7 @@ from tests.postgres import cluster
 from tests.support import Server
 from whoswhere.db import open_database
 from whoswhere.identity import likeness
-from whoswhere.times import parse_time
+from whoswhere.model.times import parse_time
 
 PAGE = "query($after: String) { %s(first: 100, after: $after) { nodes { id name } pageInfo { endCursor } } }"
 

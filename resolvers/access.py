@@ -11,12 +11,13 @@ from resolvers.types.common import After, DateTime, First, Node, Payload, connec
 from resolvers.types.people import READ_OR_IDENTITY, Identity, IdentityRef
 from resolvers.types.places import Container, Target, person_field, place_field
 from whoswhere import audit
-from whoswhere.access import admission, decisions, grants, verdicts
+from whoswhere.access import admission, decisions, grants
 from whoswhere.access.admission import ApprovalStatus
-from whoswhere.access.grants import Role, SenderPolicy
-from whoswhere.access.tokens import Scope
 from whoswhere.directory import records
 from whoswhere.identity import people
+from whoswhere.model import verdicts
+from whoswhere.model.access import Role, SenderPolicy
+from whoswhere.model.viewer import Scope
 from whoswhere.paging import Page, Window
 
 strawberry.enum(

@@ -10,11 +10,12 @@ from resolvers.fields import arg, doc, input_type, level_field, mutation, object
 from resolvers.nodes import node_field
 from resolvers.types.common import After, First, Node, Payload, connection
 from resolvers.types.places import Container, Target, node_ids
-from whoswhere.access import agents, routing, verdicts
+from whoswhere.access import agents, routing
 from whoswhere.access.agents import AgentChanges, AgentStatus
 from whoswhere.access.routing import RoutePolicy
 from whoswhere.audit import Action
 from whoswhere.directory import records
+from whoswhere.model import verdicts
 from whoswhere.paging import Page, Window
 
 strawberry.enum(AgentStatus, description="Only an ACTIVE agent may send, or be sent to.")

@@ -9,13 +9,14 @@ import strawberry
 from strawberry.dataloader import DataLoader
 
 from whoswhere.access.bound import BoundView
-from whoswhere.access.tokens import Token, Viewer, presented
+from whoswhere.access.tokens import Token, presented
 from whoswhere.access.view import View
 from whoswhere.db import Database
 from whoswhere.directory.ingest import Ingestor
-from whoswhere.errors import LimitExceeded
 from whoswhere.feed.hub import Hub
 from whoswhere.identity.verification import Verifier
+from whoswhere.model.errors import LimitExceeded
+from whoswhere.model.viewer import Viewer
 
 MAX_OBJECTS = 50_000
 

@@ -6,9 +6,9 @@ from resolvers.context import Info
 from resolvers.fields import arg, object_type, root_field
 from resolvers.types.common import After, First, connection
 from resolvers.types.places import Account, Container, PlaceFilter, Space, Target, Thread, place_filter
-from whoswhere import ids
 from whoswhere.directory import places, records
-from whoswhere.directory.parse import DEFAULT_ACCOUNT
+from whoswhere.model import ids
+from whoswhere.model.fields import DEFAULT_ACCOUNT
 from whoswhere.paging import Page, Window
 
 Filter = Annotated[PlaceFilter | None, arg("Only the places that match.")]

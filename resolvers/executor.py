@@ -28,7 +28,7 @@ from strawberry.schema.schema_converter import GraphQLCoreConverter
 from strawberry.utils.await_maybe import await_maybe
 
 from resolvers.fields import Batched, Level
-from whoswhere.errors import LimitExceeded
+from whoswhere.model.errors import LimitExceeded
 
 __all__ = ["LevelExecutor", "StandardExecutor"]
 

@@ -13,13 +13,13 @@ from resolvers.nodes import load_nodes, node_field
 from resolvers.types.common import After, DateTime, First, Node, connection
 from resolvers.types.people import Merge, Person
 from resolvers.types.places import Target, place_field, place_filter
-from whoswhere.access.tokens import Scope
 from whoswhere.access.view import View
-from whoswhere.directory.events import MembershipAction
 from whoswhere.directory.places import PlaceFilter
 from whoswhere.feed import log
 from whoswhere.feed.log import ChangeKind
 from whoswhere.identity import moves, people
+from whoswhere.model.events import MembershipAction
+from whoswhere.model.viewer import Scope
 from whoswhere.paging import Page, Window
 
 strawberry.enum(

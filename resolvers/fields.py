@@ -10,8 +10,8 @@ from strawberry.types.field import StrawberryField
 
 from resolvers.context import Info
 from whoswhere import audit
-from whoswhere.access.tokens import Scope
-from whoswhere.errors import Forbidden, Refusal
+from whoswhere.model.errors import Forbidden, Refusal
+from whoswhere.model.viewer import Scope
 from whoswhere.paging import Page
 
 T = TypeVar("T")

@@ -7,10 +7,10 @@ import strawberry
 from resolvers.context import Info
 from resolvers.fields import arg, doc, input_type, object_type, root_field
 from resolvers.types.common import JSON, DateTime, Payload, UserError
-from whoswhere.access.tokens import Scope
-from whoswhere.directory.events import ContainerKind, EventKind
-from whoswhere.directory.parse import DEFAULT_ACCOUNT, parse_event
-from whoswhere.errors import Invalid, LimitExceeded
+from whoswhere.model.errors import Invalid, LimitExceeded
+from whoswhere.model.events import ContainerKind, EventKind
+from whoswhere.model.fields import DEFAULT_ACCOUNT, parse_event
+from whoswhere.model.viewer import Scope
 
 MAX_EVENTS = 1_000
 

@@ -21,7 +21,7 @@ from graphql import (
     parse,
 )
 
-from whoswhere.errors import LimitExceeded
+from whoswhere.model.errors import LimitExceeded
 from whoswhere.paging import MAX_PAGE
 
 MAX_DEPTH = 30

@@ -10,11 +10,11 @@ from resolvers.fields import arg, doc, input_type, mutation, object_type, root_f
 from resolvers.types.common import After, First, Node, Payload, connection
 from resolvers.types.messages import Message
 from resolvers.types.places import place_filter
-from whoswhere.access.tokens import Scope
 from whoswhere.audit import Action
-from whoswhere.directory.parse import DEFAULT_ACCOUNT
-from whoswhere.errors import Invalid
 from whoswhere.lookup import messages, resolve, search
+from whoswhere.model.errors import Invalid
+from whoswhere.model.fields import DEFAULT_ACCOUNT
+from whoswhere.model.viewer import Scope
 from whoswhere.paging import Page, Window
 
 Text = Annotated[str, arg("Plain text: no character in it is an operator or a wildcard.")]

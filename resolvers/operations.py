@@ -19,9 +19,9 @@ from graphql import (
 from resolvers import limits
 from resolvers.context import Context, Services
 from resolvers.schema import Schema
-from whoswhere.access.tokens import Viewer
-from whoswhere.errors import LimitExceeded, Problem
 from whoswhere.feed import log as change_log
+from whoswhere.model.errors import LimitExceeded, Problem
+from whoswhere.model.viewer import Viewer
 
 log = logging.getLogger("whoswhere.graphql")
 

@@ -21,10 +21,10 @@ from strawberry.utils.await_maybe import await_maybe
 from resolvers import limits, operations
 from resolvers.context import Context, Services
 from resolvers.operations import Answer, BadOperation, Operation
-from whoswhere import ids
-from whoswhere.access.tokens import Viewer
-from whoswhere.errors import LimitExceeded, Unavailable
 from whoswhere.feed.log import Change
+from whoswhere.model import ids
+from whoswhere.model.errors import LimitExceeded, Unavailable
+from whoswhere.model.viewer import Viewer
 
 
 class Frame(NamedTuple):

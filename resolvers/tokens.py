@@ -10,8 +10,9 @@ from resolvers.people import PersonId
 from resolvers.types.common import DateTime, Payload
 from resolvers.types.places import person_field
 from whoswhere.access import tokens
-from whoswhere.access.tokens import Scope
 from whoswhere.audit import Action
+from whoswhere.model.viewer import Scope
+from whoswhere.model.viewer import Viewer as Caller
 
 strawberry.enum(Scope, name="TokenScope", description="What a token may do. ADMIN may do everything.")
 
@@ -40,7 +41,7 @@ class TokenQueries:
     """Who is calling."""
 
     @root_field(Viewer, ANY_SCOPE)
-    async def viewer(self, info: Info) -> tokens.Viewer:
+    async def viewer(self, info: Info) -> Caller:
         """Who the caller is, and what they may do."""
         return info.context.viewer
 

@@ -8,8 +8,8 @@ from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from server.settings import reveal
 from server.web import services_of, settings_of
 from whoswhere.access import tokens
-from whoswhere.access.tokens import Viewer
-from whoswhere.errors import Refusal, Unauthenticated
+from whoswhere.model.errors import Refusal, Unauthenticated
+from whoswhere.model.viewer import Scope, Viewer
 
 COOKIE = "whoswhere_session"
 
@@ -25,7 +25,7 @@ async def viewer_of(connection: HTTPConnection, authorization: str | None = None
         raise Unauthenticated("Send a token as `Authorization: Bearer …`, or sign in with `whoswhere login`.")
     admin_secret = reveal(settings_of(connection).admin_token)
     if admin_secret and tokens.is_same_secret(secret, admin_secret):
-        return Viewer("admin", "WHOSWHERE_ADMIN_TOKEN", frozenset({tokens.Scope.ADMIN}), address=_address(connection))
+        return Viewer("admin", "WHOSWHERE_ADMIN_TOKEN", frozenset({Scope.ADMIN}), address=_address(connection))
     return tokens.viewer_of(await services_of(connection).tokens.load(secret), _address(connection))
 
 

@@ -7,18 +7,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from whoswhere import ids, times
 from whoswhere.access import admission, agents, grants, routing
 from whoswhere.access.agents import AgentChanges
-from whoswhere.access.grants import Role, SenderPolicy
-from whoswhere.audit import Actor
 from whoswhere.db import Database
 from whoswhere.directory.ingest import Ingestor
-from whoswhere.directory.parse import parse_event
-from whoswhere.errors import Problem
 from whoswhere.identity import identities, profiles
-from whoswhere.identity.identities import IdentityRef
 from whoswhere.identity.verification import Verifier
+from whoswhere.model import ids, times
+from whoswhere.model.access import Role, SenderPolicy
+from whoswhere.model.errors import Problem
+from whoswhere.model.fields import parse_event
+from whoswhere.model.senders import IdentityRef
+from whoswhere.model.viewer import Actor
 
 DAYS = 120
 ACTOR = Actor("demo")

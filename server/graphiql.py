@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 from starlette.responses import FileResponse, HTMLResponse
 from starlette.routing import Route
 
-from whoswhere.errors import Invalid
+from whoswhere.model.errors import Invalid
 
 CDN = "https://unpkg.com"
 STATIC = Path(__file__).with_name("static")

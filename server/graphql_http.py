@@ -14,8 +14,8 @@ from server.auth import viewer_of
 from server.graphiql import GraphiQL
 from server.sse import EventStream
 from server.web import STATUS, error_response, json_response, read_body, services_of
-from whoswhere.errors import Invalid
-from whoswhere.text import load_json
+from whoswhere.model.errors import Invalid
+from whoswhere.model.text import load_json
 
 GRAPHQL_RESPONSE = "application/graphql-response+json"
 

@@ -8,10 +8,10 @@ from starlette.responses import Response
 
 from server.auth import viewer_of
 from server.web import MAX_BODY, BodyTooLarge, json_response, read_body, services_of
-from whoswhere.access.tokens import Scope
-from whoswhere.directory.events import Event
 from whoswhere.directory.ingest import aside
-from whoswhere.errors import ErrorCode, Invalid
+from whoswhere.model.errors import ErrorCode, Invalid
+from whoswhere.model.events import Event
+from whoswhere.model.viewer import Scope
 from whoswhere.sources import event_files
 from whoswhere.sources.files import GZIP, HEAD, Input, explained, known_encoding
 from whoswhere.sources.importer import MAX_LISTED_REFUSALS

@@ -6,8 +6,8 @@ import re
 from urllib.parse import unquote
 
 from server.settings import Settings
-from whoswhere import times
-from whoswhere.text import printable
+from whoswhere.model import times
+from whoswhere.model.text import printable
 
 _PASSWORD_IN_URL = re.compile(r"://[^:/@]*:(.+)@|[?&]password=([^&]+)")
 

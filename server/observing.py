@@ -17,13 +17,14 @@ from prometheus_client import (
 from prometheus_client.multiprocess import MultiProcessCollector
 from starlette.requests import Request
 from starlette.responses import Response
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Send
+from starlette.types import Scope as Connection
 
 from resolvers.context import Services
 from server.auth import viewer_of
 from server.web import services_of
-from whoswhere.access import tokens
 from whoswhere.directory.ingest import Stored
+from whoswhere.model.viewer import Scope
 
 log = logging.getLogger("whoswhere.requests")
 
@@ -41,7 +42,7 @@ class Observed:
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+    async def __call__(self, scope: Connection, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         start, answered = time.perf_counter(), False
@@ -88,7 +89,7 @@ def _set_gauges(services: Services) -> None:
 
 async def metrics(request: Request) -> Response:
     viewer = await viewer_of(request)
-    viewer.require(tokens.Scope.READ)
+    viewer.require(Scope.READ)
     viewer.require_unbound()
     _set_gauges(services_of(request))
     registry = REGISTRY

@@ -22,8 +22,8 @@ from server.observing import SHARED_FOLDER
 from server.settings import Settings
 from server.web import MAX_BODY
 from whoswhere.access import tokens
-from whoswhere.audit import Actor
-from whoswhere.errors import Invalid
+from whoswhere.model.errors import Invalid
+from whoswhere.model.viewer import Actor
 
 
 def serve(settings: Settings) -> None:

@@ -8,7 +8,7 @@ from starlette.responses import Response
 from resolvers.context import Services
 from resolvers.streams import encode
 from server.settings import Settings
-from whoswhere.errors import LimitExceeded, Problem
+from whoswhere.model.errors import LimitExceeded, Problem
 
 MAX_BODY = 10 * 1024 * 1024
 

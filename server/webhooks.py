@@ -12,17 +12,18 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from server.web import json_response, read_body, services_of, settings_of
-from whoswhere import ids, times
 from whoswhere.access.tokens import is_same_secret
 from whoswhere.access.view import View
 from whoswhere.db import Transaction
 from whoswhere.directory import places
-from whoswhere.directory.parse import parse_event
-from whoswhere.errors import Invalid, Unauthenticated
 from whoswhere.lookup import messages
+from whoswhere.model import ids, times
+from whoswhere.model.errors import Invalid, Unauthenticated
+from whoswhere.model.events import Correction
+from whoswhere.model.fields import parse_event
+from whoswhere.model.text import load_json
 from whoswhere.sources import slack_events, telegram_updates
 from whoswhere.sources.reading import Fields, text
-from whoswhere.text import load_json
 
 log = logging.getLogger("whoswhere.webhooks")
 
@@ -77,7 +78,7 @@ async def _with_kind(request: Request, fields: Fields) -> Fields:
     return fields | {"container_kind": known.kind if known else "channel"}
 
 
-async def _correct(request: Request, platform: str, corrections: list[messages.Correction]) -> None:
+async def _correct(request: Request, platform: str, corrections: list[Correction]) -> None:
     async def work(tx: Transaction) -> None:
         for each in corrections:
             node = messages.message_node(platform, request.path_params["account"], each.container_id, each.event_id)

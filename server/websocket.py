@@ -13,8 +13,8 @@ from resolvers.streams import Frames, answers, only
 from server.auth import viewer_of
 from server.graphql_http import prepare
 from server.web import services_of
-from whoswhere.errors import LimitExceeded, Problem, Unauthenticated
-from whoswhere.text import load_json
+from whoswhere.model.errors import LimitExceeded, Problem, Unauthenticated
+from whoswhere.model.text import load_json
 
 PROTOCOL = "graphql-transport-ws"
 MAX_OPERATIONS = 100

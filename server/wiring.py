@@ -5,13 +5,13 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from typing import TYPE_CHECKING
 
 from server.settings import Settings, reveal
-from whoswhere import times
 from whoswhere.db import Database, open_database
 from whoswhere.directory.ingest import Ingestor
 from whoswhere.feed.hub import Hub
 from whoswhere.housekeeping import Retention
 from whoswhere.identity.delivery import Courier
 from whoswhere.identity.verification import Verifier
+from whoswhere.model import times
 
 if TYPE_CHECKING:
     from resolvers.context import Services

@@ -6,7 +6,7 @@ pytest.register_assert_rewrite("tests.support")
 
 from tests.postgres import cluster  # noqa: E402
 from tests.support import Server, open_directory  # noqa: E402
-from whoswhere import times  # noqa: E402
+from whoswhere.model import times  # noqa: E402
 
 for name in [name for name in os.environ if name.startswith("WHOSWHERE_")]:
     del os.environ[name]

@@ -16,8 +16,8 @@ from resolvers import operations
 from resolvers.schema import build_schema
 from server import wiring
 from server.settings import Settings
-from whoswhere.access.tokens import OPERATOR
-from whoswhere.directory.parse import parse_event
+from whoswhere.model.fields import parse_event
+from whoswhere.model.viewer import OPERATOR
 from whoswhere.sources.formats import read_path
 from whoswhere.sources.importer import Report, run_import
 from whoswhere.sources.reading import Options

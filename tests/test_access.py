@@ -3,8 +3,8 @@ import asyncio
 import pytest
 
 from tests.support import code_of, event, mutation_text, ref
-from whoswhere import ids, times
-from whoswhere.access.tokens import Scope, Viewer
+from whoswhere.model import ids, times
+from whoswhere.model.viewer import Scope, Viewer
 
 CHECK = """query($who: IdentityRef!, $at: ID!, $action: Action! = WRITE, $agent: ID) {
   checkAccess(identity: $who, target: $at, action: $action, agent: $agent) { decision reason } }"""

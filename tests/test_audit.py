@@ -1,9 +1,10 @@
 import pytest
 
 from tests.support import code_of, event, mutation_text
-from whoswhere import audit, times
-from whoswhere.access.tokens import Scope, Viewer
+from whoswhere import audit
 from whoswhere.housekeeping import Retention, tidy
+from whoswhere.model import times
+from whoswhere.model.viewer import Scope, Viewer
 
 LOG = "query($f: AuditFilter) { auditLog(filter: $f) { nodes { action actor address resource decision reason } } }"
 

@@ -7,8 +7,8 @@ from tests import model
 from tests.streams import over_websocket
 from tests.support import T0, code_of, event, ref
 from tests.test_feed import stream, take
-from whoswhere import ids
-from whoswhere.access.tokens import Scope, Viewer
+from whoswhere.model import ids
+from whoswhere.model.viewer import Scope, Viewer
 
 ACTIVITY = "firstSeen lastSeen lastMessageAt messageCount"
 WHOLE_VIEW = f"""query($nodes: ID!) {{

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from tests.support import T0, event, json_lines
-from whoswhere.directory.events import Event
-from whoswhere.directory.parse import parse_event
+from whoswhere.model.events import Event
+from whoswhere.model.fields import parse_event
 from whoswhere.sources import jsonstream
 from whoswhere.sources.formats import read_path
 from whoswhere.sources.reading import MAX_RECORD, Options

@@ -3,9 +3,9 @@ from decimal import Decimal
 import pytest
 
 from tests.support import T0, code_of, event
-from whoswhere import times
-from whoswhere.directory.parse import parse_event
-from whoswhere.errors import Invalid
+from whoswhere.model import times
+from whoswhere.model.errors import Invalid
+from whoswhere.model.fields import parse_event
 
 INGEST = """mutation($events: [EventInput!]!) {
   ingestEvents(events: $events) { accepted duplicates rejected userErrors { code field message } } }"""

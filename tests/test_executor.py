@@ -9,7 +9,7 @@ from graphql import get_introspection_query, get_named_type, is_abstract_type, i
 from resolvers.executor import StandardExecutor
 from tests import model
 from tests.support import Directory
-from whoswhere.access.tokens import OPERATOR, Scope, Viewer
+from whoswhere.model.viewer import OPERATOR, Scope, Viewer
 
 READER = Viewer("reader", "reader", frozenset([Scope.READ]))
 ROOTS = ["spaces", "containers", "recentTargets", "identities", "people", "changes", "accounts", "node", "feedCursor"]

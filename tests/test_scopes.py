@@ -8,7 +8,7 @@ from graphql import get_named_type, is_enum_type, is_input_object_type, is_leaf_
 from resolvers.operations import prepare
 from resolvers.streams import answers
 from tests.support import event
-from whoswhere.access.tokens import Scope, Viewer
+from whoswhere.model.viewer import Scope, Viewer
 
 # Besides admin, who may call everything.
 ALLOWED = {

@@ -9,9 +9,9 @@ import pytest
 
 from tests import exports, test_slack_export, test_webhooks
 from tests.support import ADMIN_TOKEN, ROOT, cli, event, import_path, json_lines, open_directory
-from whoswhere.directory.events import Event
-from whoswhere.directory.parse import parse_event
-from whoswhere.errors import Invalid
+from whoswhere.model.errors import Invalid
+from whoswhere.model.events import Event
+from whoswhere.model.fields import parse_event
 from whoswhere.sources import slack_events, telegram_updates
 from whoswhere.sources.formats import read_path
 from whoswhere.sources.reading import Options, Rejected

@@ -9,7 +9,7 @@ import pytest
 from tests import model
 from tests.support import FIXTURES, event, open_directory
 from whoswhere.db import adopt, migrate
-from whoswhere.errors import Unavailable, UnusableDatabase
+from whoswhere.model.errors import Unavailable, UnusableDatabase
 
 FIXED = (FIXTURES / "fixed_tables.sql").read_text()
 

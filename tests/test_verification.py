@@ -10,7 +10,7 @@ from standardwebhooks import Webhook
 
 from tests.receivers import free_port, smtp_server, webhook_receiver
 from tests.support import Server, event, open_directory, ref
-from whoswhere import times
+from whoswhere.model import times
 
 SECRET = "whsec_c2VjcmV0IGZvciB0aGVzZSB0ZXN0cw=="
 STATUS = "verification storageKey anonymousId person { id persistentId }"

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import event, open_directory
 from whoswhere.db import state, writer
-from whoswhere.errors import Overloaded
+from whoswhere.model.errors import Overloaded
 
 
 def put(name, then=None):

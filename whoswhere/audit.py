@@ -12,12 +12,13 @@ from typing import TypeVar
 
 import msgspec
 
-from whoswhere import times
 from whoswhere.db import Database, Session, Transaction, state
 from whoswhere.db.session import Record
-from whoswhere.errors import Problem, Refusal
+from whoswhere.model import times
+from whoswhere.model.errors import Problem, Refusal
+from whoswhere.model.text import storable
+from whoswhere.model.viewer import Actor
 from whoswhere.paging import Listing, Order
-from whoswhere.text import storable
 
 T = TypeVar("T")
 
@@ -57,16 +58,6 @@ class Action(StrEnum):
     REVOKE_TOKEN = "token.revoke"
     CREATE_SIGN_IN_LINK = "token.link"
     SIGN_IN = "token.sign_in"
-
-
-@dataclass(frozen=True)
-class Actor:
-    id: str
-    """A token's id, or a word such as `cli`."""
-    address: str | None = None
-
-
-COMMAND_LINE = Actor("cli")
 
 
 class AuditEntry(Record):

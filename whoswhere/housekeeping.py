@@ -5,12 +5,13 @@ import logging
 from dataclasses import dataclass
 from functools import partial
 
-from whoswhere import audit, times
+from whoswhere import audit
 from whoswhere.db import Database, Transaction
-from whoswhere.errors import Problem
 from whoswhere.feed import log as change_log
 from whoswhere.identity import erasure, likeness
 from whoswhere.lookup import messages
+from whoswhere.model import times
+from whoswhere.model.errors import Problem
 
 log = logging.getLogger("whoswhere.housekeeping")
 

@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 import msgspec
 
 from whoswhere.db.session import R, Session
-from whoswhere.errors import Invalid, LimitExceeded
+from whoswhere.model.errors import Invalid, LimitExceeded
 
 MAX_PAGE = 100
 T = TypeVar("T")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from whoswhere.db import Database, Transaction, open_database, state
 from whoswhere.db.migrate import our_tables
-from whoswhere.errors import Invalid
+from whoswhere.model.errors import Invalid
 
 _OF_THE_DATABASE_ITSELF = ("schema_version", "whoswhere_state")
 _ROWS_AT_ONCE = 2_000

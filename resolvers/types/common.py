@@ -8,7 +8,8 @@ from graphql import value_from_ast_untyped
 
 from resolvers.context import Info
 from resolvers.fields import ANY_SCOPE, arg, doc, interface, level_field, object_type
-from whoswhere import errors, paging, times
+from whoswhere import paging
+from whoswhere.model import errors, times
 from whoswhere.paging import Page
 
 T = TypeVar("T")

@@ -9,11 +9,12 @@ from resolvers.context import Info
 from resolvers.fields import READ, doc, input_type, interface, level_field, object_type
 from resolvers.types.common import JSON, After, DateTime, First, Node, connection, read_time, type_in
 from whoswhere.access import grants
-from whoswhere.access.tokens import Scope
 from whoswhere.directory import participants, places, records
-from whoswhere.directory.events import ContainerKind, MembershipAction, ParticipantState
 from whoswhere.identity import people
 from whoswhere.lookup import messages
+from whoswhere.model.access import SenderPolicy
+from whoswhere.model.events import ContainerKind, MembershipAction, ParticipantState
+from whoswhere.model.viewer import Scope
 from whoswhere.paging import Page, Window
 
 strawberry.enum(
@@ -23,7 +24,7 @@ strawberry.enum(ParticipantState, description="Follows the newest message, roste
 strawberry.enum(MembershipAction, description="What happened to a member. KICK and UNBAN leave them LEFT.")
 
 strawberry.enum(
-    grants.SenderPolicy,
+    SenderPolicy,
     description="For senders with no sufficient role: STRICT denies, REQUEST_APPROVAL asks, PUBLIC lets them write.",
 )
 
@@ -214,7 +215,7 @@ class Container(Target):
         "Where the platform moved this conversation, as when a Telegram group becomes a supergroup.",
     )
 
-    @level_field(grants.SenderPolicy)
+    @level_field(SenderPolicy)
     @staticmethod
     async def sender_policy(parents: strawberry.Parent[list[records.Container]], info: Info) -> list[str]:
         """What happens to senders who have no sufficient role."""

@@ -7,7 +7,7 @@ import typer
 
 from server.cli import access, audit, importing, lookup, people, reading, serving, tokens, tree, upkeep, watch
 from server.cli.terminal import warn
-from whoswhere.errors import Problem
+from whoswhere.model.errors import Problem
 
 app = typer.Typer(
     help="A GraphQL directory of who is where across chat platforms.",

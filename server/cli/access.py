@@ -11,15 +11,15 @@ from server.settings import load_settings
 from whoswhere.access import admission, agents, decisions, grants
 from whoswhere.access.admission import ApprovalStatus
 from whoswhere.access.decisions import Action
-from whoswhere.access.grants import Role
-from whoswhere.access.verdicts import Decision
 from whoswhere.access.view import View
-from whoswhere.audit import COMMAND_LINE
 from whoswhere.db import Database
 from whoswhere.directory import places
 from whoswhere.identity import identities
-from whoswhere.identity.identities import IdentityRef
-from whoswhere.ids import Prefix
+from whoswhere.model.access import Role
+from whoswhere.model.ids import Prefix
+from whoswhere.model.senders import IdentityRef
+from whoswhere.model.verdicts import Decision
+from whoswhere.model.viewer import COMMAND_LINE
 
 app = typer.Typer(help="Who may talk where.", no_args_is_help=True)
 

@@ -16,8 +16,9 @@ from server.cli.terminal import AsJson, Db, awaited, counted, say, say_json, war
 from server.settings import load_settings
 from server.tuning import tune_interpreter
 from whoswhere import audit
-from whoswhere.directory.parse import DEFAULT_ACCOUNT, read_id
-from whoswhere.errors import Invalid, Problem
+from whoswhere.model.errors import Invalid, Problem
+from whoswhere.model.fields import DEFAULT_ACCOUNT, read_id
+from whoswhere.model.viewer import COMMAND_LINE
 from whoswhere.sources.files import known_encoding
 from whoswhere.sources.formats import FORMATS, read_path
 from whoswhere.sources.importer import Report, run_import
@@ -66,7 +67,7 @@ async def import_files(
             stopped = error
         if not isinstance(stopped, Problem):
             counts = f"accepted={report.accepted} duplicates={report.duplicates} rejected={report.rejected}"
-            await database.write(lambda tx: audit.append(tx, audit.COMMAND_LINE, audit.Action.IMPORT, None, counts))
+            await database.write(lambda tx: audit.append(tx, COMMAND_LINE, audit.Action.IMPORT, None, counts))
     if as_json:
         say_json(asdict(report) | {"complete": not stopped})
     else:

@@ -8,10 +8,10 @@ from whoswhere.access.view import View
 from whoswhere.db import Database
 from whoswhere.directory import places
 from whoswhere.directory.records import Place
-from whoswhere.errors import ErrorCode, Refusal
 from whoswhere.identity import identities, people
 from whoswhere.identity.identities import Identity
 from whoswhere.identity.people import Person
+from whoswhere.model.errors import ErrorCode, Refusal
 
 FORMS = "A node id, a persistent id, platform:sender, or slack:workspace:sender."
 Who = Annotated[str, typer.Argument(help=FORMS)]

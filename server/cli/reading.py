@@ -9,9 +9,9 @@ from server import wiring
 from server.cli.terminal import Db, awaited, say_json
 from server.logs import configure_logging
 from server.settings import load_settings
-from whoswhere.access.tokens import OPERATOR
-from whoswhere.errors import Invalid
-from whoswhere.text import load_json
+from whoswhere.model.errors import Invalid
+from whoswhere.model.text import load_json
+from whoswhere.model.viewer import OPERATOR
 
 app = typer.Typer()
 

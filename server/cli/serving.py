@@ -8,8 +8,8 @@ from server import wiring
 from server.cli.terminal import Db, awaited, say
 from server.settings import load_settings
 from whoswhere.access import tokens
-from whoswhere.audit import COMMAND_LINE
-from whoswhere.errors import Invalid
+from whoswhere.model.errors import Invalid
+from whoswhere.model.viewer import COMMAND_LINE
 
 app = typer.Typer()
 

@@ -9,8 +9,8 @@ from typing import Annotated, Any, ParamSpec
 
 import typer
 
-from whoswhere import times
-from whoswhere.text import printable
+from whoswhere.model import times
+from whoswhere.model.text import printable
 
 P = ParamSpec("P")
 

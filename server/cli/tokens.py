@@ -9,11 +9,11 @@ from server import wiring
 from server.cli.naming import FORMS, person_named
 from server.cli.terminal import AsJson, Db, awaited, say, say_table, warn, when
 from server.settings import load_settings
-from whoswhere import times
 from whoswhere.access import tokens
-from whoswhere.access.tokens import Scope, Token
-from whoswhere.audit import COMMAND_LINE
-from whoswhere.errors import Invalid
+from whoswhere.access.tokens import Token
+from whoswhere.model import times
+from whoswhere.model.errors import Invalid
+from whoswhere.model.viewer import COMMAND_LINE, Scope
 
 app = typer.Typer(help="Make, list and revoke API tokens.", no_args_is_help=True)
 

@@ -9,9 +9,9 @@ import typer
 from server import wiring
 from server.cli.terminal import AsJson, Db, awaited, say, say_json, warn
 from server.settings import load_settings
-from whoswhere.access.tokens import OPERATOR
-from whoswhere.errors import Invalid
 from whoswhere.feed import log
+from whoswhere.model.errors import Invalid
+from whoswhere.model.viewer import OPERATOR
 
 app = typer.Typer()
 

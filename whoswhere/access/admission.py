@@ -4,24 +4,27 @@ from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
 
-from whoswhere import audit, ids, times
+from whoswhere import audit
 from whoswhere.access import agents, decisions, grants
 from whoswhere.access.decisions import OF_THE_PERSON, Setting
-from whoswhere.access.grants import Role
-from whoswhere.access.verdicts import AccessDecision, Decision
 from whoswhere.access.view import View
-from whoswhere.audit import Action, Actor, Draft
+from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.session import Record
 from whoswhere.directory.ingest import Ingestor
-from whoswhere.directory.parse import parse_event
 from whoswhere.directory.records import Container
-from whoswhere.errors import ErrorCode, Invalid, NotFound, Refusal
 from whoswhere.feed import log
 from whoswhere.feed.log import ChangeKind, Entry
 from whoswhere.identity import identities, people
-from whoswhere.identity.identities import SAME_ENTITY, Identity, IdentityRef
-from whoswhere.ids import Prefix
+from whoswhere.identity.identities import SAME_ENTITY, Identity
+from whoswhere.model import ids, times
+from whoswhere.model.access import Role
+from whoswhere.model.errors import ErrorCode, Invalid, NotFound, Refusal
+from whoswhere.model.fields import parse_event
+from whoswhere.model.ids import Prefix
+from whoswhere.model.senders import IdentityRef
+from whoswhere.model.verdicts import AccessDecision, Decision
+from whoswhere.model.viewer import Actor
 from whoswhere.paging import Listing, Order
 
 _APPROVERS_FIRST_TO_LAST = ("SCOPE_ADMIN", "GLOBAL_ADMIN", "OWNER")

@@ -1,19 +1,21 @@
 """Agents: the bots that the directory serves, and the containers that each is in."""
 
 import json
-import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
 from enum import StrEnum
 
-from whoswhere import audit, ids, times
+from whoswhere import audit
 from whoswhere.access.view import View
-from whoswhere.audit import Action, Actor, Draft
+from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.session import Record
 from whoswhere.directory.places import CONTAINERS
-from whoswhere.errors import ErrorCode, Invalid, NotFound, Refusal
-from whoswhere.ids import Prefix
+from whoswhere.model import ids, times
+from whoswhere.model.errors import ErrorCode, Invalid, NotFound, Refusal
+from whoswhere.model.ids import Prefix
+from whoswhere.model.text import name_key
+from whoswhere.model.viewer import Actor
 from whoswhere.paging import Listing, Order
 
 
@@ -49,10 +51,6 @@ class AgentChanges:
 AGENTS = Listing(Agent, "SELECT * FROM agents", Order("agents", {"created_at": int, "id": str}, descending=False))
 VISIBLE = Listing(Agent, "SELECT * FROM {agents} a", AGENTS.order)
 SERVED = CONTAINERS.where("x.id IN (SELECT container_node FROM agent_containers WHERE agent_id = parent.value)")
-
-
-def name_key(name: str) -> str:
-    return unicodedata.normalize("NFKC", name.strip()).casefold()
 
 
 def read_name(name: str, *field: str) -> str:

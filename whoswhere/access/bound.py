@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from whoswhere.access import grants
-from whoswhere.access.grants import Role
 from whoswhere.access.view import EVERYTHING, View
 from whoswhere.db import Session
 from whoswhere.db.engine import Row
-from whoswhere.directory.events import ParticipantState
-from whoswhere.ids import Prefix
+from whoswhere.model.access import Role
+from whoswhere.model.events import ParticipantState
+from whoswhere.model.ids import Prefix
 
 # :open and :shut are the places that are granted or blocked, with all below them.
 # :lone is the threads that are seen without their container.

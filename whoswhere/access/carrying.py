@@ -1,28 +1,17 @@
 """Carrying over the roles, policies, agents and destinations that an imported database holds."""
 
-from dataclasses import dataclass, field
-
 from whoswhere import audit
 from whoswhere.access import agents, grants, routing
-from whoswhere.access.grants import EVERYTHING, Role, SenderPolicy
+from whoswhere.access.grants import EVERYTHING
 from whoswhere.access.view import View
-from whoswhere.audit import COMMAND_LINE, Action
+from whoswhere.audit import Action
 from whoswhere.db import Database, Transaction
 from whoswhere.directory.places import CONTAINERS
-from whoswhere.errors import Refusal
 from whoswhere.identity import identities
-from whoswhere.identity.identities import IdentityRef
-
-
-@dataclass
-class AccessList:
-    """Agents are named by name, and containers by node id."""
-
-    agents: list[str] = field(default_factory=list)
-    roles: list[tuple[IdentityRef, Role, str | None]] = field(default_factory=list)
-    policies: dict[str, SenderPolicy] = field(default_factory=dict)
-    served: list[tuple[str, str]] = field(default_factory=list)
-    destinations: list[tuple[str, str, str]] = field(default_factory=list)
+from whoswhere.model.access import AccessList
+from whoswhere.model.errors import Refusal
+from whoswhere.model.text import name_key
+from whoswhere.model.viewer import COMMAND_LINE
 
 
 async def carry_over(db: Database, carried: AccessList) -> list[str]:
@@ -68,7 +57,7 @@ async def carry_over(db: Database, carried: AccessList) -> list[str]:
 
 
 async def _add_destination(tx: Transaction, agent_id: str, name: str, node_id: str, is_agent: bool) -> None:
-    if await routing.DESTINATIONS.where("x.name_key = :name", name=agents.name_key(name)).all(tx, agent_id):
+    if await routing.DESTINATIONS.where("x.name_key = :name", name=name_key(name)).all(tx, agent_id):
         return
     await routing.add_destination(tx, agent_id, name, node_id)
     if is_agent:  # in NanoClaw, having a name for an agent is the permission to send to it

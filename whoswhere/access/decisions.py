@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from whoswhere.access import agents, grants
-from whoswhere.access.grants import EVERYTHING, Grant, Role, SenderPolicy
-from whoswhere.access.verdicts import AccessDecision, allow, ask, deny
+from whoswhere.access.grants import EVERYTHING, Grant
 from whoswhere.access.view import View
 from whoswhere.db import Session
 from whoswhere.directory import places
 from whoswhere.directory.records import Container, Thread
 from whoswhere.identity import identities
-from whoswhere.identity.identities import Identity, IdentityRef
+from whoswhere.identity.identities import Identity
+from whoswhere.model.access import Role, SenderPolicy
+from whoswhere.model.senders import IdentityRef
+from whoswhere.model.verdicts import AccessDecision, allow, ask, deny
 
 
 class Action(StrEnum):

@@ -1,37 +1,23 @@
 """Grants and sender policies: what decisions are made from."""
 
-from enum import StrEnum
-
-from whoswhere import audit, ids, times
+from whoswhere import audit
 from whoswhere.access import agents
 from whoswhere.access.view import View
-from whoswhere.audit import Action, Actor, Draft
+from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.session import Record
 from whoswhere.directory import places
 from whoswhere.directory.records import Container
-from whoswhere.errors import Invalid, NotFound
 from whoswhere.identity import people
 from whoswhere.identity.profiles import read_tag
-from whoswhere.ids import Prefix
+from whoswhere.model import ids, times
+from whoswhere.model.access import Role, SenderPolicy
+from whoswhere.model.errors import Invalid, NotFound
+from whoswhere.model.ids import Prefix
+from whoswhere.model.viewer import Actor
 from whoswhere.paging import Listing, Order
 
 EVERYTHING = ""
-
-
-class Role(StrEnum):
-    READER = "reader"
-    MEMBER = "member"
-    SHARER = "sharer"
-    ADMIN = "admin"
-    OWNER = "owner"
-    BLOCKED = "blocked"
-
-
-class SenderPolicy(StrEnum):
-    STRICT = "strict"
-    REQUEST_APPROVAL = "request_approval"
-    PUBLIC = "public"
 
 
 class Grant(Record):

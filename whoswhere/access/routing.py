@@ -4,17 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
-from whoswhere import audit, times
+from whoswhere import audit
 from whoswhere.access import agents
 from whoswhere.access.agents import Agent, AgentStatus
-from whoswhere.access.verdicts import AccessDecision, allow, ask, deny
 from whoswhere.access.view import View
-from whoswhere.audit import Action, Actor, Draft
+from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.session import Record
 from whoswhere.directory import places
 from whoswhere.directory.records import Container, Target, Thread
-from whoswhere.errors import Invalid, NotFound
+from whoswhere.model import times
+from whoswhere.model.errors import Invalid, NotFound
+from whoswhere.model.text import name_key
+from whoswhere.model.verdicts import AccessDecision, allow, ask, deny
+from whoswhere.model.viewer import Actor
 from whoswhere.paging import Listing, Order
 
 
@@ -63,7 +66,7 @@ async def set_destination(db: Database, actor: Actor, agent: str, name: str, to:
         owner = await agents.require(tx, agent)
         draft.resource = owner.id
         sql = "DELETE FROM destinations WHERE agent_id = :agent AND name_key = :name"
-        removed = await tx.execute(sql, agent=owner.id, name=agents.name_key(name))
+        removed = await tx.execute(sql, agent=owner.id, name=name_key(name))
         if to is not None:
             node = await places.one(View(tx), to) or await agents.find(tx, to)
             if not isinstance(node, Container | Thread | Agent):
@@ -78,7 +81,7 @@ async def set_destination(db: Database, actor: Actor, agent: str, name: str, to:
 
 
 async def add_destination(tx: Transaction, agent_id: str, name: str, node_id: str) -> None:
-    row = (agent_id, agents.read_name(name, "name"), agents.name_key(name), node_id, times.now())
+    row = (agent_id, agents.read_name(name, "name"), name_key(name), node_id, times.now())
     await tx.add_many("destinations", "agent_id, name, name_key, node_id, created_at", [row], "DO NOTHING")
 
 
@@ -127,9 +130,7 @@ async def check_destination(
         return DestinationCheck(deny("UNKNOWN_AGENT"))
     if sender.status != AgentStatus.ACTIVE:
         return DestinationCheck(deny("AGENT_INACTIVE"))
-    for destination in await DESTINATIONS.where("x.name_key = :name", name=agents.name_key(name)).all(
-        session, sender.id
-    ):
+    for destination in await DESTINATIONS.where("x.name_key = :name", name=name_key(name)).all(session, sender.id):
         if receiver := await agents.find(session, destination.node_id):
             return DestinationCheck(await check_route(session, sender.id, receiver.id, chain, max_hops), agent=receiver)
         if target := await places.one(View(session), destination.node_id):

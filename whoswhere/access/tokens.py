@@ -5,28 +5,22 @@ import hmac
 import secrets
 from collections.abc import Collection
 from dataclasses import dataclass
-from enum import StrEnum
 
-from whoswhere import audit, ids, times
-from whoswhere.audit import Action, Actor, Draft
+from whoswhere import audit
+from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.session import Record
-from whoswhere.errors import Forbidden, Invalid, NotFound, Unauthenticated
 from whoswhere.identity import people
-from whoswhere.ids import Prefix
+from whoswhere.model import ids, times
+from whoswhere.model.errors import Invalid, NotFound, Unauthenticated
+from whoswhere.model.ids import Prefix
+from whoswhere.model.viewer import Actor, Scope, Viewer
 from whoswhere.paging import Listing, Order
 
 LINK_LIFE = 15 * times.MINUTE
 SESSION_LIFE = 7 * times.DAY
 FRONTEND_LIFE = times.DAY
 MAX_LIFE = 36_500 * times.DAY
-
-
-class Scope(StrEnum):
-    READ = "read"
-    INGEST = "ingest"
-    IDENTITY = "identity"
-    ADMIN = "admin"
 
 
 class Token(Record):
@@ -53,35 +47,6 @@ class Issued:
     token: Token
     secret: str
 
-
-@dataclass(frozen=True)
-class Viewer:
-    """Who is calling."""
-
-    id: str
-    name: str
-    scopes: frozenset[Scope]
-    person_id: str | None = None
-    expires_at: int | None = None
-    address: str | None = None
-
-    @property
-    def actor(self) -> Actor:
-        return Actor(self.id, self.address)
-
-    def may(self, *any_of: Scope) -> bool:
-        return Scope.ADMIN in self.scopes or not self.scopes.isdisjoint(any_of)
-
-    def require(self, *any_of: Scope) -> None:
-        if not self.may(*any_of):
-            raise Forbidden(f"This needs a token with the scope {' or '.join(any_of)}.")
-
-    def require_unbound(self) -> None:
-        if self.person_id:
-            raise Forbidden("A token that is bound to a person cannot ask this.")
-
-
-OPERATOR = Viewer(audit.COMMAND_LINE.id, "the command line", frozenset({Scope.ADMIN}))
 
 TOKENS = Listing(Token, "SELECT * FROM tokens WHERE kind <> 'link'", Order("tokens", {"created_at": int, "id": str}))
 

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from importlib.resources import files
 from typing import Any
 
-from whoswhere import ids
 from whoswhere.db.engine import Engine
 from whoswhere.db.session import Transaction
 from whoswhere.db.sqlite import SQLite
-from whoswhere.errors import UnusableDatabase
-from whoswhere.identity.senders import Sender, anonymous_id, canonical_sender
+from whoswhere.model import ids
+from whoswhere.model.errors import UnusableDatabase
+from whoswhere.model.senders import Sender, anonymous_id, canonical_sender
 
 _SEEN = "first_seen last_seen"
 _NAMED = "current_name current_name_seen metadata_json"

@@ -9,7 +9,7 @@ from whoswhere.db.migrate import migrate
 from whoswhere.db.session import Session, Transaction, bindable
 from whoswhere.db.sqlite import SQLite
 from whoswhere.db.writer import Writer
-from whoswhere.errors import Problem, UnusableDatabase
+from whoswhere.model.errors import Problem, UnusableDatabase
 
 T = TypeVar("T")
 Item = TypeVar("Item")

@@ -6,11 +6,11 @@ from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 
-from whoswhere import times
-from whoswhere.db import adopt
+from whoswhere.db import adopt, backfill
 from whoswhere.db.engine import Engine
 from whoswhere.db.session import Transaction
-from whoswhere.errors import Problem, UnusableDatabase
+from whoswhere.model import times
+from whoswhere.model.errors import Problem, UnusableDatabase
 
 _SCRIPTS = sorted(files("whoswhere.db").joinpath("migrations").iterdir(), key=lambda script: script.name)
 LATEST = int(_SCRIPTS[-1].name[:4])
@@ -75,7 +75,5 @@ async def _apply(tx: Transaction, version: int) -> None:
     if adopting:
         await adopt.take_over(tx, extras)
     if version == 5:
-        from whoswhere.lookup.terms import index_everything  # which itself needs this package
-
-        await index_everything(tx)
+        await backfill.index_names(tx)
     await tx.add("schema_version", version=version, applied_at=times.now())

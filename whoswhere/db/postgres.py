@@ -14,7 +14,7 @@ from typing import Any
 import asyncpg
 
 from whoswhere.db.engine import Conflict, Engine, Params, Row, in_chunks
-from whoswhere.errors import Unavailable, UnusableDatabase
+from whoswhere.model.errors import Unavailable, UnusableDatabase
 
 READERS = 8
 

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import msgspec
 
 from whoswhere.db.engine import Conflict, Engine, Params, Row
-from whoswhere.errors import Unavailable
-from whoswhere.text import storable
+from whoswhere.model.errors import Unavailable
+from whoswhere.model.text import storable
 
 
 class Record(msgspec.Struct, array_like=True, gc=False):

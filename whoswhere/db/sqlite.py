@@ -15,7 +15,7 @@ import aiosqlite
 import msgspec
 
 from whoswhere.db.engine import Engine, Params, Row, in_chunks
-from whoswhere.errors import Unavailable, UnusableDatabase
+from whoswhere.model.errors import Unavailable, UnusableDatabase
 
 READERS = 4
 _READER_PRAGMAS = ("mmap_size = 2000000000",)  # readers share the system's cache, and make no call for each page

@@ -10,7 +10,7 @@ from typing import Any
 
 from whoswhere.db.engine import Conflict, Engine
 from whoswhere.db.session import Transaction
-from whoswhere.errors import Overloaded, Problem, Unavailable
+from whoswhere.model.errors import Overloaded, Problem, Unavailable
 
 Handler = Callable[[Transaction, list[Any]], Awaitable[Sequence[Any]]]
 """Does the work for several items at once, and gives a result for each."""

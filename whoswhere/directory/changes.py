@@ -8,8 +8,8 @@ from whoswhere.directory.fold import Fold, Touch
 from whoswhere.directory.tables import MembershipRow
 from whoswhere.feed.log import ChangeKind, Entry
 from whoswhere.identity.enrol import Enrolled
-from whoswhere.identity.senders import Sender
-from whoswhere.ids import Prefix
+from whoswhere.model.ids import Prefix
+from whoswhere.model.senders import Sender
 
 _TABLES = {Prefix.SPACE: "delivery_spaces", Prefix.CONTAINER: "delivery_containers", Prefix.THREAD: "delivery_threads"}
 _STORED = " UNION ALL ".join(

@@ -10,13 +10,13 @@ from functools import lru_cache
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from whoswhere import ids
 from whoswhere.directory import tables
-from whoswhere.directory.events import MEMBERSHIP_KINDS, STATE_AFTER, Event, EventKind
 from whoswhere.directory.tables import MembershipRow, Table
 from whoswhere.identity.enrol import Enrolled
-from whoswhere.identity.senders import Sender
-from whoswhere.times import NEVER
+from whoswhere.model import ids
+from whoswhere.model.events import MEMBERSHIP_KINDS, STATE_AFTER, Event, EventKind
+from whoswhere.model.senders import Sender
+from whoswhere.model.times import NEVER
 
 Row = tuple[Any, ...]
 Events = Sequence[Event]

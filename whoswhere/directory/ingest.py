@@ -6,16 +6,16 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from whoswhere import times
 from whoswhere.db import Database, Transaction
-from whoswhere.directory import changes, tables
-from whoswhere.directory.events import Event
+from whoswhere.directory import changes, name_index, tables
 from whoswhere.directory.fold import Fold
 from whoswhere.feed import log
 from whoswhere.identity.enrol import Enrolled, enrol
 from whoswhere.identity.erasure import less_the_erased
-from whoswhere.identity.senders import Sender
-from whoswhere.lookup import messages, terms
+from whoswhere.lookup import messages
+from whoswhere.model import times
+from whoswhere.model.events import Event
+from whoswhere.model.senders import Sender
 
 _WORTH_A_THREAD = 200  # events
 _COMPUTER = ThreadPoolExecutor(1)
@@ -107,5 +107,5 @@ async def _index_names(
 ) -> None:
     touched = [(node, touch, before[node].name if node in before else None) for node, touch in fold.places.items()]
     touched += [(enrolled[sender].id, touch, enrolled[sender].name) for sender, touch in fold.senders.items()]
-    await terms.add(tx, {node: (touch.name, touch.names) for node, touch, had in touched if not had})
-    await terms.refresh(tx, [node for node, touch, had in touched if had and touch.names not in ([], [had])])
+    await name_index.add(tx, {node: (touch.name, touch.names) for node, touch, had in touched if not had})
+    await name_index.refresh(tx, [node for node, touch, had in touched if had and touch.names not in ([], [had])])

@@ -10,8 +10,8 @@ from dataclasses import replace
 from typing import Any
 
 from whoswhere.access.view import View
-from whoswhere.directory.events import MembershipAction
 from whoswhere.directory.records import MembershipEvent, Participant
+from whoswhere.model.events import MembershipAction
 from whoswhere.paging import Listing, Order, Page, Window
 
 _COLUMNS = """p.target_node, e.person_id, p.tiebreak, p.last_sender_name AS name, p.last_avatar_url AS avatar_url,

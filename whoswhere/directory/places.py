@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from whoswhere import ids
 from whoswhere.access.view import View
 from whoswhere.db.session import R
 from whoswhere.directory.records import Account, Container, NameRecord, Place, Space, Thread
-from whoswhere.ids import Prefix
+from whoswhere.model import ids
+from whoswhere.model.ids import Prefix
 from whoswhere.paging import Interleaved, Listing, Order, Page, Window
 
 BY_RECENCY = Order("places", {"recency": int, "id": str})

@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
-from whoswhere import ids
 from whoswhere.db.session import Record
+from whoswhere.model import ids
 
 
 class Activity(Record):

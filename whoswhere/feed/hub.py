@@ -10,15 +10,15 @@ from collections import Counter
 from collections.abc import AsyncGenerator, Awaitable, Callable, Hashable
 from contextlib import suppress
 
-from whoswhere import times
 from whoswhere.access import tokens
-from whoswhere.access.tokens import Viewer
 from whoswhere.access.view import View
 from whoswhere.db import Database, state
-from whoswhere.errors import Problem, Unauthenticated
 from whoswhere.feed import log
 from whoswhere.feed.log import Change, CursorExpired
 from whoswhere.feed.sharing import Shared
+from whoswhere.model import times
+from whoswhere.model.errors import Problem, Unauthenticated
+from whoswhere.model.viewer import Viewer
 from whoswhere.paging import MAX_PAGE, Window
 
 logger = logging.getLogger("whoswhere.feed")

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Hashable
 from typing import Any, TypeVar
 
-from whoswhere.errors import Unavailable
+from whoswhere.model.errors import Unavailable
 
 T = TypeVar("T")
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from whoswhere import times
 from whoswhere.db import Session, Transaction
+from whoswhere.model import times
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 
-from whoswhere.errors import Invalid
+from whoswhere.model.errors import Invalid
 
 
 class VerificationMethod(StrEnum):

@@ -11,10 +11,10 @@ from email.message import EmailMessage
 from email.utils import formatdate, make_msgid, parseaddr
 from urllib.parse import unquote, urlsplit
 
-from whoswhere import ids, times
-from whoswhere.errors import ErrorCode, Refusal
 from whoswhere.identity.contacts import VerificationMethod
-from whoswhere.text import printable
+from whoswhere.model import ids, times
+from whoswhere.model.errors import ErrorCode, Refusal
+from whoswhere.model.text import printable
 
 log = logging.getLogger("whoswhere.delivery")
 

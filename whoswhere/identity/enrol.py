@@ -2,11 +2,11 @@
 
 from collections.abc import Collection
 
-from whoswhere import ids
 from whoswhere.db import Transaction
 from whoswhere.db.session import Record
-from whoswhere.identity.senders import Sender, anonymous_id
-from whoswhere.ids import Prefix
+from whoswhere.model import ids
+from whoswhere.model.ids import Prefix
+from whoswhere.model.senders import Sender, anonymous_id
 
 
 class Enrolled(Record):

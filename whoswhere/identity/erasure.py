@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 import msgspec
 
-from whoswhere import audit, ids, times
-from whoswhere.audit import Action, Actor, Draft
+from whoswhere import audit
+from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Transaction, state
-from whoswhere.directory.events import ContainerKind, Event
-from whoswhere.errors import Unavailable
 from whoswhere.feed.log import ChangeKind
 from whoswhere.identity import likeness
 from whoswhere.identity.holdings import DIRECT_ROWS, OWN_ROWS, Holdings, holdings_of
 from whoswhere.identity.moves import announced
+from whoswhere.model import ids, times
+from whoswhere.model.errors import Unavailable
+from whoswhere.model.events import ContainerKind, Event
+from whoswhere.model.viewer import Actor
 
 log = logging.getLogger("whoswhere.erasure")
 

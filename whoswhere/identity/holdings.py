@@ -3,16 +3,18 @@
 from dataclasses import dataclass
 from typing import Any
 
-from whoswhere import audit, times
+from whoswhere import audit
 from whoswhere.access.view import View
-from whoswhere.audit import Action, Actor, Draft
+from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Transaction
 from whoswhere.directory import places
-from whoswhere.directory.events import ContainerKind
 from whoswhere.directory.records import Container
 from whoswhere.identity import identities, people
 from whoswhere.identity.identities import Identity
 from whoswhere.identity.people import Person
+from whoswhere.model import times
+from whoswhere.model.events import ContainerKind
+from whoswhere.model.viewer import Actor
 
 # By table, the rows that are the person's own.
 OWN_ROWS = {

@@ -1,17 +1,16 @@
 """Reading identities: one sender on one platform."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
 from enum import StrEnum
 
-from whoswhere import times
 from whoswhere.access.view import View
 from whoswhere.db import Session
 from whoswhere.directory.places import name_listing
 from whoswhere.directory.records import Activity
-from whoswhere.errors import NotFound
 from whoswhere.identity.attempts import WRONG_CODES
-from whoswhere.identity.senders import canonical_sender
+from whoswhere.model import times
+from whoswhere.model.errors import NotFound
+from whoswhere.model.senders import IdentityRef, canonical_sender
 from whoswhere.paging import Listing, Order
 
 
@@ -19,22 +18,6 @@ class VerificationStatus(StrEnum):
     ANONYMOUS = "anonymous"
     PENDING = "pending"
     VERIFIED = "verified"
-
-
-@dataclass(frozen=True)
-class IdentityRef:
-    platform: str
-    sender_id: str
-    space_id: str | None = None
-
-    @classmethod
-    def of(cls, address: str) -> "IdentityRef":
-        """`platform:sender`, or `slack:workspace:sender`."""
-        platform, _, sender_id = address.partition(":")
-        if platform.lower() == "slack" and ":" in sender_id:
-            space_id, _, sender_id = sender_id.partition(":")
-            return cls(platform, sender_id, space_id)
-        return cls(platform, sender_id)
 
 
 class Identity(Activity):

@@ -10,11 +10,11 @@ from functools import cached_property
 from itertools import combinations
 from math import prod
 
-from whoswhere import ids
 from whoswhere.db import Database, Transaction
 from whoswhere.db.session import Record
-from whoswhere.ids import Prefix
-from whoswhere.text import fold
+from whoswhere.model import ids
+from whoswhere.model.ids import Prefix
+from whoswhere.model.text import fold
 
 MAX_SHARERS = 5
 CHUNK = 1_000

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from whoswhere.access.view import View
-from whoswhere.audit import Actor
 from whoswhere.db import Database
-from whoswhere.errors import Invalid, Refusal
 from whoswhere.identity import identities, merges, people, profiles
+from whoswhere.model.errors import Invalid, Refusal
+from whoswhere.model.viewer import Actor
 from whoswhere.sources.reading import dig
 
 

@@ -6,18 +6,21 @@ Nothing here touches a directory row, so the cost does not depend on how much an
 from collections.abc import Collection
 from enum import StrEnum
 
-from whoswhere import audit, ids, times
+from whoswhere import audit
 from whoswhere.access.view import View
-from whoswhere.audit import Action, Actor, Draft
+from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Transaction, state
 from whoswhere.db.session import Record
-from whoswhere.errors import ErrorCode, NotFound, Refusal
 from whoswhere.feed.log import ChangeKind
 from whoswhere.identity import identities, people
-from whoswhere.identity.identities import Identity, IdentityRef
+from whoswhere.identity.identities import Identity
 from whoswhere.identity.moves import announced
 from whoswhere.identity.people import Person
-from whoswhere.ids import Prefix
+from whoswhere.model import ids, times
+from whoswhere.model.errors import ErrorCode, NotFound, Refusal
+from whoswhere.model.ids import Prefix
+from whoswhere.model.senders import IdentityRef
+from whoswhere.model.viewer import Actor
 from whoswhere.paging import Listing, Order
 
 

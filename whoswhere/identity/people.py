@@ -15,10 +15,10 @@ from whoswhere.db.session import Record
 from whoswhere.directory.participants import newest
 from whoswhere.directory.places import CONTAINERS
 from whoswhere.directory.records import Container
-from whoswhere.errors import NotFound
 from whoswhere.identity.identities import SAME_ENTITY
+from whoswhere.model.errors import NotFound
+from whoswhere.model.times import NEVER
 from whoswhere.paging import Listing, Order, Page, Window
-from whoswhere.times import NEVER
 
 PREFERENCE = "preferences."
 """A profile is flat, so that a merge unites preferences key by key as it does the other fields."""

@@ -9,16 +9,17 @@ from typing import Any
 
 from whoswhere import audit
 from whoswhere.access.view import View
-from whoswhere.audit import Action, Actor, Draft
+from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Transaction
 from whoswhere.db.session import Record
-from whoswhere.directory.parse import MAX_METADATA_BYTES, MAX_NAME, MAX_URL, camel_case
-from whoswhere.errors import Invalid
+from whoswhere.directory.name_index import index_profile
 from whoswhere.identity import people
 from whoswhere.identity.identities import SAME_ENTITY
 from whoswhere.identity.people import PREFERENCE, Person
-from whoswhere.lookup.terms import index_profile
-from whoswhere.text import canonical_json
+from whoswhere.model.errors import Invalid
+from whoswhere.model.fields import MAX_METADATA_BYTES, MAX_NAME, MAX_URL, camel_case
+from whoswhere.model.text import canonical_json
+from whoswhere.model.viewer import Actor
 
 MAX_TAGS = 100
 

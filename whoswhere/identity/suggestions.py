@@ -2,15 +2,17 @@
 
 import re
 
-from whoswhere import audit, times
+from whoswhere import audit
 from whoswhere.access.view import View
-from whoswhere.audit import Action, Actor, Draft
+from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Transaction
 from whoswhere.db.session import Record
-from whoswhere.directory.parse import MAX_NAME
-from whoswhere.errors import Invalid, NotFound
 from whoswhere.identity import likeness, merges, people
 from whoswhere.identity.merges import Merge
+from whoswhere.model import times
+from whoswhere.model.errors import Invalid, NotFound
+from whoswhere.model.fields import MAX_NAME
+from whoswhere.model.viewer import Actor
 from whoswhere.paging import Listing, Order
 
 

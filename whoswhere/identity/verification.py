@@ -6,19 +6,22 @@ import secrets
 from dataclasses import dataclass, field
 from functools import partial
 
-from whoswhere import audit, times
+from whoswhere import audit
 from whoswhere.access.view import View
-from whoswhere.audit import Action, Actor, Draft
+from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Transaction, state
 from whoswhere.db.session import Record
-from whoswhere.errors import ErrorCode, Refusal
 from whoswhere.feed.log import ChangeKind
 from whoswhere.identity import attempts, identities, merges
 from whoswhere.identity.contacts import VerificationMethod, deliverable, oauth_contact
 from whoswhere.identity.delivery import Courier, Letter
-from whoswhere.identity.identities import Identity, IdentityRef
+from whoswhere.identity.identities import Identity
 from whoswhere.identity.merges import MergeCause
 from whoswhere.identity.moves import announced
+from whoswhere.model import times
+from whoswhere.model.errors import ErrorCode, Refusal
+from whoswhere.model.senders import IdentityRef
+from whoswhere.model.viewer import Actor
 
 LINK_ALPHABET = "23456789ABCDEFGHJKMNPQRSTUVWXYZ"  # no 0, O, 1, I or L
 _LINKED = "link"  # the method of a proof that has no contact

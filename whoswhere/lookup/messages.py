@@ -1,18 +1,20 @@
 """The message log. It is off unless asked for, and the directory never depends on it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from whoswhere import audit, ids, times
+from whoswhere import audit
 from whoswhere.access.view import View
-from whoswhere.audit import Action, Actor, Draft
+from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Transaction, state
 from whoswhere.db.session import Record
 from whoswhere.directory import places
-from whoswhere.directory.events import Event, EventKind, event_key
-from whoswhere.directory.parse import read_content
-from whoswhere.errors import ErrorCode, NotFound, Refusal
-from whoswhere.ids import Prefix
+from whoswhere.model import ids, times
+from whoswhere.model.errors import ErrorCode, NotFound, Refusal
+from whoswhere.model.events import Event, EventKind, event_key
+from whoswhere.model.fields import read_content
+from whoswhere.model.ids import Prefix
+from whoswhere.model.viewer import Actor
 from whoswhere.paging import Listing, Order
 
 _MOST_WORDS = 32
@@ -29,16 +31,6 @@ class Message(Record):
     text: str | None
     edited_at: int | None
     deleted_at: int | None
-
-
-@dataclass(frozen=True)
-class Correction:
-    """A platform's word that a message was edited, or with no text, deleted."""
-
-    container_id: str
-    event_id: str
-    at: int
-    text: str | None
 
 
 MESSAGES = Listing(

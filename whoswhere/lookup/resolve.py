@@ -6,9 +6,9 @@ from typing import Any
 from whoswhere.access.view import View
 from whoswhere.directory import places
 from whoswhere.identity import identities, people
-from whoswhere.ids import Prefix
 from whoswhere.lookup.search import Among, SearchHit, best_of_each, search
-from whoswhere.lookup.terms import Closeness
+from whoswhere.model.ids import Prefix
+from whoswhere.model.terms import Closeness
 
 MOST_CANDIDATES = 25
 

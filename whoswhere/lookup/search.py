@@ -10,9 +10,9 @@ from whoswhere.db.session import Record
 from whoswhere.directory import places
 from whoswhere.directory.places import PlaceFilter
 from whoswhere.identity import identities, people
-from whoswhere.ids import Prefix
-from whoswhere.lookup import terms
-from whoswhere.lookup.terms import Closeness
+from whoswhere.model import terms
+from whoswhere.model.ids import Prefix
+from whoswhere.model.terms import Closeness
 from whoswhere.paging import Listing
 
 # With fewer matches than this, all are fetched and sorted. With more, it is quicker to go down the most recently

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from typing import IO, Any
 
-from whoswhere.directory.events import Event
+from whoswhere.model.events import Event
+from whoswhere.model.text import load_json
 from whoswhere.sources.files import UNDECODED, Input, is_undecoded
 from whoswhere.sources.jsonstream import JsonStream
 from whoswhere.sources.reading import MAX_RECORD, TOO_LARGE, Fields, Options, Rejected, checked, dig
-from whoswhere.text import load_json
 
 _AN_EVENT_KEY = re.compile(r'"(event_id|eventId|container_id|containerId|peer_id|routing|platform)"\s*:')
 _INDENTED_OBJECT = re.compile(r'\{[ \t]*[\r\n]\s*"')

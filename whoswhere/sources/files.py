@@ -15,7 +15,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, cast
 
-from whoswhere.errors import Invalid
+from whoswhere.model.errors import Invalid
 from whoswhere.sources.reading import Unreadable
 
 HEAD = 64 * 1024

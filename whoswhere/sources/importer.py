@@ -6,9 +6,10 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from whoswhere.access.carrying import AccessList, carry_over
-from whoswhere.directory.events import Event
+from whoswhere.access.carrying import carry_over
 from whoswhere.directory.ingest import Batch, Ingestor
+from whoswhere.model.access import AccessList
+from whoswhere.model.events import Event
 from whoswhere.sources.reading import Item, Notice, Rejected
 
 BATCH_EVENTS = 30_000  # more would be quicker, but two batches must fit in 300 MB

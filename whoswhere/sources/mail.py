@@ -10,8 +10,8 @@ from email.parser import HeaderParser
 from email.utils import getaddresses, parsedate_to_datetime
 from typing import NamedTuple
 
-from whoswhere import ids, times
-from whoswhere.directory.parse import MAX_CONTENT_BYTES, MAX_NAME
+from whoswhere.model import ids, times
+from whoswhere.model.fields import MAX_CONTENT_BYTES, MAX_NAME
 from whoswhere.sources.reading import time_or_none
 
 _MOST_RECIPIENTS = 50

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from whoswhere import ids
+from whoswhere.model import ids
 from whoswhere.sources.files import Input
 from whoswhere.sources.mail import Mail, read_mail
 from whoswhere.sources.reading import (

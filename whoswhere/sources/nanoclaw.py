@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from whoswhere import ids
-from whoswhere.access.agents import name_key
-from whoswhere.access.carrying import AccessList
-from whoswhere.access.grants import Role, SenderPolicy
-from whoswhere.identity.identities import IdentityRef
+from whoswhere.model import ids
+from whoswhere.model.access import AccessList, Role, SenderPolicy
+from whoswhere.model.senders import IdentityRef
+from whoswhere.model.text import name_key
 from whoswhere.sources.reading import Fields, Options, exact, fact
 from whoswhere.sources.tables import Row, Tables
 

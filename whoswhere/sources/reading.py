@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from whoswhere import ids
-from whoswhere.access.carrying import AccessList
-from whoswhere.directory.events import Event
-from whoswhere.directory.parse import DEFAULT_ACCOUNT, parse_event, read_timestamp
-from whoswhere.errors import Invalid, Problem
+from whoswhere.model import ids
+from whoswhere.model.access import AccessList
+from whoswhere.model.errors import Invalid, Problem
+from whoswhere.model.events import Event
+from whoswhere.model.fields import DEFAULT_ACCOUNT, parse_event, read_timestamp
 
 MAX_RECORD = 16 * 1024 * 1024
 TOO_LARGE = "the record is larger than the limit of 16 MB"

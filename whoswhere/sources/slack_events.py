@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from whoswhere.lookup.messages import Correction
+from whoswhere.model.events import Correction
 from whoswhere.sources import slack
 from whoswhere.sources.reading import Fields, dig, fact, members, text, time_or_none
 

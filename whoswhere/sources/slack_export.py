@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from whoswhere.directory.events import Event
+from whoswhere.model.events import Event
 from whoswhere.sources import slack
 from whoswhere.sources.archive import Archive, composed, open_folder, open_zip
 from whoswhere.sources.files import Input

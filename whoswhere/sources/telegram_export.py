@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
-from whoswhere import times
+from whoswhere.model import times
 from whoswhere.sources import telegram
 from whoswhere.sources.files import Input
 from whoswhere.sources.jsonstream import JsonStream, Records

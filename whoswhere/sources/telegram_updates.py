@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from whoswhere import times
-from whoswhere.lookup.messages import Correction
+from whoswhere.model import times
+from whoswhere.model.events import Correction
 from whoswhere.sources import telegram
 from whoswhere.sources.reading import Fields, dig, fact, members, text, time_or_none
 

@@ -68,3 +68,7 @@ def _storable_tree(value: Any, depth: int) -> Any:
     if isinstance(value, list):
         return [_storable_tree(item, depth + 1) for item in value]
     return float(value) if isinstance(value, Decimal) else value
+
+
+def name_key(name: str) -> str:
+    return unicodedata.normalize("NFKC", name.strip()).casefold()

@@ -1,11 +1,12 @@
 """The event: the one form in which anything enters the directory."""
 
+from dataclasses import dataclass
 from enum import StrEnum
 
 import msgspec
 
-from whoswhere import ids
-from whoswhere.identity.senders import Sender
+from whoswhere.model import ids
+from whoswhere.model.senders import Sender
 
 
 class EventKind(StrEnum):
@@ -91,3 +92,13 @@ class Event(msgspec.Struct, kw_only=True, gc=False):
 
 def event_key(platform: str, account_id: str, container_id: str | None, event_id: str) -> str:
     return ids.digest(platform, account_id, container_id or "", event_id)
+
+
+@dataclass(frozen=True)
+class Correction:
+    """A platform's word that a message was edited, or with no text, deleted."""
+
+    container_id: str
+    event_id: str
+    at: int
+    text: str | None

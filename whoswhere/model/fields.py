@@ -7,11 +7,11 @@ from enum import StrEnum
 from functools import lru_cache
 from typing import Any
 
-from whoswhere import times
-from whoswhere.directory.events import ContainerKind, Event, EventKind
-from whoswhere.errors import Invalid
-from whoswhere.identity.senders import canonical_sender
-from whoswhere.text import canonical_json, storable
+from whoswhere.model import times
+from whoswhere.model.errors import Invalid
+from whoswhere.model.events import ContainerKind, Event, EventKind
+from whoswhere.model.senders import canonical_sender
+from whoswhere.model.text import canonical_json, storable
 
 DEFAULT_ACCOUNT = "default"
 MAX_ID = 512

@@ -1,10 +1,11 @@
 """What makes two mentions of a sender one identity."""
 
 import re
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from whoswhere import ids
+from whoswhere.model import ids
 
 _PLACEHOLDERS = frozenset({"", "unknown", "null", "none", "undefined", "nan", "anonymous", "[object object]"})
 # A number, with or without a device and a server. The digits of a @lid are not a phone number.
@@ -37,3 +38,19 @@ def canonical_sender(platform: str, space_id: str | None, sender_id: str | None)
 
 def anonymous_id(platform: str, sender_id: str) -> str:
     return _UNSAFE_IN_A_PATH.sub("_", f"anon_{platform}_{sender_id}")
+
+
+@dataclass(frozen=True)
+class IdentityRef:
+    platform: str
+    sender_id: str
+    space_id: str | None = None
+
+    @classmethod
+    def of(cls, address: str) -> "IdentityRef":
+        """`platform:sender`, or `slack:workspace:sender`."""
+        platform, _, sender_id = address.partition(":")
+        if platform.lower() == "slack" and ":" in sender_id:
+            space_id, _, sender_id = sender_id.partition(":")
+            return cls(platform, sender_id, space_id)
+        return cls(platform, sender_id)

@@ -4,7 +4,7 @@ import os
 from enum import StrEnum
 from hashlib import blake2b
 
-from whoswhere import times
+from whoswhere.model import times
 
 
 class Prefix(StrEnum):

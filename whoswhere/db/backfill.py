@@ -1,0 +1,34 @@
+"""The steps of migrations that SQL cannot do. Each names its own tables, so later formats do not change it."""
+
+from collections import defaultdict
+
+from whoswhere.db.session import Transaction
+from whoswhere.model.terms import Names, index_rows
+from whoswhere.model.text import load_json
+
+_NAMED = [
+    ("delivery_spaces", "current_name", "delivery_space_names"),
+    ("delivery_containers", "current_name", "delivery_container_names"),
+    ("delivery_threads", "current_name", "delivery_thread_names"),
+    ("contacts", "sender_name", "contact_names"),
+]
+
+
+async def index_names(tx: Transaction) -> None:
+    """Format 5 has a search index."""
+    for table, current, history in _NAMED:
+        last = ""
+        while nodes := await tx.column(f"SELECT id FROM {table} WHERE id > :last ORDER BY id LIMIT 5000", last=last):
+            names: dict[tuple[str, str], list[str]] = defaultdict(list)
+            sql = f"SELECT o.id, o.{current}, n.name FROM {table} o CROSS JOIN {history} n WHERE n.owner = o.id"
+            for node, now, name in await tx.rows(f"{sql} AND o.id = ANY(:nodes)", nodes=nodes):
+                names[node, now].append(name)
+            await _index(tx, {node: (now, all_names) for (node, now), all_names in names.items()})
+            last = nodes[-1]
+    for person_id, profile_json in await tx.rows("SELECT id, profile_json FROM people WHERE profile_json <> '{}'"):
+        if name := load_json(profile_json).get("display_name"):
+            await _index(tx, {person_id: (name, [name])})
+
+
+async def _index(tx: Transaction, owners: dict[str, Names]) -> None:
+    await tx.add_many("search_terms", "shelf, term, owner", index_rows(owners))

@@ -1,0 +1,1 @@
+"""The vocabulary: events, ids, text, times, errors, the viewer. It depends on nothing else of ours."""
