@@ -10,15 +10,15 @@ from resolvers.nodes import node_field
 from resolvers.types.common import After, DateTime, First, Node, Payload, connection
 from resolvers.types.people import READ_OR_IDENTITY, Identity, IdentityRef
 from resolvers.types.places import Container, Target, person_field, place_field
-from whoswhere import audit
 from whoswhere.access import admission, decisions, grants
 from whoswhere.access.admission import ApprovalStatus
+from whoswhere.db.paging import Page, Window
 from whoswhere.directory import records
 from whoswhere.identity import people
+from whoswhere.logs import audit
 from whoswhere.model import verdicts
 from whoswhere.model.access import Role, SenderPolicy
 from whoswhere.model.viewer import Scope
-from whoswhere.paging import Page, Window
 
 strawberry.enum(
     Role,

@@ -13,10 +13,10 @@ from resolvers.types.places import Container, Target, node_ids
 from whoswhere.access import agents, routing
 from whoswhere.access.agents import AgentChanges, AgentStatus
 from whoswhere.access.routing import RoutePolicy
-from whoswhere.audit import Action
+from whoswhere.db.paging import Page, Window
 from whoswhere.directory import records
+from whoswhere.logs.audit import Action
 from whoswhere.model import verdicts
-from whoswhere.paging import Page, Window
 
 strawberry.enum(AgentStatus, description="Only an ACTIVE agent may send, or be sent to.")
 strawberry.enum(RoutePolicy, description="Whether one agent may hand work to another. With no route, it may not.")

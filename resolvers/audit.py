@@ -7,8 +7,8 @@ import strawberry
 from resolvers.context import Info
 from resolvers.fields import ADMIN, arg, doc, input_type, object_type, root_field
 from resolvers.types.common import After, DateTime, First, connection, read_time
-from whoswhere import audit
-from whoswhere.paging import Page, Window
+from whoswhere.db.paging import Page, Window
+from whoswhere.logs import audit
 
 
 @object_type

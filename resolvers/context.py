@@ -10,8 +10,8 @@ from strawberry.dataloader import DataLoader
 
 from whoswhere.access.bound import BoundView
 from whoswhere.access.tokens import Token, presented
-from whoswhere.access.view import View
 from whoswhere.db import Database
+from whoswhere.db.view import View
 from whoswhere.directory.ingest import Ingestor
 from whoswhere.feed.hub import Hub
 from whoswhere.identity.verification import Verifier

@@ -6,10 +6,10 @@ from resolvers.context import Info
 from resolvers.fields import arg, object_type, root_field
 from resolvers.types.common import After, First, connection
 from resolvers.types.places import Account, Container, PlaceFilter, Space, Target, Thread, place_filter
+from whoswhere.db.paging import Page, Window
 from whoswhere.directory import places, records
 from whoswhere.model import ids
 from whoswhere.model.fields import DEFAULT_ACCOUNT
-from whoswhere.paging import Page, Window
 
 Filter = Annotated[PlaceFilter | None, arg("Only the places that match.")]
 Platform = Annotated[str, arg("Such as slack or telegram, in any letter case.")]

@@ -13,14 +13,14 @@ from resolvers.nodes import load_nodes, node_field
 from resolvers.types.common import After, DateTime, First, Node, connection
 from resolvers.types.people import Merge, Person
 from resolvers.types.places import Target, place_field, place_filter
-from whoswhere.access.view import View
+from whoswhere.db.paging import Page, Window
+from whoswhere.db.view import View
 from whoswhere.directory.places import PlaceFilter
-from whoswhere.feed import log
-from whoswhere.feed.log import ChangeKind
 from whoswhere.identity import moves, people
+from whoswhere.logs import feed
+from whoswhere.logs.feed import ChangeKind
 from whoswhere.model.events import MembershipAction
 from whoswhere.model.viewer import Scope
-from whoswhere.paging import Page, Window
 
 strawberry.enum(
     ChangeKind,
@@ -29,9 +29,9 @@ strawberry.enum(
 )
 
 From = Annotated[str | None, arg("A feedCursor, or the cursor of the last change received. Default: start now.")]
-Runs = AsyncGenerator[list[log.Change], None]
+Runs = AsyncGenerator[list[feed.Change], None]
 """Events come in runs, so that a busy server wakes each subscriber once for several. `streams` answers each."""
-Changes = strawberry.Parent[list[log.Change]]
+Changes = strawberry.Parent[list[feed.Change]]
 
 
 @object_type
@@ -96,9 +96,9 @@ class FeedQueries:
         return info.context.feed_cursor
 
     @root_field(connection(Change))
-    async def changes(self, info: Info, first: First = 25, after: After = None) -> Page[log.Change]:
+    async def changes(self, info: Info, first: First = 25, after: After = None) -> Page[feed.Change]:
         """Changes, oldest first. after also takes a feedCursor. Without it they start from the oldest that is kept."""
-        return await log.page(info.context.view, Window(first, after))
+        return await feed.page(info.context.view, Window(first, after))
 
 
 @object_type
@@ -114,23 +114,23 @@ class Subscription:
     @subscription(Change)
     async def changes(self, info: Info, after: From = None) -> Runs:
         """Every change."""
-        return _follow(info.context, after, "", log.visible)
+        return _follow(info.context, after, "", feed.visible)
 
 
-Select = Callable[[View, list[log.Change]], Awaitable[list[log.Change]]]
+Select = Callable[[View, list[feed.Change]], Awaitable[list[feed.Change]]]
 
 
 def _follow(context: Context, after: str | None, key: str, select: Select) -> Runs:
     services, viewer = context.services, context.viewer
     viewer.require(Scope.READ)
 
-    async def selected(changes: list[log.Change]) -> list[log.Change]:
+    async def selected(changes: list[feed.Change]) -> list[feed.Change]:
         return await select(Context(services, viewer).view, changes)
 
     return services.hub.follow(viewer, after, (key, viewer.person_id), selected)
 
 
-async def _target_updates(wanted: PlaceFilter, view: View, changes: list[log.Change]) -> list[log.Change]:
+async def _target_updates(wanted: PlaceFilter, view: View, changes: list[feed.Change]) -> list[feed.Change]:
     updates = [change for change in changes if change.kind == ChangeKind.TARGET_UPDATED]
     matching = await wanted.targets().by_id(view, [update.node_id for update in updates])
     return [update for update in updates if update.node_id in matching]

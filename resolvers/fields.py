@@ -9,10 +9,10 @@ from strawberry.extensions import FieldExtension
 from strawberry.types.field import StrawberryField
 
 from resolvers.context import Info
-from whoswhere import audit
+from whoswhere.db.paging import Page
+from whoswhere.logs import audit
 from whoswhere.model.errors import Forbidden, Refusal
 from whoswhere.model.viewer import Scope
-from whoswhere.paging import Page
 
 T = TypeVar("T")
 Resolver = Callable[..., Awaitable[Any]]

@@ -21,8 +21,8 @@ from graphql import (
     parse,
 )
 
+from whoswhere.db.paging import MAX_PAGE
 from whoswhere.model.errors import LimitExceeded
-from whoswhere.paging import MAX_PAGE
 
 MAX_DEPTH = 30
 MAX_TOKENS = 100_000

@@ -10,12 +10,12 @@ from resolvers.fields import arg, doc, input_type, mutation, object_type, root_f
 from resolvers.types.common import After, First, Node, Payload, connection
 from resolvers.types.messages import Message
 from resolvers.types.places import place_filter
-from whoswhere.audit import Action
+from whoswhere.db.paging import Page, Window
+from whoswhere.logs.audit import Action
 from whoswhere.lookup import messages, resolve, search
 from whoswhere.model.errors import Invalid
 from whoswhere.model.fields import DEFAULT_ACCOUNT
 from whoswhere.model.viewer import Scope
-from whoswhere.paging import Page, Window
 
 Text = Annotated[str, arg("Plain text: no character in it is an operator or a wildcard.")]
 

@@ -9,14 +9,14 @@ from resolvers.context import Context, Info
 from resolvers.fields import ADMIN, READ, arg, level_field, object_type, root_field
 from resolvers.types.common import Node
 from whoswhere.access import admission, agents, grants
-from whoswhere.access.view import View
+from whoswhere.db.paging import Listing
+from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.identity import identities, merges, people, suggestions
 from whoswhere.lookup import messages
 from whoswhere.model.errors import Invalid
 from whoswhere.model.ids import Prefix
 from whoswhere.model.viewer import Scope
-from whoswhere.paging import Listing
 
 Load = Callable[[View, Sequence[str]], Awaitable[Sequence[Any]]]
 

@@ -19,7 +19,7 @@ from graphql import (
 from resolvers import limits
 from resolvers.context import Context, Services
 from resolvers.schema import Schema
-from whoswhere.feed import log as change_log
+from whoswhere.logs import feed
 from whoswhere.model.errors import LimitExceeded, Problem
 from whoswhere.model.viewer import Viewer
 
@@ -93,7 +93,7 @@ async def execute(operation: Operation, services: Services, viewer: Viewer) -> A
     try:
         async with asyncio.timeout(seconds):
             if "feedCursor" in operation.root_fields:  # first, so that whatever is read after it is no older
-                context.feed_cursor = (await change_log.extent(services.db)).cursor
+                context.feed_cursor = (await feed.extent(services.db)).cursor
             result = await operation.schema.execute(
                 operation.query,
                 operation.variables,

@@ -9,10 +9,10 @@ from resolvers.fields import ADMIN, arg, doc, input_type, mutation, object_type,
 from resolvers.types.common import JSON, After, First, Payload, connection
 from resolvers.types.people import READ_OR_IDENTITY, Identity, IdentityFilter, IdentityRef, Merge, Person
 from resolvers.verification import IdentityPayload, Ref
-from whoswhere.audit import Action
+from whoswhere.db.paging import Page, Window
 from whoswhere.identity import erasure, holdings, identities, merges, people, profiles
+from whoswhere.logs.audit import Action
 from whoswhere.model.viewer import Scope
-from whoswhere.paging import Page, Window
 
 PersonId = Annotated[strawberry.ID, arg("A person's node id or persistent id.")]
 Force = Annotated[bool, arg("Merge them even if both are verified.")]

@@ -21,7 +21,7 @@ from strawberry.utils.await_maybe import await_maybe
 from resolvers import limits, operations
 from resolvers.context import Context, Services
 from resolvers.operations import Answer, BadOperation, Operation
-from whoswhere.feed.log import Change
+from whoswhere.logs.feed import Change
 from whoswhere.model import ids
 from whoswhere.model.errors import LimitExceeded, Unavailable
 from whoswhere.model.viewer import Viewer

@@ -9,9 +9,9 @@ from resolvers.fields import ADMIN, arg, doc, level_field, mutation, object_type
 from resolvers.people import Force, MergePayload
 from resolvers.types.common import After, DateTime, First, Node, Payload, connection
 from resolvers.types.people import Person
-from whoswhere.audit import Action
+from whoswhere.db.paging import Page, Window
 from whoswhere.identity import likeness, people, suggestions
-from whoswhere.paging import Page, Window
+from whoswhere.logs.audit import Action
 
 SuggestionId = Annotated[strawberry.ID, arg("The suggestion's id.")]
 Value = Annotated[str, arg("An e-mail address, a phone number or a name.")]

@@ -10,7 +10,7 @@ from resolvers.people import PersonId
 from resolvers.types.common import DateTime, Payload
 from resolvers.types.places import person_field
 from whoswhere.access import tokens
-from whoswhere.audit import Action
+from whoswhere.logs.audit import Action
 from whoswhere.model.viewer import Scope
 from whoswhere.model.viewer import Viewer as Caller
 

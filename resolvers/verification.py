@@ -6,9 +6,9 @@ from resolvers.context import Info
 from resolvers.fields import arg, doc, mutation, object_type
 from resolvers.types.common import DateTime, Payload
 from resolvers.types.people import Identity, IdentityRef
-from whoswhere.audit import Action
 from whoswhere.identity import identities
 from whoswhere.identity.contacts import VerificationMethod
+from whoswhere.logs.audit import Action
 from whoswhere.model.viewer import Scope
 
 Ref = Annotated[IdentityRef, arg("The identity concerned. It must have been seen in an event.")]

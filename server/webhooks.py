@@ -13,8 +13,8 @@ from starlette.responses import Response
 
 from server.web import json_response, read_body, services_of, settings_of
 from whoswhere.access.tokens import is_same_secret
-from whoswhere.access.view import View
 from whoswhere.db import Transaction
+from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.lookup import messages
 from whoswhere.model import ids, times

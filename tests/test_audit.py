@@ -1,8 +1,8 @@
 import pytest
 
 from tests.support import code_of, event, mutation_text
-from whoswhere import audit
 from whoswhere.housekeeping import Retention, tidy
+from whoswhere.logs import audit
 from whoswhere.model import times
 from whoswhere.model.viewer import Scope, Viewer
 

@@ -5,10 +5,9 @@ import logging
 from dataclasses import dataclass
 from functools import partial
 
-from whoswhere import audit
 from whoswhere.db import Database, Transaction
-from whoswhere.feed import log as change_log
 from whoswhere.identity import erasure, likeness
+from whoswhere.logs import audit, feed
 from whoswhere.lookup import messages
 from whoswhere.model import times
 from whoswhere.model.errors import Problem
@@ -50,7 +49,7 @@ async def tidy(db: Database, retention: Retention) -> None:
     await db.write(drop_expired)
     for days, prune in (
         (retention.audit, audit.prune),
-        (retention.feed, change_log.prune),
+        (retention.feed, feed.prune),
         (retention.messages, messages.prune),
     ):
         while days and await db.write(partial(prune, before=now - int(days * times.DAY))):

@@ -1,9 +1,8 @@
 """Checking a database: its files, and what must always be true of its rows."""
 
-from whoswhere import audit
 from whoswhere.db import Database
-from whoswhere.feed import log
 from whoswhere.identity.merges import HAS_SIBLINGS
+from whoswhere.logs import audit, feed
 
 _PARTICIPANTS = "delivery_container_participants"
 _SAME_ENTITY = "e.entity_id = x.entity_id AND e.platform = x.platform"
@@ -65,7 +64,7 @@ async def problems(db: Database) -> list[str]:
         for what, rows in _BROKEN.items():
             if count := await snapshot.value(f"SELECT COUNT(*) FROM {rows}"):
                 found.append(f"{what}: {count:,}")
-        extent = await log.extent(snapshot)
+        extent = await feed.extent(snapshot)
         [(kept, last)] = await snapshot.rows("SELECT COUNT(*), MAX(seq) FROM changes")
         if (kept, last or extent.head) != (extent.head - extent.floor, extent.head):
             found.append("the change log has gaps")

@@ -8,9 +8,9 @@ from graphql import value_from_ast_untyped
 
 from resolvers.context import Info
 from resolvers.fields import ANY_SCOPE, arg, doc, interface, level_field, object_type
-from whoswhere import paging
+from whoswhere.db import paging
+from whoswhere.db.paging import Page
 from whoswhere.model import errors, times
-from whoswhere.paging import Page
 
 T = TypeVar("T")
 DateTime = NewType("DateTime", int)

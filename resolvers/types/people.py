@@ -8,13 +8,13 @@ from resolvers.context import Info
 from resolvers.fields import ANY_SCOPE, arg, doc, input_type, level_field, object_type
 from resolvers.types.common import JSON, After, DateTime, First, Node, connection
 from resolvers.types.places import Activity, Container, NameRecord, Participant, node_ids, person_field
+from whoswhere.db.paging import Page, Window
 from whoswhere.directory import participants, records
 from whoswhere.identity import identities, merges, people, profiles
 from whoswhere.identity.contacts import VerificationMethod
 from whoswhere.identity.identities import VerificationStatus
 from whoswhere.model import senders
 from whoswhere.model.viewer import Scope
-from whoswhere.paging import Page, Window
 
 strawberry.enum(VerificationStatus, description="PENDING while a code that was sent can still be confirmed.")
 

@@ -9,13 +9,13 @@ from resolvers.context import Info
 from resolvers.fields import READ, doc, input_type, interface, level_field, object_type
 from resolvers.types.common import JSON, After, DateTime, First, Node, connection, read_time, type_in
 from whoswhere.access import grants
+from whoswhere.db.paging import Page, Window
 from whoswhere.directory import participants, places, records
 from whoswhere.identity import people
 from whoswhere.lookup import messages
 from whoswhere.model.access import SenderPolicy
 from whoswhere.model.events import ContainerKind, MembershipAction, ParticipantState
 from whoswhere.model.viewer import Scope
-from whoswhere.paging import Page, Window
 
 strawberry.enum(
     ContainerKind, description="DM is one to one. DIRECT is the host's own web chat or API, and not a platform's."

@@ -11,8 +11,8 @@ from server.settings import load_settings
 from whoswhere.access import admission, agents, decisions, grants
 from whoswhere.access.admission import ApprovalStatus
 from whoswhere.access.decisions import Action
-from whoswhere.access.view import View
 from whoswhere.db import Database
+from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.identity import identities
 from whoswhere.model.access import Role

@@ -5,7 +5,7 @@ import typer
 from server import wiring
 from server.cli.terminal import Db, awaited, say
 from server.settings import load_settings
-from whoswhere import audit
+from whoswhere.logs import audit
 
 app = typer.Typer(help="The audit log.", no_args_is_help=True)
 

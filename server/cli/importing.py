@@ -15,7 +15,7 @@ from server import wiring
 from server.cli.terminal import AsJson, Db, awaited, counted, say, say_json, warn
 from server.settings import load_settings
 from server.tuning import tune_interpreter
-from whoswhere import audit
+from whoswhere.logs import audit
 from whoswhere.model.errors import Invalid, Problem
 from whoswhere.model.fields import DEFAULT_ACCOUNT, read_id
 from whoswhere.model.viewer import COMMAND_LINE

@@ -7,12 +7,12 @@ import typer
 from server import wiring
 from server.cli.terminal import AsJson, Db, awaited, say, say_json, say_table, warn
 from server.settings import load_settings
-from whoswhere.access.view import View
+from whoswhere.db.paging import MAX_PAGE, Window
+from whoswhere.db.view import View
 from whoswhere.directory.places import PlaceFilter
 from whoswhere.identity import identities, people
 from whoswhere.lookup.resolve import resolve
 from whoswhere.lookup.search import Among, SearchHit, among, search
-from whoswhere.paging import MAX_PAGE, Window
 
 app = typer.Typer()
 

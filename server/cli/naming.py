@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from whoswhere.access.view import View
 from whoswhere.db import Database
+from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.records import Place
 from whoswhere.identity import identities, people

@@ -9,13 +9,13 @@ from server import wiring
 from server.cli.naming import Who, identity_named, person_named
 from server.cli.terminal import AsJson, Db, awaited, counted, say, say_json, say_table, warn, when
 from server.settings import load_settings
-from whoswhere.access.view import View
+from whoswhere.db.paging import MAX_PAGE, Window
+from whoswhere.db.view import View
 from whoswhere.identity import erasure, holdings, identities, likeness, links, merges, profiles, suggestions
 from whoswhere.model.errors import Invalid
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import COMMAND_LINE
-from whoswhere.paging import MAX_PAGE, Window
 from whoswhere.sources.files import Input
 from whoswhere.sources.reading import MAX_RECORD
 

@@ -9,12 +9,12 @@ import typer
 from server import wiring
 from server.cli.terminal import Db, awaited, counted, say
 from server.settings import load_settings
-from whoswhere.access.view import View
+from whoswhere.db.paging import MAX_PAGE, Page, Window, total_counts
+from whoswhere.db.view import View
 from whoswhere.directory import participants, places
 from whoswhere.directory.places import PlaceFilter
 from whoswhere.directory.records import Account, Container, Participant, Space, Thread
 from whoswhere.identity import identities
-from whoswhere.paging import MAX_PAGE, Page, Window, total_counts
 
 app = typer.Typer()
 

@@ -9,7 +9,7 @@ import typer
 from server import wiring
 from server.cli.terminal import AsJson, Db, awaited, say, say_json, warn
 from server.settings import load_settings
-from whoswhere.feed import log
+from whoswhere.logs import feed
 from whoswhere.model.errors import Invalid
 from whoswhere.model.viewer import OPERATOR
 
@@ -43,7 +43,7 @@ async def watch(
 
     settings = load_settings(db=db)
     async with wiring.services(settings) as services:
-        after = after or (await log.extent(services.db)).cursor
+        after = after or (await feed.extent(services.db)).cursor
         warn(f"Watching after {after}")
         operation = prepare(build_schema(settings.executor), _CHANGES, {"after": after})
         async with aclosing(answers(operation, services, OPERATOR)) as frames:

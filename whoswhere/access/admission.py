@@ -4,19 +4,19 @@ from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
 
-from whoswhere import audit
 from whoswhere.access import agents, decisions, grants
 from whoswhere.access.decisions import OF_THE_PERSON, Setting
-from whoswhere.access.view import View
-from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Session, Transaction
+from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
+from whoswhere.db.view import View
 from whoswhere.directory.ingest import Ingestor
 from whoswhere.directory.records import Container
-from whoswhere.feed import log
-from whoswhere.feed.log import ChangeKind, Entry
 from whoswhere.identity import identities, people
 from whoswhere.identity.identities import SAME_ENTITY, Identity
+from whoswhere.logs import audit, feed
+from whoswhere.logs.audit import Action, Draft
+from whoswhere.logs.feed import ChangeKind, Entry
 from whoswhere.model import ids, times
 from whoswhere.model.access import Role
 from whoswhere.model.errors import ErrorCode, Invalid, NotFound, Refusal
@@ -25,7 +25,6 @@ from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.verdicts import AccessDecision, Decision
 from whoswhere.model.viewer import Actor
-from whoswhere.paging import Listing, Order
 
 _APPROVERS_FIRST_TO_LAST = ("SCOPE_ADMIN", "GLOBAL_ADMIN", "OWNER")
 
@@ -133,7 +132,7 @@ async def _open(tx: Transaction, actor: Actor, identity: Identity, setting: Sett
     approval_id, now = ids.mint(Prefix.APPROVAL), times.now()
     where = {"container_node": setting.container.id, "target_node": setting.target_node, "agent_id": setting.agent_id}
     await tx.add("approvals", id=approval_id, identity_id=identity.id, requested_at=now, expires_at=now + life, **where)
-    await log.append(tx, [Entry(ChangeKind.APPROVAL_OPENED, approval_id)])
+    await feed.append(tx, [Entry(ChangeKind.APPROVAL_OPENED, approval_id)])
     await audit.append(tx, actor, Action.ADMIT, approval_id, identity.id)
     return (await approvals().by_id(tx, [approval_id]))[approval_id]
 
@@ -161,7 +160,7 @@ async def decide_approval(
         if approve:  # to the sender's home, so that it stays with them if a merge is undone
             grant, _ = await grants.ensure(tx, Role.MEMBER, approval.home_id, None, approval.container_node)
             await audit.append(tx, actor, Action.GRANT, grant.id, grants.describe(grant))
-        await log.append(tx, [Entry(ChangeKind.APPROVAL_DECIDED, each) for each in settled])
+        await feed.append(tx, [Entry(ChangeKind.APPROVAL_DECIDED, each) for each in settled])
         return (await approvals().by_id(tx, [approval_id]))[approval_id]
 
     return await audit.perform(db, actor, Action.DECIDE_APPROVAL, work)

@@ -5,18 +5,18 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from enum import StrEnum
 
-from whoswhere import audit
-from whoswhere.access.view import View
-from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Session, Transaction
+from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
+from whoswhere.db.view import View
 from whoswhere.directory.places import CONTAINERS
+from whoswhere.logs import audit
+from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import ids, times
 from whoswhere.model.errors import ErrorCode, Invalid, NotFound, Refusal
 from whoswhere.model.ids import Prefix
 from whoswhere.model.text import name_key
 from whoswhere.model.viewer import Actor
-from whoswhere.paging import Listing, Order
 
 
 class AgentStatus(StrEnum):

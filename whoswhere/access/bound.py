@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from whoswhere.access import grants
-from whoswhere.access.view import EVERYTHING, View
 from whoswhere.db import Session
 from whoswhere.db.engine import Row
+from whoswhere.db.view import EVERYTHING, View
 from whoswhere.model.access import Role
 from whoswhere.model.events import ParticipantState
 from whoswhere.model.ids import Prefix

@@ -1,13 +1,13 @@
 """Carrying over the roles, policies, agents and destinations that an imported database holds."""
 
-from whoswhere import audit
 from whoswhere.access import agents, grants, routing
 from whoswhere.access.grants import EVERYTHING
-from whoswhere.access.view import View
-from whoswhere.audit import Action
 from whoswhere.db import Database, Transaction
+from whoswhere.db.view import View
 from whoswhere.directory.places import CONTAINERS
 from whoswhere.identity import identities
+from whoswhere.logs import audit
+from whoswhere.logs.audit import Action
 from whoswhere.model.access import AccessList
 from whoswhere.model.errors import Refusal
 from whoswhere.model.text import name_key

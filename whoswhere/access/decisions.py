@@ -6,8 +6,8 @@ from enum import StrEnum
 
 from whoswhere.access import agents, grants
 from whoswhere.access.grants import EVERYTHING, Grant
-from whoswhere.access.view import View
 from whoswhere.db import Session
+from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.records import Container, Thread
 from whoswhere.identity import identities

@@ -1,21 +1,21 @@
 """Grants and sender policies: what decisions are made from."""
 
-from whoswhere import audit
 from whoswhere.access import agents
-from whoswhere.access.view import View
-from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Session, Transaction
+from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
+from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.records import Container
 from whoswhere.identity import people
 from whoswhere.identity.profiles import read_tag
+from whoswhere.logs import audit
+from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import ids, times
 from whoswhere.model.access import Role, SenderPolicy
 from whoswhere.model.errors import Invalid, NotFound
 from whoswhere.model.ids import Prefix
 from whoswhere.model.viewer import Actor
-from whoswhere.paging import Listing, Order
 
 EVERYTHING = ""
 

@@ -4,21 +4,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
-from whoswhere import audit
 from whoswhere.access import agents
 from whoswhere.access.agents import Agent, AgentStatus
-from whoswhere.access.view import View
-from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Session, Transaction
+from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
+from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.records import Container, Target, Thread
+from whoswhere.logs import audit
+from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import times
 from whoswhere.model.errors import Invalid, NotFound
 from whoswhere.model.text import name_key
 from whoswhere.model.verdicts import AccessDecision, allow, ask, deny
 from whoswhere.model.viewer import Actor
-from whoswhere.paging import Listing, Order
 
 
 class RoutePolicy(StrEnum):

@@ -6,8 +6,8 @@ from whoswhere.db import Transaction
 from whoswhere.db.session import Record
 from whoswhere.directory.fold import Fold, Touch
 from whoswhere.directory.tables import MembershipRow
-from whoswhere.feed.log import ChangeKind, Entry
 from whoswhere.identity.enrol import Enrolled
+from whoswhere.logs.feed import ChangeKind, Entry
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import Sender
 

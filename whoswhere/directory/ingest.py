@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 from whoswhere.db import Database, Transaction
 from whoswhere.directory import changes, name_index, tables
 from whoswhere.directory.fold import Fold
-from whoswhere.feed import log
 from whoswhere.identity.enrol import Enrolled, enrol
 from whoswhere.identity.erasure import less_the_erased
+from whoswhere.logs import feed
 from whoswhere.lookup import messages
 from whoswhere.model import times
 from whoswhere.model.events import Event
@@ -98,7 +98,7 @@ async def _write(tx: Transaction, fold: Fold) -> None:
             await table.upsert(tx, some)
     membership = fold.membership(enrolled)
     await tx.add_many("delivery_membership_events", ", ".join(tables.MembershipRow._fields), membership)
-    await log.append(tx, changes.entries(fold, before, enrolled, membership))
+    await feed.append(tx, changes.entries(fold, before, enrolled, membership))
     await _index_names(tx, fold, before, enrolled)
 
 

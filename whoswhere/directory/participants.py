@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from whoswhere.access.view import View
+from whoswhere.db.paging import Listing, Order, Page, Window
+from whoswhere.db.view import View
 from whoswhere.directory.records import MembershipEvent, Participant
 from whoswhere.model.events import MembershipAction
-from whoswhere.paging import Listing, Order, Page, Window
 
 _COLUMNS = """p.target_node, e.person_id, p.tiebreak, p.last_sender_name AS name, p.last_avatar_url AS avatar_url,
     p.state, e.has_siblings, p.first_seen, p.last_seen, p.recency, p.message_count"""

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from whoswhere.access.view import View
+from whoswhere.db.paging import Interleaved, Listing, Order, Page, Window
 from whoswhere.db.session import R
+from whoswhere.db.view import View
 from whoswhere.directory.records import Account, Container, NameRecord, Place, Space, Thread
 from whoswhere.model import ids
 from whoswhere.model.ids import Prefix
-from whoswhere.paging import Interleaved, Listing, Order, Page, Window
 
 BY_RECENCY = Order("places", {"recency": int, "id": str})
 OLDEST_NAME_FIRST = Order("names", {"first_seen": int, "tiebreak": int}, descending=False)

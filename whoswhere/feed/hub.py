@@ -11,15 +11,15 @@ from collections.abc import AsyncGenerator, Awaitable, Callable, Hashable
 from contextlib import suppress
 
 from whoswhere.access import tokens
-from whoswhere.access.view import View
 from whoswhere.db import Database, state
-from whoswhere.feed import log
-from whoswhere.feed.log import Change, CursorExpired
+from whoswhere.db.paging import MAX_PAGE, Window
+from whoswhere.db.view import View
 from whoswhere.feed.sharing import Shared
+from whoswhere.logs import feed
+from whoswhere.logs.feed import Change, CursorExpired
 from whoswhere.model import times
 from whoswhere.model.errors import Problem, Unauthenticated
 from whoswhere.model.viewer import Viewer
-from whoswhere.paging import MAX_PAGE, Window
 
 logger = logging.getLogger("whoswhere.feed")
 
@@ -50,7 +50,7 @@ class Hub:
         self, viewer: Viewer, after: str | None, key: Hashable, select: Select
     ) -> AsyncGenerator[list[Change], None]:
         """What `select` keeps of the changes after a cursor, or from now. It runs once for all with the same `key`."""
-        extent = await log.extent(self._db)
+        extent = await feed.extent(self._db)
         seq = extent.head if after is None else extent.position(after)
         self._watcher = self._watcher or asyncio.create_task(self._watch())
         self._followers[viewer.id] += 1
@@ -80,13 +80,13 @@ class Hub:
             await asyncio.wait([self._watcher])
         await self.shared.close()
 
-    async def _select(self, select: Select, feed: str, seq: int) -> tuple[int, list[Change]]:
-        changes = await self.shared.get(seq, self._read, feed, seq)
+    async def _select(self, select: Select, feed_id: str, seq: int) -> tuple[int, list[Change]]:
+        changes = await self.shared.get(seq, self._read, feed_id, seq)
         return changes[-1].seq, await select(changes)
 
-    async def _read(self, feed: str, seq: int) -> list[Change]:
-        changes = (await log.CHANGES.page(View(self._db), Window(MAX_PAGE, f"{feed}.{seq}"))).nodes
-        if not changes or changes[0].cursor != f"{feed}.{seq + 1}":
+    async def _read(self, feed_id: str, seq: int) -> list[Change]:
+        changes = (await feed.CHANGES.page(View(self._db), Window(MAX_PAGE, f"{feed_id}.{seq}"))).nodes
+        if not changes or changes[0].cursor != f"{feed_id}.{seq + 1}":
             raise CursorExpired  # so far behind that the log was pruned ahead of it
         return changes
 

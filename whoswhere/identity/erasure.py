@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import msgspec
 
-from whoswhere import audit
-from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Transaction, state
-from whoswhere.feed.log import ChangeKind
 from whoswhere.identity import likeness
 from whoswhere.identity.holdings import DIRECT_ROWS, OWN_ROWS, Holdings, holdings_of
 from whoswhere.identity.moves import announced
+from whoswhere.logs import audit
+from whoswhere.logs.audit import Action, Draft
+from whoswhere.logs.feed import ChangeKind
 from whoswhere.model import ids, times
 from whoswhere.model.errors import Unavailable
 from whoswhere.model.events import ContainerKind, Event

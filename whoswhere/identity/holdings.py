@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
-from whoswhere import audit
-from whoswhere.access.view import View
-from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Transaction
+from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.records import Container
 from whoswhere.identity import identities, people
 from whoswhere.identity.identities import Identity
 from whoswhere.identity.people import Person
+from whoswhere.logs import audit
+from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import times
 from whoswhere.model.events import ContainerKind
 from whoswhere.model.viewer import Actor

@@ -3,15 +3,15 @@
 from collections.abc import Collection
 from enum import StrEnum
 
-from whoswhere.access.view import View
 from whoswhere.db import Session
+from whoswhere.db.paging import Listing, Order
+from whoswhere.db.view import View
 from whoswhere.directory.places import name_listing
 from whoswhere.directory.records import Activity
 from whoswhere.identity.attempts import WRONG_CODES
 from whoswhere.model import times
 from whoswhere.model.errors import NotFound
 from whoswhere.model.senders import IdentityRef, canonical_sender
-from whoswhere.paging import Listing, Order
 
 
 class VerificationStatus(StrEnum):

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from whoswhere.access.view import View
 from whoswhere.db import Database
+from whoswhere.db.view import View
 from whoswhere.identity import identities, merges, people, profiles
 from whoswhere.model.errors import Invalid, Refusal
 from whoswhere.model.viewer import Actor

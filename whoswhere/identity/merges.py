@@ -6,22 +6,22 @@ Nothing here touches a directory row, so the cost does not depend on how much an
 from collections.abc import Collection
 from enum import StrEnum
 
-from whoswhere import audit
-from whoswhere.access.view import View
-from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Transaction, state
+from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
-from whoswhere.feed.log import ChangeKind
+from whoswhere.db.view import View
 from whoswhere.identity import identities, people
 from whoswhere.identity.identities import Identity
 from whoswhere.identity.moves import announced
 from whoswhere.identity.people import Person
+from whoswhere.logs import audit
+from whoswhere.logs.audit import Action, Draft
+from whoswhere.logs.feed import ChangeKind
 from whoswhere.model import ids, times
 from whoswhere.model.errors import ErrorCode, NotFound, Refusal
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import Actor
-from whoswhere.paging import Listing, Order
 
 
 class MergeCause(StrEnum):

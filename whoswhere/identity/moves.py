@@ -5,11 +5,11 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
-from whoswhere.access.view import View
 from whoswhere.db import Transaction
-from whoswhere.feed import log
-from whoswhere.feed.log import Change, ChangeKind, Entry
+from whoswhere.db.view import View
 from whoswhere.identity import identities
+from whoswhere.logs import feed
+from whoswhere.logs.feed import Change, ChangeKind, Entry
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ async def announced(
             moves.append(
                 [old.id, old.person_id, new and new.person_id, old.persistent_id, new and new.persistent_id, hashed]
             )
-    await log.append(tx, [Entry(kind, node_id, {"moves": moves, "merge": merge_id})])
+    await feed.append(tx, [Entry(kind, node_id, {"moves": moves, "merge": merge_id})])
 
 
 async def moves_in(view: View, changes: Sequence[Change]) -> list[list[Move]]:

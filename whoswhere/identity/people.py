@@ -9,16 +9,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from whoswhere.access.view import View
 from whoswhere.db import Session
+from whoswhere.db.paging import Listing, Order, Page, Window
 from whoswhere.db.session import Record
+from whoswhere.db.view import View
 from whoswhere.directory.participants import newest
 from whoswhere.directory.places import CONTAINERS
 from whoswhere.directory.records import Container
 from whoswhere.identity.identities import SAME_ENTITY
 from whoswhere.model.errors import NotFound
 from whoswhere.model.times import NEVER
-from whoswhere.paging import Listing, Order, Page, Window
 
 PREFERENCE = "preferences."
 """A profile is flat, so that a merge unites preferences key by key as it does the other fields."""

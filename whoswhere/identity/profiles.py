@@ -7,15 +7,15 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
 from typing import Any
 
-from whoswhere import audit
-from whoswhere.access.view import View
-from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Transaction
 from whoswhere.db.session import Record
+from whoswhere.db.view import View
 from whoswhere.directory.name_index import index_profile
 from whoswhere.identity import people
 from whoswhere.identity.identities import SAME_ENTITY
 from whoswhere.identity.people import PREFERENCE, Person
+from whoswhere.logs import audit
+from whoswhere.logs.audit import Action, Draft
 from whoswhere.model.errors import Invalid
 from whoswhere.model.fields import MAX_METADATA_BYTES, MAX_NAME, MAX_URL, camel_case
 from whoswhere.model.text import canonical_json

@@ -6,18 +6,18 @@ import secrets
 from dataclasses import dataclass, field
 from functools import partial
 
-from whoswhere import audit
-from whoswhere.access.view import View
-from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Transaction, state
 from whoswhere.db.session import Record
-from whoswhere.feed.log import ChangeKind
+from whoswhere.db.view import View
 from whoswhere.identity import attempts, identities, merges
 from whoswhere.identity.contacts import VerificationMethod, deliverable, oauth_contact
 from whoswhere.identity.delivery import Courier, Letter
 from whoswhere.identity.identities import Identity
 from whoswhere.identity.merges import MergeCause
 from whoswhere.identity.moves import announced
+from whoswhere.logs import audit
+from whoswhere.logs.audit import Action, Draft
+from whoswhere.logs.feed import ChangeKind
 from whoswhere.model import times
 from whoswhere.model.errors import ErrorCode, Refusal
 from whoswhere.model.senders import IdentityRef

@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from whoswhere import audit
-from whoswhere.access.view import View
-from whoswhere.audit import Action, Draft
 from whoswhere.db import Database, Transaction, state
+from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
+from whoswhere.db.view import View
 from whoswhere.directory import places
+from whoswhere.logs import audit
+from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import ids, times
 from whoswhere.model.errors import ErrorCode, NotFound, Refusal
 from whoswhere.model.events import Event, EventKind, event_key
 from whoswhere.model.fields import read_content
 from whoswhere.model.ids import Prefix
 from whoswhere.model.viewer import Actor
-from whoswhere.paging import Listing, Order
 
 _MOST_WORDS = 32
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from whoswhere.access.view import View
+from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.identity import identities, people
 from whoswhere.lookup.search import Among, SearchHit, best_of_each, search

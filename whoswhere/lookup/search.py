@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from whoswhere.access.view import View
+from whoswhere.db.paging import Listing
 from whoswhere.db.session import Record
+from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.places import PlaceFilter
 from whoswhere.identity import identities, people
 from whoswhere.model import terms
 from whoswhere.model.ids import Prefix
 from whoswhere.model.terms import Closeness
-from whoswhere.paging import Listing
 
 # With fewer matches than this, all are fetched and sorted. With more, it is quicker to go down the most recently
 # active until enough have matched.

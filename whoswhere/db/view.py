@@ -6,8 +6,8 @@ Queries name relations in braces, such as `{containers}`, and the view puts in w
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from whoswhere.db import Session
 from whoswhere.db.engine import Row
+from whoswhere.db.session import Session
 
 EVERYTHING = {
     "accounts": "accounts",
@@ -31,7 +31,7 @@ EVERYTHING = {
 
 
 class View(Session):
-    """The whole directory. `bound.BoundView` is a person's part of it."""
+    """The whole directory. `access.bound_view.BoundView` is a person's part of it."""
 
     def __init__(self, session: Session) -> None:
         self.engine = session.engine

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from whoswhere.access.view import View
 from whoswhere.db import Session, Transaction, state
+from whoswhere.db.paging import Listing, Order, Page, Window
 from whoswhere.db.session import Record
+from whoswhere.db.view import View
 from whoswhere.model import times
 from whoswhere.model.errors import Problem
-from whoswhere.paging import Listing, Order, Page, Window
 
 _PRUNED_AT_ONCE = 20_000
 

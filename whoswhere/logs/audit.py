@@ -13,12 +13,12 @@ from typing import TypeVar
 import msgspec
 
 from whoswhere.db import Database, Session, Transaction, state
+from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
 from whoswhere.model import times
 from whoswhere.model.errors import Problem, Refusal
 from whoswhere.model.text import storable
 from whoswhere.model.viewer import Actor
-from whoswhere.paging import Listing, Order
 
 T = TypeVar("T")
 
