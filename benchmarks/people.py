@@ -9,7 +9,7 @@ from statistics import median
 from benchmarks.harness import Bench, seconds
 from benchmarks.workload import made_up_word
 from tests.support import Directory, event, open_directory
-from whoswhere.identity import likeness
+from whoswhere.people import likeness
 
 
 async def fill(directory: Directory, events: Iterator[dict]) -> None:

@@ -11,8 +11,8 @@ from benchmarks.workload import NESTED_QUERY
 from tests.postgres import cluster
 from tests.support import Server
 from whoswhere.db import open_database
-from whoswhere.identity import likeness
 from whoswhere.model.times import parse_time
+from whoswhere.people import likeness
 
 PAGE = "query($after: String) { %s(first: 100, after: $after) { nodes { id name } pageInfo { endCursor } } }"
 

@@ -9,7 +9,7 @@ from benchmarks.harness import Bench, percentile, seconds
 from benchmarks.people import fill
 from benchmarks.workload import made_up_word
 from tests.support import Server, event, open_directory
-from whoswhere.identity import likeness
+from whoswhere.people import likeness
 
 QUERY = "query($text: String!) { search(text: $text) { matchedName isFormerName node { id } } }"
 

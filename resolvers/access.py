@@ -10,15 +10,16 @@ from resolvers.nodes import node_field
 from resolvers.types.common import After, DateTime, First, Node, Payload, connection
 from resolvers.types.people import READ_OR_IDENTITY, Identity, IdentityRef
 from resolvers.types.places import Container, Target, person_field, place_field
-from whoswhere.access import admission, decisions, grants
-from whoswhere.access.admission import ApprovalStatus
+from whoswhere.access import approvals, decisions, grants
+from whoswhere.access.approvals import ApprovalStatus
 from whoswhere.db.paging import Page, Window
 from whoswhere.directory import records
-from whoswhere.identity import people
 from whoswhere.logs import audit
 from whoswhere.model import verdicts
 from whoswhere.model.access import Role, SenderPolicy
 from whoswhere.model.viewer import Scope
+from whoswhere.people import people
+from whoswhere.workflows import admission
 
 strawberry.enum(
     Role,
@@ -76,11 +77,11 @@ class Approval(Node):
     @level_field(list[Approver], GATEKEEPER)
     @staticmethod
     async def approvers(
-        parents: strawberry.Parent[list[admission.Approval]], info: Info
-    ) -> list[list[admission.Approver]]:
+        parents: strawberry.Parent[list[approvals.Approval]], info: Info
+    ) -> list[list[approvals.Approver]]:
         """Who can decide it: admins of the scope, then global admins, then owners."""
         one_of_each = {(each.target_node, each.agent_id): each for each in parents}
-        found = {key: await admission.approvers(info.context.db, each) for key, each in one_of_each.items()}
+        found = {key: await approvals.approvers(info.context.db, each) for key, each in one_of_each.items()}
         return [found[each.target_node, each.agent_id] for each in parents]
 
 
@@ -110,7 +111,7 @@ class AccessQueries:
         agent: AskingAgent = None,
     ) -> verdicts.AccessDecision:
         """Whether a sender may do something in a target. It changes nothing."""
-        return await decisions.check_access(info.context.db, identity.value, target, action, agent)
+        return await admission.check_access(info.context.db, identity.value, target, action, agent)
 
     @root_field(connection(Approval), GATEKEEPER)
     async def approvals(
@@ -121,9 +122,9 @@ class AccessQueries:
         ] = ApprovalStatus.PENDING,
         first: First = 25,
         after: After = None,
-    ) -> Page[admission.Approval]:
+    ) -> Page[approvals.Approval]:
         """Approvals, newest first."""
-        return await admission.approvals(status).page(info.context.view, Window(first, after))
+        return await approvals.listing(status).page(info.context.view, Window(first, after))
 
     @root_field(connection(RefusedSender), GATEKEEPER)
     async def refused_senders(
@@ -132,9 +133,9 @@ class AccessQueries:
         container: Annotated[strawberry.ID | None, arg("Only in this container.")] = None,
         first: First = 25,
         after: After = None,
-    ) -> Page[admission.RefusedSender]:
+    ) -> Page[Any]:
         """Who has been turned away, and where, latest first."""
-        listing = admission.REFUSED_SENDERS.where("x.container_node = :container", container=container)
+        listing = approvals.REFUSED_SENDERS.where("x.container_node = :container", container=container)
         return await listing.page(info.context.view, Window(first, after))
 
     @root_field(connection(Grant), ADMIN)
@@ -175,7 +176,7 @@ class ContainerPayload(Payload):
 class ApprovalPayload(Payload):
     """The result of deciding an approval."""
 
-    approval: admission.Approval | None = _result(Approval, "The approval as it now is.")
+    approval: approvals.Approval | None = _result(Approval, "The approval as it now is.")
 
 
 @object_type
@@ -183,7 +184,7 @@ class AdmitPayload(Payload):
     """Whether to let a sender in."""
 
     access: verdicts.AccessDecision | None = _result(AccessDecision, "As checkAccess gives for WRITE.")
-    approval: admission.Approval | None = _result(Approval, "For ASK: the one approval for this person and container.")
+    approval: approvals.Approval | None = _result(Approval, "For ASK: the one approval for this person and container.")
 
 
 @object_type
@@ -245,7 +246,7 @@ class AccessMutations:
         """Let a sender in, or not."""
         if by is None:
             info.context.viewer.require(Scope.ADMIN)
-        decided = await admission.decide_approval(
+        decided = await approvals.decide_approval(
             info.context.db, info.context.actor, approval, approve, by.value if by else None
         )
         return ApprovalPayload(approval=decided)

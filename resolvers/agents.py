@@ -10,9 +10,9 @@ from resolvers.fields import arg, doc, input_type, level_field, mutation, object
 from resolvers.nodes import node_field
 from resolvers.types.common import After, First, Node, Payload, connection
 from resolvers.types.places import Container, Target, node_ids
-from whoswhere.access import agents, routing
-from whoswhere.access.agents import AgentChanges, AgentStatus
-from whoswhere.access.routing import RoutePolicy
+from whoswhere.agents import agents, routes
+from whoswhere.agents.agents import AgentChanges, AgentStatus
+from whoswhere.agents.routes import RoutePolicy
 from whoswhere.db.paging import Page, Window
 from whoswhere.directory import records
 from whoswhere.logs.audit import Action
@@ -64,15 +64,15 @@ class Agent(Node):
     @staticmethod
     async def destinations(
         parents: Agents, info: Info, first: First = 10, after: After = None
-    ) -> list[Page[routing.Destination]]:
+    ) -> list[Page[routes.Destination]]:
         """Where it may send, oldest first."""
-        return await routing.DESTINATIONS.pages(info.context.view, node_ids(parents), Window(first, after))
+        return await routes.DESTINATIONS.pages(info.context.view, node_ids(parents), Window(first, after))
 
     @level_field(connection(Route))
     @staticmethod
-    async def routes(parents: Agents, info: Info, first: First = 10, after: After = None) -> list[Page[routing.Route]]:
+    async def routes(parents: Agents, info: Info, first: First = 10, after: After = None) -> list[Page[routes.Route]]:
         """The routes that start from it, oldest first."""
-        return await routing.ROUTES.pages(info.context.view, node_ids(parents), Window(first, after))
+        return await routes.ROUTES.pages(info.context.view, node_ids(parents), Window(first, after))
 
 
 @object_type
@@ -98,18 +98,16 @@ class AgentQueries:
     @root_field(DestinationCheck, unbound=True)
     async def check_destination(
         self, info: Info, agent: AgentId, name: LocalName, chain: Chain = None
-    ) -> routing.DestinationCheck:
+    ) -> routes.DestinationCheck:
         """May this agent send to this name, and what is its address?"""
-        return await routing.check_destination(
-            info.context.db, agent, name, chain or [], info.context.services.max_hops
-        )
+        return await routes.check_destination(info.context.db, agent, name, chain or [], info.context.services.max_hops)
 
     @root_field(AccessDecision, unbound=True)
     async def check_route(
         self, info: Info, from_: FromAgent, to: AgentId, chain: Chain = None
     ) -> verdicts.AccessDecision:
         """May one agent hand work to another? A cycle is refused, and so is a chain of too many hops."""
-        return await routing.check_route(info.context.db, from_, to, chain or [], info.context.services.max_hops)
+        return await routes.check_route(info.context.db, from_, to, chain or [], info.context.services.max_hops)
 
     @root_field(connection(Agent), unbound=True)
     async def agents(self, info: Info, first: First = 25, after: After = None) -> Page[agents.Agent]:
@@ -169,11 +167,11 @@ class AgentMutations:
         to: Annotated[strawberry.ID | None, arg("A container, thread or agent. Null removes the name.")] = None,
     ) -> AgentPayload:
         """Give an agent a name for somewhere it may send. Sending to another agent needs a route too."""
-        return AgentPayload(agent=await routing.set_destination(info.context.db, info.context.actor, agent, name, to))
+        return AgentPayload(agent=await routes.set_destination(info.context.db, info.context.actor, agent, name, to))
 
     @mutation(AgentPayload, Action.SET_ROUTE)
     async def set_route(
         self, info: Info, from_: FromAgent, to: AgentId, policy: Annotated[RoutePolicy, arg("For this direction only.")]
     ) -> AgentPayload:
         """Say whether one agent may hand work to another."""
-        return AgentPayload(agent=await routing.set_route(info.context.db, info.context.actor, from_, to, policy))
+        return AgentPayload(agent=await routes.set_route(info.context.db, info.context.actor, from_, to, policy))

@@ -8,15 +8,15 @@ from typing import Any
 import strawberry
 from strawberry.dataloader import DataLoader
 
-from whoswhere.access.bound import BoundView
+from whoswhere.access.bound_view import BoundView
 from whoswhere.access.tokens import Token, presented
 from whoswhere.db import Database
 from whoswhere.db.view import View
-from whoswhere.directory.ingest import Ingestor
-from whoswhere.feed.hub import Hub
-from whoswhere.identity.verification import Verifier
 from whoswhere.model.errors import LimitExceeded
 from whoswhere.model.viewer import Viewer
+from whoswhere.people.verification import Verifier
+from whoswhere.workflows.followers import Hub
+from whoswhere.workflows.ingest import Ingestor
 
 MAX_OBJECTS = 50_000
 

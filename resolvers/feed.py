@@ -16,11 +16,11 @@ from resolvers.types.places import Target, place_field, place_filter
 from whoswhere.db.paging import Page, Window
 from whoswhere.db.view import View
 from whoswhere.directory.places import PlaceFilter
-from whoswhere.identity import moves, people
 from whoswhere.logs import feed
 from whoswhere.logs.feed import ChangeKind
 from whoswhere.model.events import MembershipAction
 from whoswhere.model.viewer import Scope
+from whoswhere.people import people, storage_keys
 
 strawberry.enum(
     ChangeKind,
@@ -81,9 +81,9 @@ class Change:
 
     @level_field(list[IdentityMove])
     @staticmethod
-    async def moves(parents: Changes, info: Info) -> list[list[moves.Move]]:
+    async def moves(parents: Changes, info: Info) -> list[list[storage_keys.Move]]:
         """For changes to people: each identity that moved. A move is reported by one change only."""
-        return await moves.moves_in(info.context.view, parents)
+        return await storage_keys.moves_in(info.context.view, parents)
 
 
 @object_type

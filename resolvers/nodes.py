@@ -8,15 +8,16 @@ import strawberry
 from resolvers.context import Context, Info
 from resolvers.fields import ADMIN, READ, arg, level_field, object_type, root_field
 from resolvers.types.common import Node
-from whoswhere.access import admission, agents, grants
+from whoswhere.access import approvals, grants
+from whoswhere.agents import agents
 from whoswhere.db.paging import Listing
 from whoswhere.db.view import View
 from whoswhere.directory import places
-from whoswhere.identity import identities, merges, people, suggestions
 from whoswhere.lookup import messages
 from whoswhere.model.errors import Invalid
 from whoswhere.model.ids import Prefix
 from whoswhere.model.viewer import Scope
+from whoswhere.people import identities, merges, people, suggestions
 
 Load = Callable[[View, Sequence[str]], Awaitable[Sequence[Any]]]
 
@@ -39,7 +40,7 @@ _KINDS: dict[str, tuple[Load, Sequence[Scope]]] = {
     Prefix.SUGGESTION: (_from(lambda: suggestions.SUGGESTIONS), ADMIN),
     Prefix.MESSAGE: (_from(lambda: messages.MESSAGES), READ),
     Prefix.GRANT: (_from(lambda: grants.GRANTS), ADMIN),
-    Prefix.APPROVAL: (_from(admission.approvals), [Scope.IDENTITY]),
+    Prefix.APPROVAL: (_from(approvals.listing), [Scope.IDENTITY]),
     Prefix.AGENT: (_from(lambda: agents.VISIBLE), READ),
 }
 

@@ -10,9 +10,10 @@ from resolvers.types.common import JSON, After, First, Payload, connection
 from resolvers.types.people import READ_OR_IDENTITY, Identity, IdentityFilter, IdentityRef, Merge, Person
 from resolvers.verification import IdentityPayload, Ref
 from whoswhere.db.paging import Page, Window
-from whoswhere.identity import erasure, holdings, identities, merges, people, profiles
 from whoswhere.logs.audit import Action
 from whoswhere.model.viewer import Scope
+from whoswhere.people import identities, merges, people, profiles
+from whoswhere.workflows import erasure, personal_data
 
 PersonId = Annotated[strawberry.ID, arg("A person's node id or persistent id.")]
 Force = Annotated[bool, arg("Merge them even if both are verified.")]
@@ -57,7 +58,7 @@ class PeopleQueries:
     @root_field(JSON, ADMIN)
     async def export_person(self, info: Info, person: PersonId) -> dict[str, Any]:
         """Everything that is held about a person, as rows by table. The audit log records that it was read."""
-        return await holdings.export_person(info.context.db, info.context.actor, person)
+        return await personal_data.export_person(info.context.db, info.context.actor, person)
 
 
 def _kept_if_absent(description: str) -> Any:

@@ -10,8 +10,8 @@ from resolvers.people import Force, MergePayload
 from resolvers.types.common import After, DateTime, First, Node, Payload, connection
 from resolvers.types.people import Person
 from whoswhere.db.paging import Page, Window
-from whoswhere.identity import likeness, people, suggestions
 from whoswhere.logs.audit import Action
+from whoswhere.people import likeness, people, suggestions
 
 SuggestionId = Annotated[strawberry.ID, arg("The suggestion's id.")]
 Value = Annotated[str, arg("An e-mail address, a phone number or a name.")]

@@ -6,10 +6,10 @@ from resolvers.context import Info
 from resolvers.fields import arg, doc, mutation, object_type
 from resolvers.types.common import DateTime, Payload
 from resolvers.types.people import Identity, IdentityRef
-from whoswhere.identity import identities
-from whoswhere.identity.contacts import VerificationMethod
 from whoswhere.logs.audit import Action
 from whoswhere.model.viewer import Scope
+from whoswhere.people import identities
+from whoswhere.people.contacts import VerificationMethod
 
 Ref = Annotated[IdentityRef, arg("The identity concerned. It must have been seen in an event.")]
 Code = Annotated[str, arg("As the user typed it. Spaces, hyphens and letter case do not matter.")]

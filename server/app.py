@@ -25,8 +25,8 @@ from server.logs import configure_logging
 from server.settings import Settings
 from server.tuning import tune_interpreter
 from server.web import error_response, json_response, problem_response, services_of
-from whoswhere.housekeeping import keep_house
 from whoswhere.model.errors import Problem, Unavailable
+from whoswhere.workflows.housekeeping import keep_house
 
 log = logging.getLogger("whoswhere.server")
 

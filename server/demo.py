@@ -7,18 +7,20 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from whoswhere.access import admission, agents, grants, routing
-from whoswhere.access.agents import AgentChanges
+from whoswhere.access import grants
+from whoswhere.agents import agents, routes
+from whoswhere.agents.agents import AgentChanges
 from whoswhere.db import Database
-from whoswhere.directory.ingest import Ingestor
-from whoswhere.identity import identities, profiles
-from whoswhere.identity.verification import Verifier
 from whoswhere.model import ids, times
 from whoswhere.model.access import Role, SenderPolicy
 from whoswhere.model.errors import Problem
 from whoswhere.model.fields import parse_event
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import Actor
+from whoswhere.people import identities, profiles
+from whoswhere.people.verification import Verifier
+from whoswhere.workflows import admission
+from whoswhere.workflows.ingest import Ingestor
 
 DAYS = 120
 ACTOR = Actor("demo")
@@ -150,7 +152,7 @@ async def fill(db: Database, ingestor: Ingestor, verifier: Verifier) -> None:
     await agents.save(
         db, ACTOR, None, AgentChanges("Dome assistant", capabilities=["weather"], containers=[night_shift])
     )
-    await routing.set_destination(db, ACTOR, "Dome assistant", "night shift", night_shift)
+    await routes.set_destination(db, ACTOR, "Dome assistant", "night shift", night_shift)
     await admission.admit(ingestor, ACTOR, identity("whatsapp", 11), night_shift, "Dome assistant", 7 * times.DAY)
 
 

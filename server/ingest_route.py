@@ -8,14 +8,14 @@ from starlette.responses import Response
 
 from server.auth import viewer_of
 from server.web import MAX_BODY, BodyTooLarge, json_response, read_body, services_of
-from whoswhere.directory.ingest import aside
 from whoswhere.model.errors import ErrorCode, Invalid
 from whoswhere.model.events import Event
 from whoswhere.model.viewer import Scope
 from whoswhere.sources import event_files
 from whoswhere.sources.files import GZIP, HEAD, Input, explained, known_encoding
-from whoswhere.sources.importer import MAX_LISTED_REFUSALS
 from whoswhere.sources.reading import Options, Rejected, Unreadable
+from whoswhere.workflows.imports import MAX_LISTED_REFUSALS
+from whoswhere.workflows.ingest import aside
 
 _SMALL_BODY = 20_000  # read in less time than a thread would take to start
 

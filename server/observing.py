@@ -23,8 +23,8 @@ from starlette.types import Scope as Connection
 from resolvers.context import Services
 from server.auth import viewer_of
 from server.web import services_of
-from whoswhere.directory.ingest import Stored
 from whoswhere.model.viewer import Scope
+from whoswhere.workflows.ingest import Stored
 
 log = logging.getLogger("whoswhere.requests")
 

@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from whoswhere.identity.delivery import SMTP_PORTS, webhook_key
 from whoswhere.model.errors import Invalid
+from whoswhere.people.courier import SMTP_PORTS, webhook_key
 
 PREFIX = "WHOSWHERE_"
 

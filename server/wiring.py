@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from server.settings import Settings, reveal
 from whoswhere.db import Database, open_database
-from whoswhere.directory.ingest import Ingestor
-from whoswhere.feed.hub import Hub
-from whoswhere.housekeeping import Retention
-from whoswhere.identity.delivery import Courier
-from whoswhere.identity.verification import Verifier
 from whoswhere.model import times
+from whoswhere.people.courier import Courier
+from whoswhere.people.verification import Verifier
+from whoswhere.workflows.followers import Hub
+from whoswhere.workflows.housekeeping import Retention
+from whoswhere.workflows.ingest import Ingestor
 
 if TYPE_CHECKING:
     from resolvers.context import Services

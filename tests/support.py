@@ -19,8 +19,8 @@ from server.settings import Settings
 from whoswhere.model.fields import parse_event
 from whoswhere.model.viewer import OPERATOR
 from whoswhere.sources.formats import read_path
-from whoswhere.sources.importer import Report, run_import
 from whoswhere.sources.reading import Options
+from whoswhere.workflows.imports import Report, run_import
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests/fixtures"

@@ -1,10 +1,10 @@
 import pytest
 
 from tests.support import code_of, event, mutation_text
-from whoswhere.housekeeping import Retention, tidy
 from whoswhere.logs import audit
 from whoswhere.model import times
 from whoswhere.model.viewer import Scope, Viewer
+from whoswhere.workflows.housekeeping import Retention, tidy
 
 LOG = "query($f: AuditFilter) { auditLog(filter: $f) { nodes { action actor address resource decision reason } } }"
 

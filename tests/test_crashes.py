@@ -15,7 +15,7 @@ import httpx
 import pytest
 
 from tests.support import Server, cli, code_of, event, open_directory
-from whoswhere import integrity
+from whoswhere.workflows import integrity
 
 
 def some_events(chance):

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from tests.receivers import webhook_receiver
 from tests.support import event, open_directory, ref
-from whoswhere.identity.holdings import DIRECT_ROWS, OWN_ROWS
 from whoswhere.model import times
+from whoswhere.workflows.personal_data import DIRECT_ROWS, OWN_ROWS
 
 TRACES = re.compile(rb"(?i)zenobia|quillfeather|2025550199|998877665544")
 THEIRS = {"sender_id": "998877665544", "sender_email": "zenobia@example.com", "sender_phone": "+12025550199"}

@@ -12,9 +12,9 @@ from resolvers.operations import prepare
 from resolvers.schema import build_schema
 from resolvers.streams import answers
 from tests.support import T0, code_of, event, ref
-from whoswhere.housekeeping import Retention, tidy
 from whoswhere.model import times
 from whoswhere.model.viewer import Scope, Viewer
+from whoswhere.workflows.housekeeping import Retention, tidy
 
 CHANGES = """query($after: String) { changes(first: 100, after: $after) { nodes { kind action member { name }
   node { __typename ... on Place { name } }

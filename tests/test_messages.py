@@ -1,8 +1,8 @@
 from tests.support import T0, Server, event, open_directory
 from tests.test_bound_tokens import as_person
 from tests.test_webhooks import FORUM, SECRETS, slack, telegram, to_slack, to_telegram
-from whoswhere.housekeeping import Retention, tidy
 from whoswhere.model import times
+from whoswhere.workflows.housekeeping import Retention, tidy
 
 LISTS = """{ containers { nodes { messageCount messages { nodes { seq text } }
   threads { nodes { messages { nodes { seq text } } } } } } }"""

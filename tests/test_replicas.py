@@ -12,9 +12,9 @@ import asyncpg
 from tests.receivers import webhook_receiver
 from tests.streams import over_sse, over_websocket
 from tests.support import ADMIN_TOKEN, Server, cli, code_of, event, json_lines, open_directory, ref
-from whoswhere import integrity
 from whoswhere.db import migrate, state
 from whoswhere.logs import audit
+from whoswhere.workflows import integrity
 
 TARGETS = "subscription($after: String) { recentTargets(after: $after) { cursor target { containerId } } }"
 MESSAGES = '{ identity(ref: {platform: "telegram", senderId: "ada"}) { messageCount } }'

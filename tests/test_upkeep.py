@@ -12,7 +12,7 @@ from server.logs import configure_logging
 from server.settings import Settings
 from tests import model
 from tests.support import ADMIN_TOKEN, Server, cli, code_of, event, open_directory
-from whoswhere import integrity
+from whoswhere.workflows import integrity
 
 THE_REST = """{ feedCursor auditLog(first: 100) { nodes { seq hash } } changes(first: 100) { nodes { cursor subject } }
   searchMessages(text: "dome") { nodes { id seq } } search(text: "a") { node { id } }

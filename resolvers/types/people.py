@@ -10,11 +10,11 @@ from resolvers.types.common import JSON, After, DateTime, First, Node, connectio
 from resolvers.types.places import Activity, Container, NameRecord, Participant, node_ids, person_field
 from whoswhere.db.paging import Page, Window
 from whoswhere.directory import participants, records
-from whoswhere.identity import identities, merges, people, profiles
-from whoswhere.identity.contacts import VerificationMethod
-from whoswhere.identity.identities import VerificationStatus
 from whoswhere.model import senders
 from whoswhere.model.viewer import Scope
+from whoswhere.people import identities, merges, people, profiles
+from whoswhere.people.contacts import VerificationMethod
+from whoswhere.people.identities import VerificationStatus
 
 strawberry.enum(VerificationStatus, description="PENDING while a code that was sent can still be confirmed.")
 

@@ -11,11 +11,11 @@ from resolvers.types.common import JSON, After, DateTime, First, Node, connectio
 from whoswhere.access import grants
 from whoswhere.db.paging import Page, Window
 from whoswhere.directory import participants, places, records
-from whoswhere.identity import people
 from whoswhere.lookup import messages
 from whoswhere.model.access import SenderPolicy
 from whoswhere.model.events import ContainerKind, MembershipAction, ParticipantState
 from whoswhere.model.viewer import Scope
+from whoswhere.people import people
 
 strawberry.enum(
     ContainerKind, description="DM is one to one. DIRECT is the host's own web chat or API, and not a platform's."

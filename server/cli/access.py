@@ -8,18 +8,20 @@ from server import wiring
 from server.cli.naming import FORMS, Who, identity_named, person_named, place_named
 from server.cli.terminal import AsJson, Db, awaited, say, say_json, say_table, warn, when
 from server.settings import load_settings
-from whoswhere.access import admission, agents, decisions, grants
-from whoswhere.access.admission import ApprovalStatus
+from whoswhere.access import approvals, grants
+from whoswhere.access.approvals import ApprovalStatus
 from whoswhere.access.decisions import Action
+from whoswhere.agents import agents
 from whoswhere.db import Database
 from whoswhere.db.view import View
 from whoswhere.directory import places
-from whoswhere.identity import identities
 from whoswhere.model.access import Role
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.verdicts import Decision
 from whoswhere.model.viewer import COMMAND_LINE
+from whoswhere.people import identities
+from whoswhere.workflows import admission
 
 app = typer.Typer(help="Who may talk where.", no_args_is_help=True)
 
@@ -44,7 +46,7 @@ async def check(
             theirs = await identities.of_people(View(database), [(await person_named(database, who)).id])
             address = theirs[0].address if theirs else who
         place = await place_named(database, target)
-        found = await decisions.check_access(database, IdentityRef.of(address), place.id, action, agent)
+        found = await admission.check_access(database, IdentityRef.of(address), place.id, action, agent)
     if as_json:
         say_json({"decision": found.decision.name, "reason": found.reason})
     else:
@@ -85,9 +87,9 @@ async def list_grants(person: Holder = None, scope: Over = None, db: Db = None, 
     say_table(["id", "role", "person", "tag", "scope"], sorted(rows, key=str), as_json)
 
 
-@app.command()
+@app.command("approvals")
 @awaited
-async def approvals(
+async def list_approvals(
     approve: Annotated[str | None, typer.Option(help="Approve this one first.")] = None,
     refuse: Annotated[str | None, typer.Option(help="Refuse this one first.")] = None,
     db: Db = None,
@@ -97,9 +99,9 @@ async def approvals(
     async with wiring.database(load_settings(db=db)) as database:
         for approval_id, answer in ((approve, True), (refuse, False)):
             if approval_id:
-                decided = await admission.decide_approval(database, COMMAND_LINE, approval_id, answer, None)
+                decided = await approvals.decide_approval(database, COMMAND_LINE, approval_id, answer, None)
                 warn(f"{decided.id} is {decided.status}.")
-        pending = sorted(await admission.approvals(ApprovalStatus.PENDING).all(database), key=lambda each: each.id)
+        pending = sorted(await approvals.listing(ApprovalStatus.PENDING).all(database), key=lambda each: each.id)
         senders = await identities.listing().by_id(View(database), [each.identity_id for each in pending])
         containers = await places.by_id(View(database), [each.container_node for each in pending])
     rows = [

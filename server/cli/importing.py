@@ -21,8 +21,8 @@ from whoswhere.model.fields import DEFAULT_ACCOUNT, read_id
 from whoswhere.model.viewer import COMMAND_LINE
 from whoswhere.sources.files import known_encoding
 from whoswhere.sources.formats import FORMATS, read_path
-from whoswhere.sources.importer import Report, run_import
 from whoswhere.sources.reading import Options
+from whoswhere.workflows.imports import Report, run_import
 
 app = typer.Typer()
 

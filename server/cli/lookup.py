@@ -10,9 +10,9 @@ from server.settings import load_settings
 from whoswhere.db.paging import MAX_PAGE, Window
 from whoswhere.db.view import View
 from whoswhere.directory.places import PlaceFilter
-from whoswhere.identity import identities, people
 from whoswhere.lookup.resolve import resolve
 from whoswhere.lookup.search import Among, SearchHit, among, search
+from whoswhere.people import identities, people
 
 app = typer.Typer()
 

@@ -8,10 +8,10 @@ from whoswhere.db import Database
 from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.records import Place
-from whoswhere.identity import identities, people
-from whoswhere.identity.identities import Identity
-from whoswhere.identity.people import Person
 from whoswhere.model.errors import ErrorCode, Refusal
+from whoswhere.people import identities, people
+from whoswhere.people.identities import Identity
+from whoswhere.people.people import Person
 
 FORMS = "A node id, a persistent id, platform:sender, or slack:workspace:sender."
 Who = Annotated[str, typer.Argument(help=FORMS)]

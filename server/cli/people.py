@@ -11,13 +11,14 @@ from server.cli.terminal import AsJson, Db, awaited, counted, say, say_json, say
 from server.settings import load_settings
 from whoswhere.db.paging import MAX_PAGE, Window
 from whoswhere.db.view import View
-from whoswhere.identity import erasure, holdings, identities, likeness, links, merges, profiles, suggestions
 from whoswhere.model.errors import Invalid
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import COMMAND_LINE
+from whoswhere.people import identities, likeness, merges, profiles, suggestions
 from whoswhere.sources.files import Input
 from whoswhere.sources.reading import MAX_RECORD
+from whoswhere.workflows import erasure, identity_links, personal_data
 
 app = typer.Typer(help="Look at, merge, part and erase people.", no_args_is_help=True)
 
@@ -145,7 +146,7 @@ async def erase(
 async def export(who: Who, db: Db = None) -> None:
     """Print everything that is held about a person, as JSON."""
     async with wiring.database(load_settings(db=db)) as database:
-        say_json(await holdings.export_person(database, COMMAND_LINE, (await person_named(database, who)).id))
+        say_json(await personal_data.export_person(database, COMMAND_LINE, (await person_named(database, who)).id))
 
 
 @app.command()
@@ -162,7 +163,7 @@ async def import_links(
     except (OSError, ValueError, RecursionError) as error:
         raise Invalid(f"{file} cannot be read as JSON or JSON5: {error}") from None
     async with wiring.database(load_settings(db=db)) as database:
-        linked = await links.import_links(database, COMMAND_LINE, links.links_in(document))
+        linked = await identity_links.import_links(database, COMMAND_LINE, identity_links.links_in(document))
     for problem in linked.problems:
         warn(problem)
     say(f"Made {counted(len(linked.merges), 'merge')}.")
@@ -174,4 +175,4 @@ async def import_links(
 async def export_links(db: Db = None) -> None:
     """Print everyone who has several identities, as OpenClaw's identityLinks."""
     async with wiring.database(load_settings(db=db)) as database:
-        say_json({"identityLinks": await links.export_links(database)})
+        say_json({"identityLinks": await identity_links.export_links(database)})

@@ -14,7 +14,7 @@ from whoswhere.db.view import View
 from whoswhere.directory import participants, places
 from whoswhere.directory.places import PlaceFilter
 from whoswhere.directory.records import Account, Container, Participant, Space, Thread
-from whoswhere.identity import identities
+from whoswhere.people import identities
 
 app = typer.Typer()
 

@@ -8,7 +8,7 @@ import typer
 from server import wiring
 from server.cli.terminal import Db, awaited, counted, say, warn
 from server.settings import load_settings
-from whoswhere import integrity, transfer
+from whoswhere.workflows import copies, integrity
 
 app = typer.Typer()
 
@@ -18,7 +18,7 @@ app = typer.Typer()
 async def backup(file: Annotated[Path, typer.Argument(help="A new SQLite file.")], db: Db = None) -> None:
     """Save a consistent copy of the database, while it is in use."""
     async with wiring.database(load_settings(db=db)) as database:
-        await transfer.backup(database, file)
+        await copies.backup(database, file)
     say(f"Saved {file}.")
 
 
@@ -33,7 +33,7 @@ async def copy(
         wiring.database(load_settings(db=source)) as old,
         wiring.database(load_settings(db=target), create=True) as new,
     ):
-        rows, left = await transfer.copy(old, new)
+        rows, left = await copies.copy(old, new)
     if left:
         warn(f"Not copied, as another program keeps them: {', '.join(left)}")
     say(f"Copied {counted(rows, 'row')} to {new.engine.label}.")

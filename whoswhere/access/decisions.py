@@ -4,17 +4,16 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from whoswhere.access import agents, grants
+from whoswhere.access import grants
 from whoswhere.access.grants import EVERYTHING, Grant
 from whoswhere.db import Session
 from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.records import Container, Thread
-from whoswhere.identity import identities
-from whoswhere.identity.identities import Identity
 from whoswhere.model.access import Role, SenderPolicy
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.verdicts import AccessDecision, allow, ask, deny
+from whoswhere.people.identities import Identity
 
 
 class Action(StrEnum):
@@ -88,15 +87,3 @@ async def decide(session: Session, identity: Identity | None, setting: Setting, 
         return deny("APPROVAL_REFUSED") if was_refused else ask("POLICY_REQUEST_APPROVAL")
     verdict = allow if policy == SenderPolicy.PUBLIC and action is not Action.SHARE else deny
     return verdict(f"POLICY_{policy.upper()}")
-
-
-async def check_access(
-    session: Session, ref: IdentityRef, target_node: str, action: Action, agent: str | None
-) -> AccessDecision:
-    """Someone who has never been seen has no grants, so the policy decides."""
-    known_agent = None if agent is None else await agents.find(session, agent)
-    if agent is not None and not known_agent:
-        return deny("UNKNOWN_AGENT")
-    if not (setting := await setting_of(session, target_node, known_agent.id if known_agent else None)):
-        return deny("UNKNOWN_TARGET")
-    return await decide(session, await identities.find(View(session), setting.sender(ref)), setting, action)

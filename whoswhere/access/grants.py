@@ -1,14 +1,11 @@
 """Grants and sender policies: what decisions are made from."""
 
-from whoswhere.access import agents
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.records import Container
-from whoswhere.identity import people
-from whoswhere.identity.profiles import read_tag
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import ids, times
@@ -16,6 +13,8 @@ from whoswhere.model.access import Role, SenderPolicy
 from whoswhere.model.errors import Invalid, NotFound
 from whoswhere.model.ids import Prefix
 from whoswhere.model.viewer import Actor
+from whoswhere.people import people
+from whoswhere.people.profiles import read_tag
 
 EVERYTHING = ""
 
@@ -55,11 +54,7 @@ async def grant_role(
             raise Invalid("Give either a person or a tag.", "person")
         if role is Role.OWNER and scope_id is not None:
             raise Invalid("OWNER is always over everything. Leave scope out, or grant ADMIN.", "scope")
-        if (
-            scope_id is not None
-            and not await places.one(View(tx), scope_id)
-            and not await agents.AGENTS.by_id(tx, [scope_id])
-        ):
+        if scope_id is not None and not await _is_scope(tx, scope_id):
             raise NotFound("agent, space, container or thread", "scope")
         holder = None if person_id is None else (await people.require(tx, person_id)).id
         grant, _ = await ensure(tx, role, holder, None if tag is None else read_tag(tag, "tag"), scope_id or EVERYTHING)
@@ -67,6 +62,10 @@ async def grant_role(
         return grant
 
     return await audit.perform(db, actor, Action.GRANT, work)
+
+
+async def _is_scope(tx: Transaction, node: str) -> bool:
+    return bool(await places.one(View(tx), node) or await tx.value("SELECT 1 FROM agents WHERE id = :id", id=node))
 
 
 async def ensure(

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
-from whoswhere.identity import people
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import ids, times
 from whoswhere.model.errors import Invalid, NotFound, Unauthenticated
 from whoswhere.model.ids import Prefix
 from whoswhere.model.viewer import Actor, Scope, Viewer
+from whoswhere.people import people
 
 LINK_LIFE = 15 * times.MINUTE
 SESSION_LIFE = 7 * times.DAY

@@ -11,8 +11,8 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from whoswhere.directory import tables
+from whoswhere.directory.records import Enrolled
 from whoswhere.directory.tables import MembershipRow, Table
-from whoswhere.identity.enrol import Enrolled
 from whoswhere.model import ids
 from whoswhere.model.events import MEMBERSHIP_KINDS, STATE_AFTER, Event, EventKind
 from whoswhere.model.senders import Sender

@@ -85,3 +85,15 @@ class MembershipEvent(Record):
     person_id: str
     action: str
     occurred_at: int
+
+
+class Enrolled(Record):
+    """A contact as it was before the batch."""
+
+    sender_key: str
+    id: str
+    entity_id: str
+    anonymous_id: str
+    name: str | None = None
+    name_seen: int | None = None
+    tiebreak: int = 0

@@ -5,10 +5,10 @@ from typing import Any
 
 from whoswhere.db.view import View
 from whoswhere.directory import places
-from whoswhere.identity import identities, people
 from whoswhere.lookup.search import Among, SearchHit, best_of_each, search
 from whoswhere.model.ids import Prefix
 from whoswhere.model.terms import Closeness
+from whoswhere.people import identities, people
 
 MOST_CANDIDATES = 25
 

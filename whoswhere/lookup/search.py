@@ -10,10 +10,10 @@ from whoswhere.db.session import Record
 from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.places import PlaceFilter
-from whoswhere.identity import identities, people
 from whoswhere.model import terms
 from whoswhere.model.ids import Prefix
 from whoswhere.model.terms import Closeness
+from whoswhere.people import identities, people
 
 # With fewer matches than this, all are fetched and sorted. With more, it is quicker to go down the most recently
 # active until enough have matched.

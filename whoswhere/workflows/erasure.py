@@ -6,9 +6,6 @@ from dataclasses import dataclass
 import msgspec
 
 from whoswhere.db import Database, Transaction, state
-from whoswhere.identity import likeness
-from whoswhere.identity.holdings import DIRECT_ROWS, OWN_ROWS, Holdings, holdings_of
-from whoswhere.identity.moves import announced
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.logs.feed import ChangeKind
@@ -16,6 +13,9 @@ from whoswhere.model import ids, times
 from whoswhere.model.errors import Unavailable
 from whoswhere.model.events import ContainerKind, Event
 from whoswhere.model.viewer import Actor
+from whoswhere.people import likeness
+from whoswhere.people.storage_keys import announced
+from whoswhere.workflows.personal_data import DIRECT_ROWS, OWN_ROWS, Holdings, holdings_of
 
 log = logging.getLogger("whoswhere.erasure")
 

@@ -14,12 +14,12 @@ from whoswhere.access import tokens
 from whoswhere.db import Database, state
 from whoswhere.db.paging import MAX_PAGE, Window
 from whoswhere.db.view import View
-from whoswhere.feed.sharing import Shared
 from whoswhere.logs import feed
 from whoswhere.logs.feed import Change, CursorExpired
 from whoswhere.model import times
 from whoswhere.model.errors import Problem, Unauthenticated
 from whoswhere.model.viewer import Viewer
+from whoswhere.workflows.shared_work import Shared
 
 logger = logging.getLogger("whoswhere.feed")
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from whoswhere.db import Database
 from whoswhere.db.view import View
-from whoswhere.identity import identities, merges, people, profiles
 from whoswhere.model.errors import Invalid, Refusal
 from whoswhere.model.viewer import Actor
+from whoswhere.people import identities, merges, people, profiles
 from whoswhere.sources.reading import dig
 
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from whoswhere.db import Transaction
 from whoswhere.db.session import Record
 from whoswhere.directory.fold import Fold, Touch
+from whoswhere.directory.records import Enrolled
 from whoswhere.directory.tables import MembershipRow
-from whoswhere.identity.enrol import Enrolled
 from whoswhere.logs.feed import ChangeKind, Entry
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import Sender

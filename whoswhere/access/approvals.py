@@ -1,30 +1,26 @@
-"""A decision with its consequences: refused senders are recorded, and approvals opened and decided."""
+"""What follows from a decision: refused senders are recorded, and approvals opened and decided."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
 
-from whoswhere.access import agents, decisions, grants
+from whoswhere.access import decisions, grants
 from whoswhere.access.decisions import OF_THE_PERSON, Setting
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
-from whoswhere.directory.ingest import Ingestor
 from whoswhere.directory.records import Container
-from whoswhere.identity import identities, people
-from whoswhere.identity.identities import SAME_ENTITY, Identity
 from whoswhere.logs import audit, feed
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.logs.feed import ChangeKind, Entry
 from whoswhere.model import ids, times
 from whoswhere.model.access import Role
-from whoswhere.model.errors import ErrorCode, Invalid, NotFound, Refusal
-from whoswhere.model.fields import parse_event
+from whoswhere.model.errors import ErrorCode, NotFound, Refusal
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import IdentityRef
-from whoswhere.model.verdicts import AccessDecision, Decision
 from whoswhere.model.viewer import Actor
+from whoswhere.people import identities, people
+from whoswhere.people.identities import SAME_ENTITY, Identity
 
 _APPROVERS_FIRST_TO_LAST = ("SCOPE_ADMIN", "GLOBAL_ADMIN", "OWNER")
 
@@ -73,7 +69,7 @@ REFUSED_SENDERS = Listing(
 )
 
 
-def approvals(status: str | None = None) -> Listing[Approval]:
+def listing(status: str | None = None) -> Listing[Approval]:
     select = f"""SELECT a.*, e.person_id, e.home_id,
         COALESCE(a.answer, CASE WHEN a.expires_at > :now THEN 'pending' ELSE 'expired' END) AS status
     FROM approvals a CROSS JOIN contacts k CROSS JOIN entities e WHERE k.id = a.identity_id AND {SAME_ENTITY}"""
@@ -83,50 +79,15 @@ def approvals(status: str | None = None) -> Listing[Approval]:
     return listing.where("x.status = :status", status=status)
 
 
-async def admit(
-    ingestor: Ingestor, actor: Actor, ref: IdentityRef, target_node: str, agent: str | None, approval_life: int
-) -> tuple[AccessDecision, Approval | None]:
-    db = ingestor.db
-    agent_id = None if agent is None else (await agents.require(db, agent)).id
-    if not (setting := await decisions.setting_of(db, target_node, agent_id)):
-        raise NotFound("container or thread", "target")
-    sender = setting.sender(ref)
-    known = await identities.find(View(db), sender)
-    decision = await decisions.decide(db, known, setting, decisions.Action.WRITE)
-    if decision.decision is Decision.ALLOW:  # the usual case, which writes nothing
-        return decision, None
-    if not known and sender.platform.strip().lower() == setting.container.platform:
-        seen = {"kind": "observation", "event_id": ids.mint("admit:"), "timestamp": times.now(), **vars(sender)}
-        with suppress(Invalid):
-            await ingestor.ingest([parse_event(seen, setting.container.account_id)])
-
-    async def work(tx: Transaction) -> tuple[AccessDecision, Approval | None]:
-        identity = await identities.require(tx, sender)
-        decision = await decisions.decide(tx, identity, setting, decisions.Action.WRITE)
-        if decision.decision is not Decision.ALLOW:
-            await tx.add_many(
-                "refused_senders",
-                ", ".join(RefusedSender.__struct_fields__),
-                [(identity.id, setting.container.id, decision.reason, times.now(), times.now(), 1)],
-                "DO UPDATE SET reason = excluded.reason, last_refused_at = excluded.last_refused_at, "
-                "times = refused_senders.times + 1",
-            )
-        return decision, await _open(
-            tx, actor, identity, setting, approval_life
-        ) if decision.decision is Decision.ASK else None
-
-    return await db.write(work)
-
-
 async def _pending(session: Session, person_id: str, container_node: str) -> list[Approval]:
     """One, unless two people who each had one have been merged."""
-    theirs = approvals(ApprovalStatus.PENDING).where(f"x.identity_id {OF_THE_PERSON}", person=person_id)
+    theirs = listing(ApprovalStatus.PENDING).where(f"x.identity_id {OF_THE_PERSON}", person=person_id)
     return sorted(
         await theirs.where("x.container_node = :at", at=container_node).all(session), key=lambda each: each.id
     )
 
 
-async def _open(tx: Transaction, actor: Actor, identity: Identity, setting: Setting, life: int) -> Approval:
+async def open_for(tx: Transaction, actor: Actor, identity: Identity, setting: Setting, life: int) -> Approval:
     if pending := await _pending(tx, identity.person_id, setting.container.id):
         return pending[0]
     approval_id, now = ids.mint(Prefix.APPROVAL), times.now()
@@ -134,7 +95,7 @@ async def _open(tx: Transaction, actor: Actor, identity: Identity, setting: Sett
     await tx.add("approvals", id=approval_id, identity_id=identity.id, requested_at=now, expires_at=now + life, **where)
     await feed.append(tx, [Entry(ChangeKind.APPROVAL_OPENED, approval_id)])
     await audit.append(tx, actor, Action.ADMIT, approval_id, identity.id)
-    return (await approvals().by_id(tx, [approval_id]))[approval_id]
+    return (await listing().by_id(tx, [approval_id]))[approval_id]
 
 
 async def decide_approval(
@@ -143,7 +104,7 @@ async def decide_approval(
     """`by` is whoever gave the answer, who must be one of the approvers."""
 
     async def work(tx: Transaction, draft: Draft) -> Approval:
-        if not (approval := (await approvals().by_id(tx, [approval_id])).get(approval_id)):
+        if not (approval := (await listing().by_id(tx, [approval_id])).get(approval_id)):
             raise NotFound("approval", "approval")
         answer = ApprovalStatus.APPROVED if approve else ApprovalStatus.REFUSED
         draft.resource, draft.reason = approval.id, answer
@@ -161,7 +122,7 @@ async def decide_approval(
             grant, _ = await grants.ensure(tx, Role.MEMBER, approval.home_id, None, approval.container_node)
             await audit.append(tx, actor, Action.GRANT, grant.id, grants.describe(grant))
         await feed.append(tx, [Entry(ChangeKind.APPROVAL_DECIDED, each) for each in settled])
-        return (await approvals().by_id(tx, [approval_id]))[approval_id]
+        return (await listing().by_id(tx, [approval_id]))[approval_id]
 
     return await audit.perform(db, actor, Action.DECIDE_APPROVAL, work)
 
@@ -188,3 +149,13 @@ async def approvers(session: Session, approval: Approval) -> list[Approver]:
             best = max(theirs, key=lambda dm: ((dm.platform, dm.account_id) == here, dm.recency, dm.id), default=None)
             found.append(Approver(person_id, standing.reason, best))
     return sorted(found, key=lambda approver: _APPROVERS_FIRST_TO_LAST.index(approver.reason))
+
+
+async def record_refusal(tx: Transaction, identity: Identity, setting: Setting, reason: str) -> None:
+    await tx.add_many(
+        "refused_senders",
+        ", ".join(RefusedSender.__struct_fields__),
+        [(identity.id, setting.container.id, reason, times.now(), times.now(), 1)],
+        "DO UPDATE SET reason = excluded.reason, last_refused_at = excluded.last_refused_at, "
+        "times = refused_senders.times + 1",
+    )

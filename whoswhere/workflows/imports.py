@@ -6,11 +6,11 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from whoswhere.access.carrying import carry_over
-from whoswhere.directory.ingest import Batch, Ingestor
 from whoswhere.model.access import AccessList
 from whoswhere.model.events import Event
 from whoswhere.sources.reading import Item, Notice, Rejected
+from whoswhere.workflows.access_lists import carry_over
+from whoswhere.workflows.ingest import Batch, Ingestor
 
 BATCH_EVENTS = 30_000  # more would be quicker, but two batches must fit in 300 MB
 BATCH_CONTENT = 16 * 1024 * 1024

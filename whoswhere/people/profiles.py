@@ -11,15 +11,15 @@ from whoswhere.db import Database, Transaction
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
 from whoswhere.directory.name_index import index_profile
-from whoswhere.identity import people
-from whoswhere.identity.identities import SAME_ENTITY
-from whoswhere.identity.people import PREFERENCE, Person
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.model.errors import Invalid
 from whoswhere.model.fields import MAX_METADATA_BYTES, MAX_NAME, MAX_URL, camel_case
 from whoswhere.model.text import canonical_json
 from whoswhere.model.viewer import Actor
+from whoswhere.people import people
+from whoswhere.people.identities import SAME_ENTITY
+from whoswhere.people.people import PREFERENCE, Person
 
 MAX_TAGS = 100
 

@@ -6,14 +6,14 @@ from whoswhere.db import Database, Transaction
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
-from whoswhere.identity import likeness, merges, people
-from whoswhere.identity.merges import Merge
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import times
 from whoswhere.model.errors import Invalid, NotFound
 from whoswhere.model.fields import MAX_NAME
 from whoswhere.model.viewer import Actor
+from whoswhere.people import likeness, merges, people
+from whoswhere.people.merges import Merge
 
 
 class MergeSuggestion(Record):

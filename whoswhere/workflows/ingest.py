@@ -7,15 +7,16 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from whoswhere.db import Database, Transaction
-from whoswhere.directory import changes, name_index, tables
+from whoswhere.directory import feed_entries, name_index, tables
 from whoswhere.directory.fold import Fold
-from whoswhere.identity.enrol import Enrolled, enrol
-from whoswhere.identity.erasure import less_the_erased
+from whoswhere.directory.records import Enrolled
 from whoswhere.logs import feed
 from whoswhere.lookup import messages
 from whoswhere.model import times
 from whoswhere.model.events import Event
 from whoswhere.model.senders import Sender
+from whoswhere.people.enrolment import enrol
+from whoswhere.workflows.erasure import less_the_erased
 
 _WORTH_A_THREAD = 200  # events
 _COMPUTER = ThreadPoolExecutor(1)
@@ -89,7 +90,7 @@ class Ingestor:
 
 async def _write(tx: Transaction, fold: Fold) -> None:
     enrolled = await enrol(tx, fold.senders)
-    before = await changes.stored_before(tx, fold)
+    before = await feed_entries.stored_before(tx, fold)
     await tx.add_many("accounts", "platform, account_id", fold.accounts, "DO NOTHING")
     # Only in an adopted file can two senders be one entity, and so give two rows with one key.
     may_repeat = len({each.entity_id for each in enrolled.values()}) < len(enrolled)
@@ -98,12 +99,12 @@ async def _write(tx: Transaction, fold: Fold) -> None:
             await table.upsert(tx, some)
     membership = fold.membership(enrolled)
     await tx.add_many("delivery_membership_events", ", ".join(tables.MembershipRow._fields), membership)
-    await feed.append(tx, changes.entries(fold, before, enrolled, membership))
+    await feed.append(tx, feed_entries.entries(fold, before, enrolled, membership))
     await _index_names(tx, fold, before, enrolled)
 
 
 async def _index_names(
-    tx: Transaction, fold: Fold, before: Mapping[str, changes.Before], enrolled: Mapping[Sender, Enrolled]
+    tx: Transaction, fold: Fold, before: Mapping[str, feed_entries.Before], enrolled: Mapping[Sender, Enrolled]
 ) -> None:
     touched = [(node, touch, before[node].name if node in before else None) for node, touch in fold.places.items()]
     touched += [(enrolled[sender].id, touch, enrolled[sender].name) for sender, touch in fold.senders.items()]

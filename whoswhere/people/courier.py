@@ -11,10 +11,10 @@ from email.message import EmailMessage
 from email.utils import formatdate, make_msgid, parseaddr
 from urllib.parse import unquote, urlsplit
 
-from whoswhere.identity.contacts import VerificationMethod
 from whoswhere.model import ids, times
 from whoswhere.model.errors import ErrorCode, Refusal
 from whoswhere.model.text import printable
+from whoswhere.people.contacts import VerificationMethod
 
 log = logging.getLogger("whoswhere.delivery")
 

@@ -4,21 +4,10 @@ from collections.abc import Collection
 
 from whoswhere.db import Transaction
 from whoswhere.db.session import Record
+from whoswhere.directory.records import Enrolled
 from whoswhere.model import ids
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import Sender, anonymous_id
-
-
-class Enrolled(Record):
-    """A contact as it was before the batch."""
-
-    sender_key: str
-    id: str
-    entity_id: str
-    anonymous_id: str
-    name: str | None = None
-    name_seen: int | None = None
-    tiebreak: int = 0
 
 
 async def enrol(tx: Transaction, senders: Collection[Sender]) -> dict[Sender, Enrolled]:

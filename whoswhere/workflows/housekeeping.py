@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from functools import partial
 
 from whoswhere.db import Database, Transaction
-from whoswhere.identity import erasure, likeness
 from whoswhere.logs import audit, feed
 from whoswhere.lookup import messages
 from whoswhere.model import times
 from whoswhere.model.errors import Problem
+from whoswhere.people import likeness
+from whoswhere.workflows import erasure
 
 log = logging.getLogger("whoswhere.housekeeping")
 

@@ -7,14 +7,14 @@ from whoswhere.db import Database, Transaction
 from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.records import Container
-from whoswhere.identity import identities, people
-from whoswhere.identity.identities import Identity
-from whoswhere.identity.people import Person
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import times
 from whoswhere.model.events import ContainerKind
 from whoswhere.model.viewer import Actor
+from whoswhere.people import identities, people
+from whoswhere.people.identities import Identity
+from whoswhere.people.people import Person
 
 # By table, the rows that are the person's own.
 OWN_ROWS = {

@@ -1,17 +1,18 @@
 """Carrying over the roles, policies, agents and destinations that an imported database holds."""
 
-from whoswhere.access import agents, grants, routing
+from whoswhere.access import grants
 from whoswhere.access.grants import EVERYTHING
+from whoswhere.agents import agents, routes
 from whoswhere.db import Database, Transaction
 from whoswhere.db.view import View
 from whoswhere.directory.places import CONTAINERS
-from whoswhere.identity import identities
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action
 from whoswhere.model.access import AccessList
 from whoswhere.model.errors import Refusal
 from whoswhere.model.text import name_key
 from whoswhere.model.viewer import COMMAND_LINE
+from whoswhere.people import identities
 
 
 async def carry_over(db: Database, carried: AccessList) -> list[str]:
@@ -57,9 +58,9 @@ async def carry_over(db: Database, carried: AccessList) -> list[str]:
 
 
 async def _add_destination(tx: Transaction, agent_id: str, name: str, node_id: str, is_agent: bool) -> None:
-    if await routing.DESTINATIONS.where("x.name_key = :name", name=name_key(name)).all(tx, agent_id):
+    if await routes.DESTINATIONS.where("x.name_key = :name", name=name_key(name)).all(tx, agent_id):
         return
-    await routing.add_destination(tx, agent_id, name, node_id)
+    await routes.add_destination(tx, agent_id, name, node_id)
     if is_agent:  # in NanoClaw, having a name for an agent is the permission to send to it
-        await routing.put_route(tx, agent_id, node_id, routing.RoutePolicy.ALLOWED, "DO NOTHING")
+        await routes.put_route(tx, agent_id, node_id, routes.RoutePolicy.ALLOWED, "DO NOTHING")
     await audit.append(tx, COMMAND_LINE, Action.SET_DESTINATION, agent_id, node_id)

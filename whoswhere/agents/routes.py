@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
-from whoswhere.access import agents
-from whoswhere.access.agents import Agent, AgentStatus
+from whoswhere.agents import agents
+from whoswhere.agents.agents import Agent, AgentStatus
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record

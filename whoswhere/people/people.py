@@ -16,9 +16,9 @@ from whoswhere.db.view import View
 from whoswhere.directory.participants import newest
 from whoswhere.directory.places import CONTAINERS
 from whoswhere.directory.records import Container
-from whoswhere.identity.identities import SAME_ENTITY
 from whoswhere.model.errors import NotFound
 from whoswhere.model.times import NEVER
+from whoswhere.people.identities import SAME_ENTITY
 
 PREFERENCE = "preferences."
 """A profile is flat, so that a merge unites preferences key by key as it does the other fields."""

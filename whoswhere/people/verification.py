@@ -9,12 +9,6 @@ from functools import partial
 from whoswhere.db import Database, Transaction, state
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
-from whoswhere.identity import attempts, identities, merges
-from whoswhere.identity.contacts import VerificationMethod, deliverable, oauth_contact
-from whoswhere.identity.delivery import Courier, Letter
-from whoswhere.identity.identities import Identity
-from whoswhere.identity.merges import MergeCause
-from whoswhere.identity.moves import announced
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.logs.feed import ChangeKind
@@ -22,6 +16,12 @@ from whoswhere.model import times
 from whoswhere.model.errors import ErrorCode, Refusal
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import Actor
+from whoswhere.people import attempts, identities, merges
+from whoswhere.people.contacts import VerificationMethod, deliverable, oauth_contact
+from whoswhere.people.courier import Courier, Letter
+from whoswhere.people.identities import Identity
+from whoswhere.people.merges import MergeCause
+from whoswhere.people.storage_keys import announced
 
 LINK_ALPHABET = "23456789ABCDEFGHJKMNPQRSTUVWXYZ"  # no 0, O, 1, I or L
 _LINKED = "link"  # the method of a proof that has no contact

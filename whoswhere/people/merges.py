@@ -10,10 +10,6 @@ from whoswhere.db import Database, Transaction, state
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
-from whoswhere.identity import identities, people
-from whoswhere.identity.identities import Identity
-from whoswhere.identity.moves import announced
-from whoswhere.identity.people import Person
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.logs.feed import ChangeKind
@@ -22,6 +18,10 @@ from whoswhere.model.errors import ErrorCode, NotFound, Refusal
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import Actor
+from whoswhere.people import identities, people
+from whoswhere.people.identities import Identity
+from whoswhere.people.people import Person
+from whoswhere.people.storage_keys import announced
 
 
 class MergeCause(StrEnum):

@@ -1,8 +1,8 @@
 """Checking a database: its files, and what must always be true of its rows."""
 
 from whoswhere.db import Database
-from whoswhere.identity.merges import HAS_SIBLINGS
 from whoswhere.logs import audit, feed
+from whoswhere.people.merges import HAS_SIBLINGS
 
 _PARTICIPANTS = "delivery_container_participants"
 _SAME_ENTITY = "e.entity_id = x.entity_id AND e.platform = x.platform"

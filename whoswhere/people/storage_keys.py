@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from whoswhere.db import Transaction
 from whoswhere.db.view import View
-from whoswhere.identity import identities
 from whoswhere.logs import feed
 from whoswhere.logs.feed import Change, ChangeKind, Entry
+from whoswhere.people import identities
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from whoswhere.db.paging import Listing, Order
 from whoswhere.db.view import View
 from whoswhere.directory.places import name_listing
 from whoswhere.directory.records import Activity
-from whoswhere.identity.attempts import WRONG_CODES
 from whoswhere.model import times
 from whoswhere.model.errors import NotFound
 from whoswhere.model.senders import IdentityRef, canonical_sender
+from whoswhere.people.attempts import WRONG_CODES
 
 
 class VerificationStatus(StrEnum):

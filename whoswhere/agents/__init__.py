@@ -1,0 +1,1 @@
+"""Agents, the containers they serve, and where they may send."""

@@ -1,1 +1,0 @@
-"""The change log, and those who follow it."""

@@ -1,0 +1,59 @@
+"""Whether a sender may talk somewhere, asked as a bot asks it: by the platform's ids, and of an agent by name."""
+
+from contextlib import suppress
+
+from whoswhere.access import approvals, decisions
+from whoswhere.access.approvals import Approval
+from whoswhere.access.decisions import Action
+from whoswhere.agents import agents
+from whoswhere.db import Session, Transaction
+from whoswhere.db.view import View
+from whoswhere.model import ids, times
+from whoswhere.model.errors import Invalid, NotFound
+from whoswhere.model.fields import parse_event
+from whoswhere.model.senders import IdentityRef
+from whoswhere.model.verdicts import AccessDecision, Decision, deny
+from whoswhere.model.viewer import Actor
+from whoswhere.people import identities
+from whoswhere.workflows.ingest import Ingestor
+
+
+async def check_access(
+    session: Session, ref: IdentityRef, target_node: str, action: Action, agent: str | None
+) -> AccessDecision:
+    """Someone who has never been seen has no grants, so the policy decides."""
+    known_agent = None if agent is None else await agents.find(session, agent)
+    if agent is not None and not known_agent:
+        return deny("UNKNOWN_AGENT")
+    if not (setting := await decisions.setting_of(session, target_node, known_agent.id if known_agent else None)):
+        return deny("UNKNOWN_TARGET")
+    return await decisions.decide(session, await identities.find(View(session), setting.sender(ref)), setting, action)
+
+
+async def admit(
+    ingestor: Ingestor, actor: Actor, ref: IdentityRef, target_node: str, agent: str | None, approval_life: int
+) -> tuple[AccessDecision, Approval | None]:
+    db = ingestor.db
+    agent_id = None if agent is None else (await agents.require(db, agent)).id
+    if not (setting := await decisions.setting_of(db, target_node, agent_id)):
+        raise NotFound("container or thread", "target")
+    sender = setting.sender(ref)
+    known = await identities.find(View(db), sender)
+    decision = await decisions.decide(db, known, setting, Action.WRITE)
+    if decision.decision is Decision.ALLOW:  # the usual case, which writes nothing
+        return decision, None
+    if not known and sender.platform.strip().lower() == setting.container.platform:
+        seen = {"kind": "observation", "event_id": ids.mint("admit:"), "timestamp": times.now(), **vars(sender)}
+        with suppress(Invalid):
+            await ingestor.ingest([parse_event(seen, setting.container.account_id)])
+
+    async def work(tx: Transaction) -> tuple[AccessDecision, Approval | None]:
+        identity = await identities.require(tx, sender)
+        decision = await decisions.decide(tx, identity, setting, Action.WRITE)
+        if decision.decision is not Decision.ALLOW:
+            await approvals.record_refusal(tx, identity, setting, decision.reason)
+        if decision.decision is not Decision.ASK:
+            return decision, None
+        return decision, await approvals.open_for(tx, actor, identity, setting, approval_life)
+
+    return await db.write(work)
