@@ -9,8 +9,9 @@ from resolvers.fields import arg, doc, input_type, object_type, root_field
 from resolvers.types.common import JSON, DateTime, Payload, UserError
 from whoswhere.model.errors import Invalid, LimitExceeded
 from whoswhere.model.events import ContainerKind, EventKind
-from whoswhere.model.fields import DEFAULT_ACCOUNT, parse_event
+from whoswhere.model.fields import DEFAULT_ACCOUNT
 from whoswhere.model.viewer import Scope
+from whoswhere.platforms.validation import parse_event
 
 MAX_EVENTS = 1_000
 

@@ -14,11 +14,11 @@ from whoswhere.db import Database
 from whoswhere.model import ids, times
 from whoswhere.model.access import Role, SenderPolicy
 from whoswhere.model.errors import Problem
-from whoswhere.model.fields import parse_event
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import Actor
 from whoswhere.people import identities, profiles
 from whoswhere.people.verification import Verifier
+from whoswhere.platforms.validation import parse_event
 from whoswhere.workflows import admission
 from whoswhere.workflows.ingest import Ingestor
 

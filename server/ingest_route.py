@@ -8,12 +8,14 @@ from starlette.responses import Response
 
 from server.auth import viewer_of
 from server.web import MAX_BODY, BodyTooLarge, json_response, read_body, services_of
+from whoswhere.files.faults import Rejected, Unreadable
+from whoswhere.files.inputs import GZIP, HEAD, Input, explained, known_encoding
 from whoswhere.model.errors import ErrorCode, Invalid
 from whoswhere.model.events import Event
 from whoswhere.model.viewer import Scope
-from whoswhere.sources import event_files
-from whoswhere.sources.files import GZIP, HEAD, Input, explained, known_encoding
-from whoswhere.sources.reading import Options, Rejected, Unreadable
+from whoswhere.platforms import event_files
+from whoswhere.platforms.records import Options
+from whoswhere.platforms.validation import validated
 from whoswhere.workflows.imports import MAX_LISTED_REFUSALS
 from whoswhere.workflows.ingest import aside
 
@@ -51,10 +53,11 @@ def _read(body: bytes, options: Options) -> tuple[list[Event], int, list[dict[st
                 body = Input.of("body", io.BytesIO(body)).stream.read(MAX_BODY + 1)
                 if len(body) > MAX_BODY:
                     raise BodyTooLarge
-            for position, item in enumerate(event_files.read(Input("body", body[:HEAD], io.BytesIO(body)), options)):
-                if not isinstance(item, Rejected):
+            found = event_files.read(Input("body", body[:HEAD], io.BytesIO(body)), options)
+            for position, item in enumerate(validated(found, options.account_id)):
+                if isinstance(item, Event):
                     events.append(item)
-                elif (rejected := rejected + 1) <= MAX_LISTED_REFUSALS:
+                elif isinstance(item, Rejected) and (rejected := rejected + 1) <= MAX_LISTED_REFUSALS:
                     field = ["events", str(position), *filter(None, [item.field])]
                     refusals.append(
                         {"code": ErrorCode.INVALID_INPUT, "message": item.cause, "field": field, "line": item.line}

@@ -16,10 +16,10 @@ from resolvers import operations
 from resolvers.schema import build_schema
 from server import wiring
 from server.settings import Settings
-from whoswhere.model.fields import parse_event
 from whoswhere.model.viewer import OPERATOR
-from whoswhere.sources.formats import read_path
-from whoswhere.sources.reading import Options
+from whoswhere.platforms.formats import read_path
+from whoswhere.platforms.records import Options
+from whoswhere.platforms.validation import parse_event
 from whoswhere.workflows.imports import Report, run_import
 
 ROOT = Path(__file__).parent.parent

@@ -5,11 +5,12 @@ import json
 import pytest
 
 from tests.support import T0, event, json_lines
+from whoswhere.files import json_stream
+from whoswhere.files.faults import MAX_RECORD
 from whoswhere.model.events import Event
-from whoswhere.model.fields import parse_event
-from whoswhere.sources import jsonstream
-from whoswhere.sources.formats import read_path
-from whoswhere.sources.reading import MAX_RECORD, Options
+from whoswhere.platforms.formats import read_path
+from whoswhere.platforms.records import Options
+from whoswhere.platforms.validation import parse_event
 
 EVENTS = [event(sender_name="Zoë"), event(sender_name="Ada"), event(sender_name="René")]
 LINES = "".join(json.dumps(each, ensure_ascii=False) + "\n" for each in EVENTS)
@@ -95,8 +96,8 @@ def test_records_and_their_lines_do_not_depend_on_where_reads_end(monkeypatch):
     text = '{"skip": {"a": [1, [2]], "b": 3},\n"n": 12345.678,\n'
     text += '"list": [\n{"a": "\\ud83d\\ude00 \\ud800"},\n\n{"b": true}]}'
     for chunk in range(1, 30):
-        monkeypatch.setattr(jsonstream, "_CHUNK", chunk)
-        stream = jsonstream.JsonStream("f", io.StringIO(text))
+        monkeypatch.setattr(json_stream, "_CHUNK", chunk)
+        stream = json_stream.JsonStream("f", io.StringIO(text))
         readers = {
             "skip": stream.skip,
             "n": lambda s=stream: str(s.value()),

@@ -5,7 +5,7 @@ import pytest
 from tests.support import T0, code_of, event
 from whoswhere.model import times
 from whoswhere.model.errors import Invalid
-from whoswhere.model.fields import parse_event
+from whoswhere.platforms.validation import parse_event
 
 INGEST = """mutation($events: [EventInput!]!) {
   ingestEvents(events: $events) { accepted duplicates rejected userErrors { code field message } } }"""

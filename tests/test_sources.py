@@ -9,12 +9,13 @@ import pytest
 
 from tests import exports, test_slack_export, test_webhooks
 from tests.support import ADMIN_TOKEN, ROOT, cli, event, import_path, json_lines, open_directory
+from whoswhere.files.faults import Rejected
 from whoswhere.model.errors import Invalid
 from whoswhere.model.events import Event
-from whoswhere.model.fields import parse_event
-from whoswhere.sources import slack_events, telegram_updates
-from whoswhere.sources.formats import read_path
-from whoswhere.sources.reading import Options, Rejected
+from whoswhere.platforms import slack, telegram
+from whoswhere.platforms.formats import read_path
+from whoswhere.platforms.records import Options
+from whoswhere.platforms.validation import parse_event
 
 CONTAINERS = """{ containers { nodes { containerId kind name messageCount lastMessageAt space { name }
   nameHistory { nodes { name } } threads { nodes { threadId name messageCount } }
@@ -295,8 +296,8 @@ async def test_whatever_is_done_to_a_file_gives_valid_events_or_a_named_error(lo
             refused += isinstance(item, Rejected) and bool(item.cause)
             events += [item] * isinstance(item, Event)
         for read, payloads in (
-            (slack_events.from_callback, test_webhooks.SLACK),
-            (telegram_updates.from_update, test_webhooks.TELEGRAM),
+            (slack.webhook.from_callback, test_webhooks.SLACK),
+            (telegram.webhook.from_update, test_webhooks.TELEGRAM),
         ):
             for fields in [
                 fields for payload in payloads for fields in read(mutated(payload, chance)) if isinstance(fields, dict)

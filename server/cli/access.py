@@ -17,10 +17,10 @@ from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.model.access import Role
 from whoswhere.model.ids import Prefix
-from whoswhere.model.senders import IdentityRef
 from whoswhere.model.verdicts import Decision
 from whoswhere.model.viewer import COMMAND_LINE
 from whoswhere.people import identities
+from whoswhere.platforms.senders import ref_of
 from whoswhere.workflows import admission
 
 app = typer.Typer(help="Who may talk where.", no_args_is_help=True)
@@ -46,7 +46,7 @@ async def check(
             theirs = await identities.of_people(View(database), [(await person_named(database, who)).id])
             address = theirs[0].address if theirs else who
         place = await place_named(database, target)
-        found = await admission.check_access(database, IdentityRef.of(address), place.id, action, agent)
+        found = await admission.check_access(database, ref_of(address), place.id, action, agent)
     if as_json:
         say_json({"decision": found.decision.name, "reason": found.reason})
     else:

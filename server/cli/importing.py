@@ -15,13 +15,13 @@ from server import wiring
 from server.cli.terminal import AsJson, Db, awaited, counted, say, say_json, warn
 from server.settings import load_settings
 from server.tuning import tune_interpreter
+from whoswhere.files.inputs import known_encoding
 from whoswhere.logs import audit
 from whoswhere.model.errors import Invalid, Problem
 from whoswhere.model.fields import DEFAULT_ACCOUNT, read_id
 from whoswhere.model.viewer import COMMAND_LINE
-from whoswhere.sources.files import known_encoding
-from whoswhere.sources.formats import FORMATS, read_path
-from whoswhere.sources.reading import Options
+from whoswhere.platforms.formats import FORMATS, read_path
+from whoswhere.platforms.records import Options
 from whoswhere.workflows.imports import Report, run_import
 
 app = typer.Typer()

@@ -11,13 +11,14 @@ from server.cli.terminal import AsJson, Db, awaited, counted, say, say_json, say
 from server.settings import load_settings
 from whoswhere.db.paging import MAX_PAGE, Window
 from whoswhere.db.view import View
+from whoswhere.files.faults import MAX_RECORD
+from whoswhere.files.inputs import Input
 from whoswhere.model.errors import Invalid
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import COMMAND_LINE
 from whoswhere.people import identities, likeness, merges, profiles, suggestions
-from whoswhere.sources.files import Input
-from whoswhere.sources.reading import MAX_RECORD
+from whoswhere.platforms.openclaw.links import links_in
 from whoswhere.workflows import erasure, identity_links, personal_data
 
 app = typer.Typer(help="Look at, merge, part and erase people.", no_args_is_help=True)
@@ -163,7 +164,7 @@ async def import_links(
     except (OSError, ValueError, RecursionError) as error:
         raise Invalid(f"{file} cannot be read as JSON or JSON5: {error}") from None
     async with wiring.database(load_settings(db=db)) as database:
-        linked = await identity_links.import_links(database, COMMAND_LINE, identity_links.links_in(document))
+        linked = await identity_links.import_links(database, COMMAND_LINE, links_in(document))
     for problem in linked.problems:
         warn(problem)
     say(f"Made {counted(len(linked.merges), 'merge')}.")

@@ -13,7 +13,8 @@ from whoswhere.db.session import Transaction
 from whoswhere.db.sqlite import SQLite
 from whoswhere.model import ids
 from whoswhere.model.errors import UnusableDatabase
-from whoswhere.model.senders import Sender, anonymous_id, canonical_sender
+from whoswhere.model.senders import Sender, anonymous_id
+from whoswhere.platforms.senders import canonical_sender
 
 _SEEN = "first_seen last_seen"
 _NAMED = "current_name current_name_seen metadata_json"

@@ -1,4 +1,4 @@
-"""From a record of any origin to a valid event, or to the field and cause of its refusal."""
+"""The fields of an event: what each may hold, and how it is read."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -9,8 +9,7 @@ from typing import Any
 
 from whoswhere.model import times
 from whoswhere.model.errors import Invalid
-from whoswhere.model.events import ContainerKind, Event, EventKind
-from whoswhere.model.senders import canonical_sender
+from whoswhere.model.events import ContainerKind, EventKind
 from whoswhere.model.text import canonical_json, storable
 
 DEFAULT_ACCOUNT = "default"
@@ -21,41 +20,6 @@ MAX_METADATA_BYTES = 16 * 1024
 MAX_CONTENT_BYTES = 64 * 1024
 
 _TOKEN_IN_URL = re.compile(r"[?&](t=xox|(access_|auth_)?token=)|/bot\d+:[\w-]{20}")
-
-
-def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) -> Event:
-    """Read the fields of EventInput, in snake_case or camelCase. Raises Invalid."""
-    fields: dict[str, Any] = {"account_id": account_id}
-    for key, raw in record.items():
-        if raw is not None and (known := _FIELDS.get(key)):
-            name, read, read_again = known
-            try:
-                value = read_again(raw) if type(raw) is str and len(raw) < _LONGEST_REMEMBERED else read(raw)
-            except ValueError as error:
-                raise Invalid(f"{key} {error}", camel_case(name)) from None
-            if value is not None:
-                fields[name] = value
-    for name in ("event_id", "timestamp", "platform"):
-        if name not in fields:
-            raise Invalid(f"{name} is missing", camel_case(name))
-    sender = canonical_sender(fields["platform"], fields.get("space_id"), fields.pop("sender_id", None))
-    event = Event(sender=sender, **fields)
-    if sender and sender.platform == "whatsapp" and sender.sender_id.isdigit():
-        event.sender_phone = f"+{sender.sender_id}"
-    if event.container_id is None:
-        _check_needs_no_container(event)
-    elif event.container_kind is None:
-        raise Invalid("container_kind is missing: a container needs one of dm, group, channel, direct", "containerKind")
-    if event.moved_to_container_id == event.container_id:
-        event.moved_to_container_id = None
-    return event
-
-
-def _check_needs_no_container(event: Event) -> None:
-    if event.kind is not EventKind.OBSERVATION:
-        raise Invalid(f"container_id is missing: an event of kind {event.kind} needs one", "containerId")
-    if event.thread_id or event.moved_to_container_id:
-        raise Invalid("container_id is missing: a thread or a move needs one", "containerId")
 
 
 def read_id(value: Any) -> str | None:
@@ -187,3 +151,28 @@ _REMEMBERING = {
     for name, read in _READERS.items()
 }
 _FIELDS = {key: (name, read, _REMEMBERING[name]) for name, read in _READERS.items() for key in (name, camel_case(name))}
+
+Fields = dict[str, Any]
+"""An event before it is checked: the fields of EventInput, in snake_case."""
+
+
+def time_or_none(value: Any) -> int | None:
+    try:
+        return read_timestamp(value) or None  # exporters write 0 for "unknown"
+    except ValueError:
+        return None
+
+
+def read_fields(record: Mapping[str, Any], account_id: str) -> Fields:
+    """The values that a record states, under keys in snake_case or camelCase. Raises Invalid."""
+    fields: Fields = {"account_id": account_id}
+    for key, raw in record.items():
+        if raw is not None and (known := _FIELDS.get(key)):
+            name, read, read_again = known
+            try:
+                value = read_again(raw) if type(raw) is str and len(raw) < _LONGEST_REMEMBERED else read(raw)
+            except ValueError as error:
+                raise Invalid(f"{key} {error}", camel_case(name)) from None
+            if value is not None:
+                fields[name] = value
+    return fields

@@ -10,8 +10,10 @@ from whoswhere.directory.places import name_listing
 from whoswhere.directory.records import Activity
 from whoswhere.model import times
 from whoswhere.model.errors import NotFound
-from whoswhere.model.senders import IdentityRef, canonical_sender
+from whoswhere.model.senders import IdentityRef
 from whoswhere.people.attempts import WRONG_CODES
+from whoswhere.platforms.catalog import platform_named
+from whoswhere.platforms.senders import canonical_sender, ref_of
 
 
 class VerificationStatus(StrEnum):
@@ -92,7 +94,7 @@ async def find(view: View, ref: IdentityRef) -> Identity | None:
     if sender is None:
         return None
     found = await listing().where("x.sender_key = :key", key=sender.key).all(view)
-    if not found and platform == "slack" and not sender.space_id:
+    if not found and platform_named(platform).senders_belong_to_a_space and not sender.space_id:
         spaces = await view.column("SELECT space_id FROM {spaces} s WHERE platform = :platform", platform=platform)
         keys = {sender._replace(space_id=space_id).key for space_id in spaces}
         found = await listing().where("x.sender_key = ANY(:keys)", keys=keys).all(view)
@@ -100,7 +102,7 @@ async def find(view: View, ref: IdentityRef) -> Identity | None:
 
 
 async def by_address(view: View, address: str) -> Identity | None:
-    return await find(view, IdentityRef.of(address))
+    return await find(view, ref_of(address))
 
 
 async def require(session: Session, ref: IdentityRef) -> Identity:

@@ -10,11 +10,11 @@ from whoswhere.db import Session, Transaction
 from whoswhere.db.view import View
 from whoswhere.model import ids, times
 from whoswhere.model.errors import Invalid, NotFound
-from whoswhere.model.fields import parse_event
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.verdicts import AccessDecision, Decision, deny
 from whoswhere.model.viewer import Actor
 from whoswhere.people import identities
+from whoswhere.platforms.validation import parse_event
 from whoswhere.workflows.ingest import Ingestor
 
 

@@ -1,31 +1,18 @@
-"""Identity links as OpenClaw writes them: a map from a name to a list of `platform:id`."""
+"""Merging people by a list of identity links, and writing such a list."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from whoswhere.db import Database
 from whoswhere.db.view import View
-from whoswhere.model.errors import Invalid, Refusal
+from whoswhere.model.errors import Refusal
 from whoswhere.model.viewer import Actor
 from whoswhere.people import identities, merges, people, profiles
-from whoswhere.sources.reading import dig
 
 
 @dataclass
 class Linked:
     merges: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
-
-
-def links_in(document: Any) -> dict[str, list[str]]:
-    """From a whole configuration, or the map alone."""
-    links = dig(document, "session", "identityLinks") or dig(document, "identityLinks") or document
-    if not isinstance(links, dict) or not all(
-        isinstance(addresses, list) and all(isinstance(address, str) for address in addresses)
-        for addresses in links.values()
-    ):
-        raise Invalid('No identity links were found. They look like {"ada": ["telegram:42", "discord:7"]}.')
-    return links
 
 
 async def import_links(db: Database, actor: Actor, links: dict[str, list[str]]) -> Linked:

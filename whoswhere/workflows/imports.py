@@ -6,9 +6,10 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from whoswhere.files.faults import Rejected
 from whoswhere.model.access import AccessList
 from whoswhere.model.events import Event
-from whoswhere.sources.reading import Item, Notice, Rejected
+from whoswhere.platforms.records import Checked, Notice
 from whoswhere.workflows.access_lists import carry_over
 from whoswhere.workflows.ingest import Batch, Ingestor
 
@@ -39,12 +40,12 @@ class Report:
 class _ReadAhead(threading.Thread):
     """A daemon, so that a reader waiting on a pipe cannot keep an interrupted import alive."""
 
-    def __init__(self, items: Iterator[Item]) -> None:
+    def __init__(self, items: Iterator[Checked]) -> None:
         super().__init__(daemon=True)
         self.failure: Exception | None = None
         self.access_lists: list[AccessList] = []
         self._items = items
-        self._batch: list[Item] = []
+        self._batch: list[Checked] = []
         self._content = 0
         self._taken = threading.Condition()
 
@@ -83,7 +84,7 @@ class _ReadAhead(threading.Thread):
             return Batch([item for item in items if isinstance(item, Event)])
 
 
-async def run_import(ingestor: Ingestor, items: Iterator[Item], report: Report) -> None:
+async def run_import(ingestor: Ingestor, items: Iterator[Checked], report: Report) -> None:
     """`report` is kept current, so it is right even if this is cancelled or the database fails."""
     reader = _ReadAhead(items)
     reader.start()

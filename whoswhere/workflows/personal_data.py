@@ -15,6 +15,7 @@ from whoswhere.model.viewer import Actor
 from whoswhere.people import identities, people
 from whoswhere.people.identities import Identity
 from whoswhere.people.people import Person
+from whoswhere.platforms.catalog import platform_named
 
 # By table, the rows that are the person's own.
 OWN_ROWS = {
@@ -62,8 +63,6 @@ _FAMILY = """SELECT id FROM people WHERE root_id = :id
     WHERE s.identity_id = ANY(:identities) AND home.id = s.home_id AND f.root_id = home.root_id
         AND NOT EXISTS (SELECT 1 FROM entities e WHERE e.person_id = home.root_id)"""
 
-# Where a DM's id is its user's, it is theirs even if only the bot has written in it.
-_DM_ID_SUFFIXES = {"telegram": [""], "whatsapp": ["", "@s.whatsapp.net", "@c.us"]}
 
 _NOT_EXPORTED = {"code_hash", "secret_hash", "tiebreak", "recency", "likeness_due"}
 
@@ -99,8 +98,10 @@ async def _one_to_one(tx: Transaction, person: Person, theirs: list[Identity]) -
     view = View(tx)
     found = await people.direct_containers().all(view, person.id)
     for identity in theirs:
-        for suffix in _DM_ID_SUFFIXES.get(identity.platform, ()):
-            named = await places.by_address(view, identity.address + suffix)
+        # Where a DM's id is its user's, it is theirs even if only the bot has written in it.
+        dm_ids = platform_named(identity.platform).dm_ids
+        for dm_id in dm_ids(identity.sender_id) if dm_ids else ():
+            named = await places.by_address(view, f"{identity.platform}:{dm_id}")
             found += [place for place in named if isinstance(place, Container) and place.kind == ContainerKind.DM]
     return sorted({container.id for container in found})
 

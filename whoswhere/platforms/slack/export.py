@@ -6,24 +6,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from whoswhere.model.events import Event
-from whoswhere.sources import slack
-from whoswhere.sources.archive import Archive, composed, open_folder, open_zip
-from whoswhere.sources.files import Input
-from whoswhere.sources.reading import (
-    Fields,
-    Item,
-    Options,
-    Rejected,
-    Unreadable,
-    checked,
-    fact,
-    members,
-    text,
-    time_or_none,
-)
+from whoswhere.files.archives import Archive, composed, open_folder, open_zip
+from whoswhere.files.faults import Rejected, Unreadable
+from whoswhere.files.inputs import Input
+from whoswhere.model.fields import Fields, time_or_none
+from whoswhere.platforms.records import Found, Item, Options, fact, members, text
+from whoswhere.platforms.slack import messages
 
 LISTINGS = {"channels.json": "channel", "groups.json": "channel", "dms.json": "dm", "mpims.json": "group"}
+ONE_FILE = "this looks like one file of a Slack export: import the whole zip or folder"
 _DAY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.json")
 
 
@@ -91,7 +82,7 @@ class _Workspace:
                     for folder in (composed(text(listed.record, "name") or ""), container_id):
                         yield from self._history(unread.pop(folder, []), place)
                     if created := self._note_time(listed.record.get("created")):
-                        yield self._checked(fact(created, **place), listed)
+                        yield self._found(fact(created, **place), listed)
                 else:
                     yield Rejected(listed.file, listed.line, "the conversation has no id")
         for folder in unread:
@@ -108,8 +99,8 @@ class _Workspace:
                 yield listed
             else:
                 self._note_time(listed.record.get("ts"))
-                for fields in slack.from_message(listed.record, place):
-                    yield self._checked(fields, listed)
+                for fields in messages.from_message(listed.record, place):
+                    yield self._found(fields, listed)
 
     def _present(self, space: Fields, name: str | None, conversations: list[tuple[_Listed, Fields]]) -> Iterator[Item]:
         """Names, rosters and profiles have no date. They are put just after all that has one, and so win over it."""
@@ -118,20 +109,20 @@ class _Workspace:
             named = fact(now + 1, **space, space_name=self._options.space_name)  # and this over the file's name
         else:
             named = fact(now, **space, space_name=name)
-        yield checked(named, self._options, self._archive.name)
+        yield Found(named, self._archive.name)
         for listed, place in conversations:
             about = {key: text(listed.record, key, "value") for key in ("topic", "purpose")}
             metadata: Fields = {key: value for key, value in about.items() if value}
             metadata["is_archived"] = listed.record.get("is_archived") is True
             current = fact(now, **place, container_name=text(listed.record, "name"), container_metadata=metadata)
-            yield self._checked(current, listed)
+            yield self._found(current, listed)
             for member in dict.fromkeys(map(text, members(listed.record, "members"))):
-                yield self._checked(fact(now, **place, sender_id=member), listed)
+                yield self._found(fact(now, **place, sender_id=member), listed)
         for user in self._list(self._users):
             if isinstance(user, Rejected):
                 yield user
             elif self._belongs(user.record, space["space_id"]):
-                yield self._checked(fact(now, **space, **slack.profile(user.record)), user)
+                yield self._found(fact(now, **space, **messages.profile(user.record)), user)
 
     def _belongs(self, user: Fields, space_id: str) -> bool:
         teams = members(user, "teams") or members(user, "enterprise_user", "teams")
@@ -162,5 +153,5 @@ class _Workspace:
         self._latest = max(self._latest, at or 0)
         return at
 
-    def _checked(self, fields: Fields, origin: _Listed) -> Event | Rejected:
-        return checked(fields, self._options, origin.file, origin.line)
+    def _found(self, fields: Fields, origin: _Listed) -> Found:
+        return Found(fields, origin.file, origin.line)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from whoswhere.sources.reading import Fields, dig, exact, fact, text, time_or_none
+from whoswhere.model.fields import Fields, time_or_none
+from whoswhere.platforms.records import dig, exact, fact, text
 
 MESSAGE_SUBTYPES = {
     None,

@@ -4,22 +4,13 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
+from whoswhere.files.disk_map import DiskMap
+from whoswhere.files.faults import MAX_RECORD, Rejected, Unreadable
+from whoswhere.files.inputs import Input
 from whoswhere.model import ids
-from whoswhere.sources.files import Input
-from whoswhere.sources.mail import Mail, read_mail
-from whoswhere.sources.reading import (
-    MAX_RECORD,
-    Fields,
-    Item,
-    Notice,
-    Options,
-    Rejected,
-    Unreadable,
-    checked,
-    exact,
-    fact,
-)
-from whoswhere.sources.scratch import DiskMap
+from whoswhere.model.fields import Fields
+from whoswhere.platforms.mail.headers import Mail, read_mail
+from whoswhere.platforms.records import Found, Item, Notice, Options, exact, fact
 
 _SEPARATOR = re.compile(rb"From .{0,300}\d\d?:\d\d.{0,20} \d{4}")
 _HEADER = re.compile(rb"[!-9;-~]+:")
@@ -53,7 +44,7 @@ def read(source: Input, options: Options) -> Iterator[Item]:
         for mail in map(Mail._make, mails.values()):
             root = _root(parents, mail.id)
             for fields in _events(mail, root, *threads.get((root, mail.mailing_list and mail.mailing_list[0]))):
-                yield checked(fields, options, source.name, mail.line)
+                yield Found(fields, source.name, mail.line)
 
 
 def _split(source: Input) -> Iterator[tuple[int, bytes, bytes]]:

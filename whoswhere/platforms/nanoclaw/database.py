@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
+from whoswhere.files.tables import Row, Tables
 from whoswhere.model import ids
 from whoswhere.model.access import AccessList, Role, SenderPolicy
+from whoswhere.model.fields import Fields
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.text import name_key
-from whoswhere.sources.reading import Fields, Options, exact, fact
-from whoswhere.sources.tables import Row, Tables
+from whoswhere.platforms.records import Options, exact, fact
 
 _PREFIXES = {"tg": "telegram", "dc": "discord", "slack": "slack"}
 _ROLES = {"owner": Role.OWNER, "admin": Role.ADMIN, "member": Role.MEMBER}

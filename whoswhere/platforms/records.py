@@ -1,21 +1,14 @@
 """What every reader shares: its options, what it yields, and forgiving access to JSON of unknown shape."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
+from whoswhere.files.faults import Rejected
 from whoswhere.model import ids
 from whoswhere.model.access import AccessList
-from whoswhere.model.errors import Invalid, Problem
 from whoswhere.model.events import Event
-from whoswhere.model.fields import DEFAULT_ACCOUNT, parse_event, read_timestamp
-
-MAX_RECORD = 16 * 1024 * 1024
-TOO_LARGE = "the record is larger than the limit of 16 MB"
-
-Fields = dict[str, Any]
-"""An event before it is checked: the fields of EventInput, in snake_case."""
+from whoswhere.model.fields import DEFAULT_ACCOUNT, Fields
 
 
 @dataclass(frozen=True)
@@ -30,36 +23,25 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Rejected:
-    file: str
-    line: int | None
-    cause: str
-    field: str | None = None
-
-
-@dataclass(frozen=True)
 class Notice:
     """Something assumed or skipped that the user should know of."""
 
     text: str
 
 
-Item = Event | Rejected | Notice | AccessList
+class Found(NamedTuple):
+    """An event as a reader found it, not yet checked, and where."""
+
+    fields: Fields
+    file: str
+    line: int | None = None
+    row: str | None = None
+    """In a database: the table and the row's id."""
 
 
-class Unreadable(Problem):
-    """Nothing more can be read from this file."""
-
-    def __init__(self, cause: str, line: int | None = None) -> None:
-        super().__init__(cause)
-        self.line = line
-
-
-def checked(fields: Mapping[str, Any], options: Options, file: str, line: int | None = None) -> Event | Rejected:
-    try:
-        return parse_event(fields, options.account_id)
-    except Invalid as error:
-        return Rejected(file, line, error.message, error.field[0] if error.field else None)
+Item = Found | Rejected | Notice | AccessList
+"""What a reader yields."""
+Checked = Event | Rejected | Notice | AccessList
 
 
 def fact(at: int, **fields: Any) -> Fields:
@@ -76,13 +58,6 @@ def fact(at: int, **fields: Any) -> Fields:
 def exact(at: int) -> Decimal:
     """Milliseconds as seconds, since a small count of milliseconds would itself be read as seconds."""
     return Decimal(at).scaleb(-3)
-
-
-def time_or_none(value: Any) -> int | None:
-    try:
-        return read_timestamp(value) or None  # exporters write 0 for "unknown"
-    except ValueError:
-        return None
 
 
 def dig(record: Any, *path: str) -> Any:

@@ -11,8 +11,7 @@ from email.utils import getaddresses, parsedate_to_datetime
 from typing import NamedTuple
 
 from whoswhere.model import ids, times
-from whoswhere.model.fields import MAX_CONTENT_BYTES, MAX_NAME
-from whoswhere.sources.reading import time_or_none
+from whoswhere.model.fields import MAX_CONTENT_BYTES, MAX_NAME, time_or_none
 
 _MOST_RECIPIENTS = 50
 _LONGEST_HEADER = 20_000

@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterator
 from typing import IO, Any
 
-from whoswhere.model.events import Event
+from whoswhere.files.faults import MAX_RECORD, TOO_LARGE, Rejected
+from whoswhere.files.inputs import UNDECODED, Input, is_undecoded
+from whoswhere.files.json_stream import JsonStream
+from whoswhere.model.fields import Fields
 from whoswhere.model.text import load_json
-from whoswhere.sources.files import UNDECODED, Input, is_undecoded
-from whoswhere.sources.jsonstream import JsonStream
-from whoswhere.sources.reading import MAX_RECORD, TOO_LARGE, Fields, Options, Rejected, checked, dig
+from whoswhere.platforms.records import Found, Options, dig
 
 _AN_EVENT_KEY = re.compile(r'"(event_id|eventId|container_id|containerId|peer_id|routing|platform)"\s*:')
 _INDENTED_OBJECT = re.compile(r'\{[ \t]*[\r\n]\s*"')
@@ -24,14 +25,14 @@ def starts_with_an_event(source: Input) -> bool:
     return bool(re.match(r'[\[\s]*\{[^{\[]*"(event_id|eventId|routing)"\s*:', source.start))
 
 
-def read(source: Input, options: Options) -> Iterator[Event | Rejected]:
+def read(source: Input, options: Options) -> Iterator[Found | Rejected]:
     text = source.text(options.encoding)
     if source.start.startswith("[") or _INDENTED_OBJECT.match(source.start):
         records = _documents(JsonStream(source.name, text))
     else:
         records = _lines(source.name, text)
     for found in records:
-        yield found if isinstance(found, Rejected) else _event(found[1], options, source.name, found[0])
+        yield found if isinstance(found, Rejected) else _event(found[1], source.name, found[0])
 
 
 def _documents(stream: JsonStream) -> Iterator[tuple[int, Fields] | Rejected]:
@@ -58,7 +59,7 @@ def _lines(file: str, text: IO[str]) -> Iterator[tuple[int, Fields] | Rejected]:
                 yield (number, record) if isinstance(record, dict) else Rejected(file, number, "not a JSON object")
 
 
-def _event(record: Fields, options: Options, file: str, line: int) -> Event | Rejected:
+def _event(record: Fields, file: str, line: int) -> Found | Rejected:
     if isinstance(record.get("routing"), dict):
         if record.get("operation", "record.ingest") != "record.ingest":
             return Rejected(file, line, "operation is not record.ingest", "operation")
@@ -72,7 +73,7 @@ def _event(record: Fields, options: Options, file: str, line: int) -> Event | Re
         and _word(record.get("kind")) in ("", "message")
     ):
         record["kind"] = "observation"
-    return checked(record, options, file, line)
+    return Found(record, file, line)
 
 
 def _from_older_flat(record: Fields) -> Fields:

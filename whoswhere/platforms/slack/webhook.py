@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from whoswhere.model.events import Correction
-from whoswhere.sources import slack
-from whoswhere.sources.reading import Fields, dig, fact, members, text, time_or_none
+from whoswhere.model.fields import Fields, time_or_none
+from whoswhere.platforms.records import dig, fact, members, text
+from whoswhere.platforms.slack import messages
 
 _KINDS = {"im": "dm", "app_home": "dm", "mpim": "group", "channel": "channel", "group": "channel"}
 
@@ -22,13 +23,13 @@ def from_callback(callback: Any) -> Iterator[Fields]:
     if not (at := time_or_none(ts)):
         return
     if kind in ("message", "app_mention"):
-        yield from slack.from_message(event, place)
+        yield from messages.from_message(event, place)
     elif kind in ("member_joined_channel", "member_left_channel"):
-        yield slack.membership("join" if "joined" in kind else "leave", text(event, "user"), ts, place)
+        yield messages.membership("join" if "joined" in kind else "leave", text(event, "user"), ts, place)
     elif kind in ("channel_left", "group_left"):
-        yield slack.membership("leave", text(installation, "user_id"), ts, place)
+        yield messages.membership("leave", text(installation, "user_id"), ts, place)
     elif kind in ("channel_created", "channel_rename", "group_rename"):
-        yield slack.rename(text(event, "channel", "name"), ts, place)
+        yield messages.rename(text(event, "channel", "name"), ts, place)
     elif kind == "im_created":
         yield fact(at, **place | {"container_kind": "dm"}, sender_id=text(event, "user"))
     elif kind == "channel_id_changed":
@@ -36,7 +37,7 @@ def from_callback(callback: Any) -> Iterator[Fields]:
         yield fact(at, **space, container_id=text(event, "old_channel_id"), moved_to_container_id=new)
         yield fact(at, **space, container_id=new)
     elif kind in ("user_change", "user_profile_changed", "team_join"):
-        yield fact(at, **space, **slack.profile(event.get("user")))
+        yield fact(at, **space, **messages.profile(event.get("user")))
     elif kind == "team_rename":
         yield fact(at, **space, space_name=text(event, "name"))
 

@@ -9,9 +9,10 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from whoswhere.sources.files import Input, explained
-from whoswhere.sources.jsonstream import JsonStream
-from whoswhere.sources.reading import Fields, Rejected, Unreadable
+from whoswhere.files.faults import Rejected, Unreadable
+from whoswhere.files.inputs import Input, explained
+from whoswhere.files.json_stream import JsonStream
+from whoswhere.model.fields import Fields
 
 MAX_EXPANSION = 1_000
 _UTF8_FLAG, _ENCRYPTED_FLAG = 0x800, 0x1

@@ -15,8 +15,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, cast
 
+from whoswhere.files.faults import Unreadable
 from whoswhere.model.errors import Invalid
-from whoswhere.sources.reading import Unreadable
 
 HEAD = 64 * 1024
 GZIP = b"\x1f\x8b"

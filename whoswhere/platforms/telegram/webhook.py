@@ -5,8 +5,9 @@ from typing import Any
 
 from whoswhere.model import times
 from whoswhere.model.events import Correction
-from whoswhere.sources import telegram
-from whoswhere.sources.reading import Fields, dig, fact, members, text, time_or_none
+from whoswhere.model.fields import Fields, time_or_none
+from whoswhere.platforms.records import dig, fact, members, text
+from whoswhere.platforms.telegram import chats
 
 # Anonymous admins, linked channels and channels that write: each stands in for many senders.
 _STAND_INS = {"1087968824", "777000", "136817688"}
@@ -52,9 +53,9 @@ def _from_message(message: Fields, at: int) -> Iterator[Fields]:
     if _CONTENT & message.keys():
         sender = _sender(message.get("sender_chat") or message.get("from"))
         content = text(message, "text") or text(message, "caption")
-        yield telegram.message(chat, text(message, "message_id"), at, sender, thread_id=topic, content=content)
+        yield chats.message(chat, text(message, "message_id"), at, sender, thread_id=topic, content=content)
     elif title := text(message, "new_chat_title"):
-        yield telegram.retitled(chat, at, title)
+        yield chats.retitled(chat, at, title)
     elif name := text(message, "forum_topic_created", "name"):
         yield fact(at, **chat, thread_id=topic or text(message, "message_id"), thread_name=name)
     elif topic and (name := text(message, "forum_topic_edited", "name")):
@@ -68,16 +69,16 @@ def _from_message(message: Fields, at: int) -> Iterator[Fields]:
         if old != new:
             yield fact(at, **chat | {"container_id": old}, moved_to_container_id=new)
         for user in members(message, "new_chat_members"):
-            yield telegram.membership(chat, "join", at, _sender(user))
+            yield chats.membership(chat, "join", at, _sender(user))
 
 
 def _from_status(change: Fields, at: int) -> Iterator[Fields]:
     chat, user = _chat(change.get("chat")), dig(change, "new_chat_member", "user")
     was, now = (_standing(change.get(key)) for key in ("old_chat_member", "new_chat_member"))
     if now == "in":
-        yield fact(at, **chat, **_sender(user)) if was == "in" else telegram.membership(chat, "join", at, _sender(user))
+        yield fact(at, **chat, **_sender(user)) if was == "in" else chats.membership(chat, "join", at, _sender(user))
     elif now != was and "kicked" in (was, now):
-        yield telegram.membership(chat, "ban" if now == "kicked" else "unban", at, _sender(user))
+        yield chats.membership(chat, "ban" if now == "kicked" else "unban", at, _sender(user))
     elif now != was:
         yield _departure(chat, at, change, user)
 
@@ -90,14 +91,14 @@ def _standing(member: Any) -> str:
 
 
 def _departure(chat: Fields, at: int, update: Fields, user: Any) -> Fields:
-    return telegram.membership(
+    return chats.membership(
         chat, "leave" if text(update, "from", "id") == text(user, "id") else "kick", at, _sender(user)
     )
 
 
 def _chat(chat: Any) -> Fields:
     kind = {"private": "dm", "channel": "channel"}.get(text(chat, "type") or "", "group")
-    return telegram.place(text(chat, "id"), kind) | {"container_name": _name(chat)}
+    return chats.place(text(chat, "id"), kind) | {"container_name": _name(chat)}
 
 
 def _sender(who: Any) -> Fields:

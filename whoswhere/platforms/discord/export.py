@@ -4,22 +4,12 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from whoswhere.sources.files import Input
-from whoswhere.sources.jsonstream import JsonStream, Records
-from whoswhere.sources.reading import (
-    Fields,
-    Item,
-    Options,
-    Rejected,
-    Unreadable,
-    checked,
-    dig,
-    fact,
-    members,
-    text,
-    time_or_none,
-)
-from whoswhere.sources.scratch import DiskMap
+from whoswhere.files.disk_map import DiskMap
+from whoswhere.files.faults import Rejected, Unreadable
+from whoswhere.files.inputs import Input
+from whoswhere.files.json_stream import JsonStream, Records
+from whoswhere.model.fields import Fields, time_or_none
+from whoswhere.platforms.records import Found, Item, Options, dig, fact, members, text
 
 # Types are names, or Discord's own numbers where the exporter had no name for them.
 _THREADS = {"GuildNewsThread", "GuildPublicThread", "GuildPrivateThread", "10", "11", "12"}
@@ -46,7 +36,7 @@ def read(source: Input, options: Options) -> Iterator[Item]:
                 yield found
             else:
                 latest = max(latest, time_or_none(found[1].get("timestamp")) or 0)
-                yield from (checked(fields, options, source.name, found[0]) for fields in _events(found[1], place))
+                yield from (Found(fields, source.name, found[0]) for fields in _events(found[1], place))
 
     with DiskMap() as early:
         waiting: Records = iter(())
@@ -60,7 +50,7 @@ def read(source: Input, options: Options) -> Iterator[Item]:
         yield from history(waiting)
     stream.end()
     if as_of := max(latest, time_or_none(about.get("exportedAt")) or 0):
-        yield checked(_current_names(about, as_of + 1), options, source.name)
+        yield Found(_current_names(about, as_of + 1), source.name)
 
 
 def _current_names(about: Fields, at: int) -> Fields:

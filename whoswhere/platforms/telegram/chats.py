@@ -1,6 +1,7 @@
 """What Telegram's export and its Bot API share, so that history meets live traffic: ids, and how events are named."""
 
-from whoswhere.sources.reading import Fields, exact, fact
+from whoswhere.model.fields import Fields
+from whoswhere.platforms.records import exact, fact
 
 _CHANNEL_BASE = 10**12
 

@@ -3,14 +3,19 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from whoswhere.sources.reading import Fields, exact, fact
-from whoswhere.sources.scratch import DiskMap
-from whoswhere.sources.tables import Tables
+from whoswhere.files.disk_map import DiskMap
+from whoswhere.files.tables import Tables
+from whoswhere.model.fields import Fields
+from whoswhere.platforms.records import Options, exact, fact
 
 _PLATFORM = {"platform": "clickclack"}
 
 
-def read(tables: Tables) -> Iterator[tuple[str, Fields]]:
+def recognise(tables: Tables) -> bool:
+    return tables.has("messages", "workspace_id", "author_id") and tables.has("channels", "workspace_id")
+
+
+def read(tables: Tables, options: Options) -> Iterator[tuple[str, Fields]]:
     rosters: dict[str, set[str]] = defaultdict(set)
     for member in tables.rows("direct_conversation_members", "conversation_id user_id"):
         rosters[member["conversation_id"]].add(member["user_id"] or "")

@@ -6,23 +6,14 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
+from whoswhere.files.disk_map import DiskMap
+from whoswhere.files.faults import Rejected
+from whoswhere.files.inputs import Input
+from whoswhere.files.json_stream import JsonStream, Records
 from whoswhere.model import times
-from whoswhere.sources import telegram
-from whoswhere.sources.files import Input
-from whoswhere.sources.jsonstream import JsonStream, Records
-from whoswhere.sources.reading import (
-    Fields,
-    Item,
-    Notice,
-    Options,
-    Rejected,
-    checked,
-    fact,
-    members,
-    text,
-    time_or_none,
-)
-from whoswhere.sources.scratch import DiskMap
+from whoswhere.model.fields import Fields, time_or_none
+from whoswhere.platforms.records import Found, Item, Notice, Options, fact, members, text
+from whoswhere.platforms.telegram import chats
 
 _SIGNS = re.compile(
     r'"(personal_information|left_chats|date_unixtime|from_id|actor_id)"\s*:|"chats"\s*:\s*\{'
@@ -97,13 +88,13 @@ class _Chat:
                 yield Notice("This export gives local times with no zone. UTC was assumed: --timezone says otherwise.")
             if at := self._time(record):
                 self._latest = max(self._latest, at)
-                yield from (checked(fields, self._options, self._file, line) for fields in self._events(record, at))
+                yield from (Found(fields, self._file, line) for fields in self._events(record, at))
             else:
                 yield Rejected(self._file, line, "the record has no date that can be used")
 
     def present(self, name: str | None) -> Iterator[Item]:
         if self._latest:
-            yield checked(fact(self._latest + 3, **self._place, container_name=name), self._options, self._file)
+            yield Found(fact(self._latest + 3, **self._place, container_name=name), self._file)
         elif self._place["container_id"]:
             yield Notice("Chats with no messages were skipped, as nothing dates them.")
 
@@ -116,11 +107,11 @@ class _Chat:
             self._topic_of[record_id] = topic
         if record.get("type") == "message":
             sender = _sender(record, "from")
-            yield telegram.message(self._place, record_id, at, sender, thread_id=topic, content=_content(record))
+            yield chats.message(self._place, record_id, at, sender, thread_id=topic, content=_content(record))
         elif action in _TITLED:
-            yield telegram.retitled(self._place, at, text(record, "title"))
+            yield chats.retitled(self._place, at, text(record, "title"))
         elif action in _JOINED:
-            yield telegram.membership(self._place, "join", at, _sender(record, "actor"))
+            yield chats.membership(self._place, "join", at, _sender(record, "actor"))
         elif topic and action in ("topic_created", "topic_edit"):
             yield fact(
                 at, **self._place, thread_id=topic, thread_name=text(record, "new_title") or text(record, "title")
@@ -138,18 +129,18 @@ class _Chat:
 
 def _place(bare_id: str, chat_type: str) -> Fields:
     if not re.fullmatch(r"-?[0-9]{1,20}", bare_id):
-        return telegram.place(None, "dm")
+        return chats.place(None, "dm")
     kind = "channel" if chat_type.endswith("channel") else "group" if chat_type.endswith("group") else "dm"
     if kind == "dm" or bare_id.startswith("-"):
-        return telegram.place(bare_id, kind)
-    in_bot_api = telegram.group_id if chat_type == "private_group" else telegram.channel_id
-    return telegram.place(in_bot_api(int(bare_id)), kind)
+        return chats.place(bare_id, kind)
+    in_bot_api = chats.group_id if chat_type == "private_group" else chats.channel_id
+    return chats.place(in_bot_api(int(bare_id)), kind)
 
 
 def _sender(record: Fields, role: str) -> Fields:
     sender_id = None
     if match := re.fullmatch(r"(user|channel|chat|)([0-9]{1,20})", text(record, f"{role}_id") or ""):
-        sender_id = {"channel": telegram.channel_id, "chat": telegram.group_id}.get(match[1], str)(int(match[2]))
+        sender_id = {"channel": chats.channel_id, "chat": chats.group_id}.get(match[1], str)(int(match[2]))
     return {"sender_id": sender_id, "sender_name": text(record, role)}
 
 

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import IO, Any
 
-from whoswhere.sources.files import UNDECODED, is_undecoded
-from whoswhere.sources.reading import MAX_RECORD, TOO_LARGE, Rejected, Unreadable
-from whoswhere.sources.scratch import DiskMap
+from whoswhere.files.disk_map import DiskMap
+from whoswhere.files.faults import MAX_RECORD, TOO_LARGE, Rejected, Unreadable
+from whoswhere.files.inputs import UNDECODED, is_undecoded
 
 _CHUNK = 256 * 1024
 _SPACE = re.compile(r"[ \t\r\n\ufeff]*")

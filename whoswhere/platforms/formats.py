@@ -4,41 +4,34 @@ import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Protocol
 
-from whoswhere.sources import databases, discord_export, event_files, mbox, slack_export, telegram_export
-from whoswhere.sources.files import Input, explained
-from whoswhere.sources.reading import Item, Options, Rejected, Unreadable
-
-
-class Format(Protocol):
-    def recognise(self, source: Input) -> bool: ...
-    def read(self, source: Input, options: Options) -> Iterator[Item]: ...
-
+from whoswhere.files.faults import Rejected, Unreadable
+from whoswhere.files.inputs import Input, explained
+from whoswhere.platforms import databases, event_files
+from whoswhere.platforms.catalog import PLATFORMS
+from whoswhere.platforms.connector import FileFormat, FolderFormat
+from whoswhere.platforms.records import Checked, Item, Options
+from whoswhere.platforms.validation import validated
 
 # Tried in this order: the loosest test comes last.
-FORMATS: dict[str, Format] = {
-    "slack": slack_export,
-    "sqlite": databases,
-    "mbox": mbox,
-    "discord": discord_export,
-    "telegram": telegram_export,
-    "events": event_files,
+FORMATS = {
+    each.name: each
+    for each in (
+        FileFormat("sqlite", databases.recognise, databases.read),
+        *(each for platform in PLATFORMS for each in platform.files),
+        FileFormat("events", event_files.recognise, event_files.read),
+    )
 }
+_FOLDER_FORMATS = [each for platform in PLATFORMS for each in platform.folders]
 _SUFFIXES_IN_FOLDERS = {".json", ".jsonl", ".ndjson", ".gz", ".zip", ".mbox", ".db"}
-_NEARLY_RIGHT = {
-    r'<title>Exported Data|class="page_wrap"': "this is Telegram's HTML export, which has no ids: export again as JSON",
-    r"chatlog__|class=\"?preamble": "this is DiscordChatExporter's HTML: export again with the format JSON",
-    r"^=+\s+Guild: |^AuthorID,Author,Date": "this is DiscordChatExporter's text or CSV: export again as JSON",
-    r"^\W{0,2}\d{1,4}[./-]\d\d?[./-]\d{1,4},? \d\d?[:.]\d\d.{0,12}(\]| -) ": (
-        "this is a WhatsApp text export, which has no ids: send events from a bot, or import NanoClaw's database"
-    ),
-    r"identityLinks": "these are OpenClaw's identity links: use `whoswhere people import-links`",
-}
 
 
-def read_path(path: str, options: Options, format_name: str | None = None) -> Iterator[Item]:
+def read_path(path: str, options: Options, format_name: str | None = None) -> Iterator[Checked]:
     """Everything in a file, a folder, or `-`. What cannot be read is yielded as Rejected, never raised."""
+    return validated(_read_path(path, options, format_name), options.account_id)
+
+
+def _read_path(path: str, options: Options, format_name: str | None) -> Iterator[Item]:
     try:
         with explained():
             if path == "-":
@@ -72,17 +65,20 @@ def _read_folder(folder: Path, options: Options, format_name: str | None) -> Ite
     found = list(_importable(folder))
     if not found:
         for other in sorted([*folder.glob("*.html"), *folder.glob("*.txt")])[:1]:
-            yield from read_path(str(other), options)  # to be told what it is
+            yield from _read_path(str(other), options, None)  # to be told what it is
             return
         raise Unreadable("the folder holds nothing that can be imported")
     for path in found:
-        yield from (
-            slack_export.read_folder(path, options) if path.is_dir() else read_path(str(path), options, format_name)
-        )
+        whole = _format_of(path) if path.is_dir() else None
+        yield from whole.read(path, options) if whole else _read_path(str(path), options, format_name)
+
+
+def _format_of(folder: Path) -> FolderFormat | None:
+    return next((each for each in _FOLDER_FORMATS if each.recognise(folder)), None)
 
 
 def _importable(folder: Path) -> Iterator[Path]:
-    if slack_export.recognise_folder(folder):
+    if _format_of(folder):
         yield folder
         return
     for path in sorted(folder.iterdir()):
@@ -95,9 +91,7 @@ def _importable(folder: Path) -> Iterator[Path]:
 
 
 def _what_it_is(source: Input) -> str:
-    for sign, advice in _NEARLY_RIGHT.items():
-        if re.search(sign, source.start):
+    for sign, advice in (each for platform in reversed(PLATFORMS) for each in platform.lookalikes.items()):
+        if re.search(sign, f"{source.name}\0{source.start}"):
             return advice
-    if Path(source.name).name in (*slack_export.LISTINGS, "users.json") or '"ts"' in source.start:
-        return "this looks like one file of a Slack export: import the whole zip or folder"
     return f"not a format that can be imported ({', '.join(FORMATS)}). If it is one, name it with --format"

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Iterator
 from typing import Any
 
-from whoswhere.sources.reading import time_or_none
+from whoswhere.model.fields import time_or_none
 
 Row = dict[str, Any]
 

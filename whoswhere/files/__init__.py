@@ -1,0 +1,1 @@
+"""Opening input: archives, encodings, streaming JSON. Nothing here knows a platform."""

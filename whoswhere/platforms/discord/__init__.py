@@ -1,0 +1,13 @@
+"""Discord: DiscordChatExporter's files."""
+
+from whoswhere.platforms.connector import FileFormat, Platform
+from whoswhere.platforms.discord import export
+
+PLATFORM = Platform(
+    "discord",
+    files=[FileFormat("discord", export.recognise, export.read)],
+    lookalikes={
+        r"chatlog__|class=\"?preamble": "this is DiscordChatExporter's HTML: export again with the format JSON",
+        r"\0=+\s+Guild: |\0AuthorID,Author,Date": "this is DiscordChatExporter's text or CSV: export again as JSON",
+    },
+)

@@ -1,0 +1,16 @@
+"""Telegram: Desktop's exports and the Bot API."""
+
+from whoswhere.platforms.connector import FileFormat, Platform, Webhook
+from whoswhere.platforms.telegram import export, webhook
+
+PLATFORM = Platform(
+    "telegram",
+    dm_ids=lambda user: [user],
+    files=[FileFormat("telegram", export.recognise, export.read)],
+    lookalikes={
+        r'<title>Exported Data|class="page_wrap"': (
+            "this is Telegram's HTML export, which has no ids: export again as JSON"
+        )
+    },
+    webhook=Webhook(webhook.from_update, webhook.corrections),
+)

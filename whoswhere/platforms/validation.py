@@ -1,0 +1,51 @@
+"""From a record of any origin to a valid event, or to the field and cause of its refusal."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, cast
+
+from whoswhere.files.faults import Rejected
+from whoswhere.model.errors import Invalid
+from whoswhere.model.events import Event, EventKind
+from whoswhere.model.fields import DEFAULT_ACCOUNT, camel_case, read_fields
+from whoswhere.platforms.catalog import platform_named
+from whoswhere.platforms.records import Checked, Found, Item
+from whoswhere.platforms.senders import canonical_sender
+
+
+def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) -> Event:
+    """Read the fields of EventInput, in snake_case or camelCase. Raises Invalid."""
+    fields = read_fields(record, account_id)
+    for name in ("event_id", "timestamp", "platform"):
+        if name not in fields:
+            raise Invalid(f"{name} is missing", camel_case(name))
+    sender = canonical_sender(fields["platform"], fields.get("space_id"), fields.pop("sender_id", None))
+    event = Event(sender=sender, **fields)
+    if sender and (phone_of := platform_named(sender.platform).phone_of):
+        event.sender_phone = phone_of(sender.sender_id) or event.sender_phone
+    if event.container_id is None:
+        _check_needs_no_container(event)
+    elif event.container_kind is None:
+        raise Invalid("container_kind is missing: a container needs one of dm, group, channel, direct", "containerKind")
+    if event.moved_to_container_id == event.container_id:
+        event.moved_to_container_id = None
+    return event
+
+
+def _check_needs_no_container(event: Event) -> None:
+    if event.kind is not EventKind.OBSERVATION:
+        raise Invalid(f"container_id is missing: an event of kind {event.kind} needs one", "containerId")
+    if event.thread_id or event.moved_to_container_id:
+        raise Invalid("container_id is missing: a thread or a move needs one", "containerId")
+
+
+def validated(items: Iterable[Item], account_id: str) -> Iterator[Checked]:
+    """What a reader gives, with all that it found made into events or refused."""
+    for item in items:
+        if type(item) is not Found:
+            yield cast(Checked, item)
+            continue
+        try:
+            yield parse_event(item.fields, account_id)
+        except Invalid as error:
+            cause = f"{item.row}: {error.message}" if item.row else error.message
+            yield Rejected(item.file, item.line, cause, error.field[0] if error.field else None)

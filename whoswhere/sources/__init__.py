@@ -1,1 +1,0 @@
-"""One module for each input format: a pure reader that yields events."""

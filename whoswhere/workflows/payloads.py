@@ -1,0 +1,49 @@
+"""Taking what a platform delivers live, as the platform sent it."""
+
+import logging
+from typing import Any
+
+from whoswhere.db import Transaction
+from whoswhere.db.view import View
+from whoswhere.directory import places
+from whoswhere.lookup import messages
+from whoswhere.model import ids
+from whoswhere.model.errors import Invalid
+from whoswhere.model.events import ContainerKind, Correction
+from whoswhere.model.fields import Fields
+from whoswhere.platforms.catalog import platform_named
+from whoswhere.platforms.validation import parse_event
+from whoswhere.workflows.ingest import Ingestor, Stored
+
+log = logging.getLogger("whoswhere.webhooks")
+
+
+async def take_payload(ingestor: Ingestor, platform: str, account_id: str, payload: Any) -> Stored:
+    webhook = platform_named(platform).webhook
+    assert webhook
+    await _correct(ingestor, platform, account_id, list(webhook.corrections(payload)))
+    events = []
+    for fields in webhook.events(payload):
+        try:
+            events.append(parse_event(await _with_kind(View(ingestor.db), fields | {"account_id": account_id})))
+        except Invalid as error:  # and yet no failure, or the platform would only send it again
+            log.warning("A %s event was refused for its %s", platform, error.field[0])
+    return await ingestor.ingest(events)
+
+
+async def _with_kind(view: View, fields: Fields) -> Fields:
+    """Where a payload does not give a conversation's kind, it stays what it was."""
+    if not fields.get("container_id") or fields.get("container_kind"):
+        return fields
+    known = await places.one(view, ids.container_node(fields["platform"], fields["account_id"], fields["container_id"]))
+    return fields | {"container_kind": known.kind if known else ContainerKind.CHANNEL}
+
+
+async def _correct(ingestor: Ingestor, platform: str, account_id: str, corrections: list[Correction]) -> None:
+    async def work(tx: Transaction) -> None:
+        for each in corrections:
+            node = messages.message_node(platform, account_id, each.container_id, each.event_id)
+            await messages.correct(tx, node, each.text, each.at)
+
+    if corrections:
+        await ingestor.db.write(work)
