@@ -14,7 +14,7 @@ import pytest
 
 from resolvers import operations
 from resolvers.schema import build_schema
-from server import wiring
+from server import factories
 from server.settings import Settings
 from whoswhere.model.viewer import OPERATOR
 from whoswhere.platforms.formats import read_path
@@ -135,7 +135,7 @@ def ref(who):
 
 @asynccontextmanager
 async def open_directory(location, **settings):
-    async with wiring.services(Settings(db=str(location), **settings), create=True) as services:
+    async with factories.services(Settings(db=str(location), **settings), create=True) as services:
         yield Directory(services)
 
 

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from server.cli import access, audit, importing, lookup, people, reading, serving, tokens, tree, upkeep, watch
+from server.cli import access, audit, imports, lookup, people, query, serve, tokens, tree, upkeep, watch
 from server.cli.terminal import warn
 from whoswhere.model.errors import Problem
 
@@ -15,7 +15,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (serving, importing, tree, lookup, reading, watch, upkeep):
+for commands in (serve, imports, tree, lookup, query, watch, upkeep):
     app.add_typer(commands.app)
 app.add_typer(tokens.app, name="token")
 app.add_typer(people.app, name="people")

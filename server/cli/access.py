@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from server import wiring
-from server.cli.naming import FORMS, Who, identity_named, person_named, place_named
+from server import factories
+from server.cli.arguments import FORMS, Who, identity_named, person_named, place_named
 from server.cli.terminal import AsJson, Db, awaited, say, say_json, say_table, warn, when
 from server.settings import load_settings
 from whoswhere.access import approvals, grants
@@ -40,7 +40,7 @@ async def check(
     as_json: AsJson = False,
 ) -> None:
     """Say whether a sender may do something in a target. The exit status is 0 only if they may."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         address = (await identity_named(database, who)).address if who.startswith(Prefix.IDENTITY) else who
         if who.startswith((Prefix.PERSON, "user_")):
             theirs = await identities.of_people(View(database), [(await person_named(database, who)).id])
@@ -64,7 +64,7 @@ async def grant(
     db: Db = None,
 ) -> None:
     """Give a role to a person or a tag, and print the grant's id."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         holder, over = await _holder_and_scope(database, person, scope)
         say((await grants.grant_role(database, COMMAND_LINE, role, holder, tag, over)).id)
 
@@ -73,7 +73,7 @@ async def grant(
 @awaited
 async def revoke(grant: Annotated[str, typer.Argument(help="The grant's id.")], db: Db = None) -> None:
     """Take a role away."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         say(f"Revoked {grants.describe(await grants.revoke_grant(database, COMMAND_LINE, grant))}.")
 
 
@@ -81,7 +81,7 @@ async def revoke(grant: Annotated[str, typer.Argument(help="The grant's id.")], 
 @awaited
 async def list_grants(person: Holder = None, scope: Over = None, db: Db = None, as_json: AsJson = False) -> None:
     """List grants."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         found = await grants.listing(*await _holder_and_scope(database, person, scope)).all(database)
     rows = [[each.id, each.role, each.person_id, each.tag, each.scope_id or None] for each in found]
     say_table(["id", "role", "person", "tag", "scope"], sorted(rows, key=str), as_json)
@@ -96,7 +96,7 @@ async def list_approvals(
     as_json: AsJson = False,
 ) -> None:
     """List the approvals that are pending."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         for approval_id, answer in ((approve, True), (refuse, False)):
             if approval_id:
                 decided = await approvals.decide_approval(database, COMMAND_LINE, approval_id, answer, None)

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from server import wiring
+from server import factories
 from server.cli.terminal import AsJson, Db, awaited, say, say_json, say_table, warn
 from server.settings import load_settings
 from whoswhere.db.paging import MAX_PAGE, Window
@@ -31,7 +31,7 @@ async def search_names(
     as_json: AsJson = False,
 ) -> None:
     """Find places and people by any name they have had."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         view = View(database)
         found = [await _described(view, hit) for hit in await search(view, text, _among(platform, account), limit)]
     if as_json:
@@ -50,7 +50,7 @@ async def resolve_name(
     as_json: AsJson = False,
 ) -> None:
     """Print the address that a name stands for. The exit status is 1 unless exactly one thing is meant."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         view = View(database)
         resolution = await resolve(view, text, _among(platform, account))
         candidates = [await _described(view, hit) for hit in resolution.candidates]

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from server import wiring
-from server.cli.naming import Who, identity_named, person_named
+from server import factories
+from server.cli.arguments import Who, identity_named, person_named
 from server.cli.terminal import AsJson, Db, awaited, counted, say, say_json, say_table, warn, when
 from server.settings import load_settings
 from whoswhere.db.paging import MAX_PAGE, Window
@@ -28,7 +28,7 @@ app = typer.Typer(help="Look at, merge, part and erase people.", no_args_is_help
 @awaited
 async def show(who: Who, db: Db = None, as_json: AsJson = False) -> None:
     """Print a person, their identities and their merges."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         view, person = View(database), await person_named(database, who)
         theirs = sorted(await identities.of_people(view, [person.id]), key=lambda identity: identity.address)
         history = sorted(await merges.OF_PERSON.all(view, person.id), key=lambda merge: -merge.seq)
@@ -68,7 +68,7 @@ async def merge(
     db: Db = None,
 ) -> None:
     """Make two people one."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         pair = await person_named(database, source), await person_named(database, into)
         made = await merges.merge_people(database, COMMAND_LINE, pair[0].id, pair[1].id, force)
     say(f"Merged {made.source_id} into {made.into_id}. To take it back: whoswhere people undo {made.id}")
@@ -80,7 +80,7 @@ async def undo(
     merge: Annotated[str, typer.Argument(help="A merge's id, or a person, for their latest merge.")], db: Db = None
 ) -> None:
     """Take a merge back."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         if not merge.startswith(Prefix.MERGE):
             history = await merges.OF_PERSON.all(View(database), (await person_named(database, merge)).id)
             if not (standing := [each for each in history if each.undone_at is None]):
@@ -94,7 +94,7 @@ async def undo(
 @awaited
 async def split(identity: Who, db: Db = None) -> None:
     """Move one identity to a new anonymous person."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         found = await identity_named(database, identity)
         ref = IdentityRef(found.platform, found.sender_id, found.space_id)
         moved = await merges.split_identity(database, COMMAND_LINE, ref)
@@ -111,7 +111,7 @@ async def list_suggestions(
     as_json: AsJson = False,
 ) -> None:
     """List people who may be one, likeliest first."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         await likeness.catch_up(database)
         if accept:
             warn(f"Made the merge {(await suggestions.accept(database, COMMAND_LINE, accept, None, False)).id}.")
@@ -130,7 +130,7 @@ async def erase(
     who: Who, yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False, db: Db = None
 ) -> None:
     """Remove a person and their one-to-one containers. This cannot be undone."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         person = await person_named(database, who)
         if not yes:
             theirs = ", ".join(each.address for each in await identities.of_people(View(database), [person.id]))
@@ -146,7 +146,7 @@ async def erase(
 @awaited
 async def export(who: Who, db: Db = None) -> None:
     """Print everything that is held about a person, as JSON."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         say_json(await personal_data.export_person(database, COMMAND_LINE, (await person_named(database, who)).id))
 
 
@@ -163,7 +163,7 @@ async def import_links(
             document = json5.loads(Input.of(file.name, stream).text().read(MAX_RECORD))
     except (OSError, ValueError, RecursionError) as error:
         raise Invalid(f"{file} cannot be read as JSON or JSON5: {error}") from None
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         linked = await identity_links.import_links(database, COMMAND_LINE, links_in(document))
     for problem in linked.problems:
         warn(problem)
@@ -175,5 +175,5 @@ async def import_links(
 @awaited
 async def export_links(db: Db = None) -> None:
     """Print everyone who has several identities, as OpenClaw's identityLinks."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         say_json({"identityLinks": await identity_links.export_links(database)})

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from server import wiring
-from server.cli.naming import FORMS, person_named
+from server import factories
+from server.cli.arguments import FORMS, person_named
 from server.cli.terminal import AsJson, Db, awaited, say, say_table, warn, when
 from server.settings import load_settings
 from whoswhere.access import tokens
@@ -31,7 +31,7 @@ async def create(
 ) -> None:
     """Print a new token, alone. It cannot be shown again."""
     scopes, life = _scopes(scope), _duration(expires_in) if expires_in else None
-    async with wiring.database(load_settings(db=db), create=True) as database:
+    async with factories.database(load_settings(db=db), create=True) as database:
         bound_to = None if person is None else (await person_named(database, person)).id
         issued = await tokens.create(database, COMMAND_LINE, name, scopes, life, bound_to)
     say(issued.secret)
@@ -42,7 +42,7 @@ async def create(
 @awaited
 async def list_tokens(db: Db = None, as_json: AsJson = False) -> None:
     """List tokens and browser sessions, without their secrets."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         found = sorted(await tokens.TOKENS.all(database), key=lambda token: token.id)
     headings = ["id", "name", "scopes", "person", "created", "expires", "status"]
     rows = [
@@ -56,7 +56,7 @@ async def list_tokens(db: Db = None, as_json: AsJson = False) -> None:
 @awaited
 async def revoke(token: Annotated[str, typer.Argument(help="Its id, or its name.")], db: Db = None) -> None:
     """Stop a token working, at once."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         named = [found.id for found in await tokens.TOKENS.all(database) if found.name == token and found.is_live]
         if len(named) > 1:
             raise Invalid(f"Several tokens have that name. Give one of their ids: {', '.join(named)}.")

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from server import wiring
+from server import factories
 from server.cli.terminal import Db, awaited, counted, say
 from server.settings import load_settings
 from whoswhere.db.paging import MAX_PAGE, Page, Window, total_counts
@@ -28,7 +28,7 @@ async def tree(
     limit: Annotated[int, typer.Option(min=0, help="How many threads and participants to show of each place.")] = 3,
 ) -> None:
     """Print the directory: every space and container, with their latest threads and participants."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         view = View(database)
         accounts = await places.accounts(view)
         for account in accounts:

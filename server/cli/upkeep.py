@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from server import wiring
+from server import factories
 from server.cli.terminal import Db, awaited, counted, say, warn
 from server.settings import load_settings
 from whoswhere.workflows import copies, integrity
@@ -17,7 +17,7 @@ app = typer.Typer()
 @awaited
 async def backup(file: Annotated[Path, typer.Argument(help="A new SQLite file.")], db: Db = None) -> None:
     """Save a consistent copy of the database, while it is in use."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         await copies.backup(database, file)
     say(f"Saved {file}.")
 
@@ -30,8 +30,8 @@ async def copy(
 ) -> None:
     """Copy everything between SQLite and PostgreSQL, either way, keeping ids."""
     async with (
-        wiring.database(load_settings(db=source)) as old,
-        wiring.database(load_settings(db=target), create=True) as new,
+        factories.database(load_settings(db=source)) as old,
+        factories.database(load_settings(db=target), create=True) as new,
     ):
         rows, left = await copies.copy(old, new)
     if left:
@@ -43,7 +43,7 @@ async def copy(
 @awaited
 async def check(db: Db = None) -> None:
     """Test the database's integrity, and what must always be true of the directory."""
-    async with wiring.database(load_settings(db=db)) as database:
+    async with factories.database(load_settings(db=db)) as database:
         problems = await integrity.problems(database)
     for line in problems or ["No problems found."]:
         say(line)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from server import wiring
+from server import factories
 from server.cli.terminal import AsJson, Db, awaited, say, say_json, warn
 from server.settings import load_settings
 from whoswhere.logs import feed
@@ -42,7 +42,7 @@ async def watch(
     from resolvers.streams import answers
 
     settings = load_settings(db=db)
-    async with wiring.services(settings) as services:
+    async with factories.services(settings) as services:
         after = after or (await feed.extent(services.db)).cursor
         warn(f"Watching after {after}")
         operation = prepare(build_schema(settings.executor), _CHANGES, {"after": after})

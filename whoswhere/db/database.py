@@ -23,6 +23,10 @@ class Database(Session):
     async def rows(self, sql: str, /, **params: Any) -> Sequence[Row]:
         return await self.engine.read(sql, bindable(params))
 
+    async def is_ready(self) -> bool:
+        """Raises Unavailable if it cannot be reached."""
+        return bool(await self.value("SELECT 1 FROM schema_version LIMIT 1"))
+
     async def write(self, work: Callable[[Transaction], Awaitable[T]]) -> T:
         """Run `work` whole or not at all, and return once it is on disk. It may be run more than once."""
 

@@ -8,7 +8,7 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from resolvers.streams import Frames
-from server.web import services_of, settings_of
+from server.http.requests import services_of, settings_of
 
 _HEADERS = [
     (b"content-type", b"text/event-stream; charset=utf-8"),

@@ -21,8 +21,8 @@ from starlette.types import ASGIApp, Message, Receive, Send
 from starlette.types import Scope as Connection
 
 from resolvers.context import Services
-from server.auth import viewer_of
-from server.web import services_of
+from server.http.auth import viewer_of
+from server.http.requests import services_of
 from whoswhere.model.viewer import Scope
 from whoswhere.workflows.ingest import Stored
 
@@ -87,7 +87,7 @@ def _set_gauges(services: Services) -> None:
     SUBSCRIBERS.set(services.hub.followers)
 
 
-async def metrics(request: Request) -> Response:
+async def scrape(request: Request) -> Response:
     viewer = await viewer_of(request)
     viewer.require(Scope.READ)
     viewer.require_unbound()

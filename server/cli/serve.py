@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from server import wiring
+from server import factories
 from server.cli.terminal import Db, awaited, say
 from server.settings import load_settings
 from whoswhere.access import tokens
@@ -26,7 +26,7 @@ def serve(
     demo: Annotated[bool, typer.Option("--demo", help="Serve a made-up directory from a temporary file.")] = False,
 ) -> None:
     """Serve the directory over GraphQL."""
-    from server.serve import serve
+    from server.http.startup import serve
 
     settings = load_settings(db=db, host=host, port=port, workers=workers, demo=demo or None)
     if settings.demo and db:
@@ -39,5 +39,5 @@ def serve(
 async def login(db: Db = None, host: Host = None, port: Port = None) -> None:
     """Print a link that signs a browser in as an admin. It works once, within 15 minutes."""
     settings = load_settings(db=db, host=host, port=port)
-    async with wiring.database(settings) as database:
+    async with factories.database(settings) as database:
         say(f"{settings.address}/login?code={await tokens.create_sign_in_code(database, COMMAND_LINE)}")

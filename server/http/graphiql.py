@@ -12,7 +12,7 @@ from starlette.routing import Route
 from whoswhere.model.errors import Invalid
 
 CDN = "https://unpkg.com"
-STATIC = Path(__file__).with_name("static")
+STATIC = Path(__file__).parent.with_name("static")
 _LOCAL = "/graphiql-assets"
 
 

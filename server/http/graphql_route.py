@@ -10,10 +10,11 @@ from resolvers import operations
 from resolvers.operations import Answer, BadOperation, Operation
 from resolvers.schema import Schema
 from resolvers.streams import answers, only
-from server.auth import viewer_of
-from server.graphiql import GraphiQL
-from server.sse import EventStream
-from server.web import STATUS, error_response, json_response, read_body, services_of
+from server.http.auth import viewer_of
+from server.http.graphiql import GraphiQL
+from server.http.requests import read_body, services_of
+from server.http.responses import STATUS, error_response, json_response
+from server.http.sse import EventStream
 from whoswhere.model.errors import Invalid
 from whoswhere.model.text import load_json
 

@@ -6,8 +6,9 @@ from email.message import Message
 from starlette.requests import Request
 from starlette.responses import Response
 
-from server.auth import viewer_of
-from server.web import MAX_BODY, BodyTooLarge, json_response, read_body, services_of
+from server.http.auth import viewer_of
+from server.http.requests import MAX_BODY, BodyTooLarge, read_body, services_of
+from server.http.responses import json_response
 from whoswhere.files.faults import Rejected, Unreadable
 from whoswhere.files.inputs import GZIP, HEAD, Input, explained, known_encoding
 from whoswhere.model.errors import ErrorCode, Invalid

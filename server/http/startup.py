@@ -13,14 +13,14 @@ from functools import partial
 import uvicorn
 from uvicorn.supervisors import Multiprocess
 
-from server import demo, wiring
-from server.app import create_app
-from server.corking import CorkedWebSocket
-from server.graphiql import GraphiQL
+from server import demo, factories
+from server.http.app import create_app
+from server.http.graphiql import GraphiQL
+from server.http.metrics import SHARED_FOLDER
+from server.http.requests import MAX_BODY
+from server.http.write_buffer import CorkedWebSocket
 from server.logs import configure_logging
-from server.observing import SHARED_FOLDER
 from server.settings import Settings
-from server.web import MAX_BODY
 from whoswhere.access import tokens
 from whoswhere.model.errors import Invalid
 from whoswhere.model.viewer import Actor
@@ -71,9 +71,9 @@ def _listen(host: str, port: int) -> socket.socket:
 
 async def _first_steps(settings: Settings) -> list[str]:
     """Open the database, and say how to get in."""
-    async with wiring.database(settings, create=True) as db:
+    async with factories.database(settings, create=True) as db:
         if settings.demo:
-            await demo.fill(db, wiring.ingestor(db, settings), wiring.verifier(db, settings))
+            await demo.fill(db, factories.ingestor(db, settings), factories.verifier(db, settings))
         what = f"a made-up directory, gone when you stop it: {settings.db}" if settings.demo else db.engine.label
         lines = [f"whoswhere is serving {what}", f"  Address:      {settings.address}"]
         first_admin = None if settings.admin_token else await tokens.create_first_admin(db)

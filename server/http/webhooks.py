@@ -10,7 +10,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-from server.web import json_response, read_body, services_of, settings_of
+from server.http.requests import read_body, services_of, settings_of
+from server.http.responses import json_response
 from whoswhere.access.tokens import is_same_secret
 from whoswhere.model import times
 from whoswhere.model.errors import Invalid, Unauthenticated

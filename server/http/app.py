@@ -18,13 +18,15 @@ from starlette.routing import Mount, Route, WebSocketRoute
 from starlette.staticfiles import StaticFiles
 
 from resolvers.schema import build_schema
-from server import auth, demo, explorer, ingest_route, observing, webhooks, websocket, wiring
-from server.graphiql import STATIC, GraphiQL
-from server.graphql_http import GraphQLOverHTTP
+from server import demo, factories
+from server.http import auth, explorer, ingest_route, metrics, webhooks, websocket
+from server.http.graphiql import STATIC, GraphiQL
+from server.http.graphql_route import GraphQLOverHTTP
+from server.http.requests import services_of
+from server.http.responses import error_response, json_response, problem_response
+from server.interpreter import tune_interpreter
 from server.logs import configure_logging
 from server.settings import Settings
-from server.tuning import tune_interpreter
-from server.web import error_response, json_response, problem_response, services_of
 from whoswhere.model.errors import Problem, Unavailable
 from whoswhere.workflows.housekeeping import keep_house
 
@@ -36,10 +38,10 @@ def create_app(settings: Settings) -> Starlette:
 
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[dict[str, Any]]:
-        async with wiring.services(settings, create=True) as services:
+        async with factories.services(settings, create=True) as services:
             _on_shutdown_signal(services.hub.closing.set)
             tune_interpreter()
-            jobs = [observing.measure(services), keep_house(services.db, wiring.retention(settings))]
+            jobs = [metrics.measure(services), keep_house(services.db, factories.retention(settings))]
             jobs += [demo.keep_talking(services.ingestor)] if settings.demo else []
             chores = [asyncio.create_task(job) for job in jobs]
             try:
@@ -59,13 +61,13 @@ def create_app(settings: Settings) -> Starlette:
         Route("/webhooks/telegram/{account}", webhooks.telegram, methods=["POST"]),
         Route("/healthz", _healthz),
         Route("/readyz", _readyz),
-        Route("/metrics", observing.metrics),
+        Route("/metrics", metrics.scrape),
         Route("/login", auth.sign_in),
         Route("/", explorer.page),
         Mount("/static", StaticFiles(directory=STATIC)),
         *graphiql.routes,
     ]
-    middleware = [Middleware(observing.Observed)]
+    middleware = [Middleware(metrics.Observed)]
     if settings.cors_origins:
         allowed: dict[str, Any] = {
             "allow_methods": ["GET", "POST"],
@@ -97,7 +99,7 @@ async def _readyz(request: Request) -> Response:
     services = services_of(request)
     with suppress(Problem, TimeoutError):
         async with asyncio.timeout(3):
-            if await services.db.value("SELECT 1 FROM schema_version LIMIT 1") and not services.hub.closing.is_set():
+            if await services.db.is_ready() and not services.hub.closing.is_set():
                 return json_response({"status": "ready"})
     return error_response(503, "UNAVAILABLE", "The database cannot be reached, or the server is shutting down.")
 

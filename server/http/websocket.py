@@ -10,9 +10,9 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 from resolvers.operations import BadOperation
 from resolvers.schema import Schema
 from resolvers.streams import Frames, answers, only
-from server.auth import viewer_of
-from server.graphql_http import prepare
-from server.web import services_of
+from server.http.auth import viewer_of
+from server.http.graphql_route import prepare
+from server.http.requests import services_of
 from whoswhere.model.errors import LimitExceeded, Problem, Unauthenticated
 from whoswhere.model.text import load_json
 

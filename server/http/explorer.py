@@ -5,8 +5,8 @@ from string import Template
 from starlette.requests import Request
 from starlette.responses import HTMLResponse
 
-from server.graphiql import STATIC
-from server.web import settings_of
+from server.http.graphiql import STATIC
+from server.http.requests import settings_of
 
 _PAGE = Template((STATIC / "explorer.html").read_text(encoding="utf-8"))
 _POLICY = (

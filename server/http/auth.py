@@ -5,8 +5,8 @@ from urllib.parse import urlsplit
 from starlette.requests import HTTPConnection, Request
 from starlette.responses import PlainTextResponse, RedirectResponse, Response
 
+from server.http.requests import services_of, settings_of
 from server.settings import reveal
-from server.web import services_of, settings_of
 from whoswhere.access import tokens
 from whoswhere.model.errors import Refusal, Unauthenticated
 from whoswhere.model.viewer import Scope, Viewer

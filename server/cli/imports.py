@@ -11,10 +11,10 @@ from typing import Annotated
 
 import typer
 
-from server import wiring
+from server import factories
 from server.cli.terminal import AsJson, Db, awaited, counted, say, say_json, warn
+from server.interpreter import tune_interpreter
 from server.settings import load_settings
-from server.tuning import tune_interpreter
 from whoswhere.files.inputs import known_encoding
 from whoswhere.logs import audit
 from whoswhere.model.errors import Invalid, Problem
@@ -58,11 +58,11 @@ async def import_files(
     tune_interpreter()
     report = Report()
     stopped: BaseException | None = None
-    async with wiring.database(settings, create=True) as database:
+    async with factories.database(settings, create=True) as database:
         items = chain.from_iterable(read_path(path, options, format) for path in paths)
         try:
             with _progress(report):
-                await run_import(wiring.ingestor(database, settings), items, report)
+                await run_import(factories.ingestor(database, settings), items, report)
         except (asyncio.CancelledError, Problem) as error:
             stopped = error
         if not isinstance(stopped, Problem):

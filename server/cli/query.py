@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from server import wiring
+from server import factories
 from server.cli.terminal import Db, awaited, say_json
 from server.logs import configure_logging
 from server.settings import load_settings
@@ -36,7 +36,7 @@ async def query(
     settings = load_settings(db=db)
     configure_logging(settings)
     text = sys.stdin.read() if graphql == "-" else graphql
-    async with wiring.services(settings) as services:
+    async with factories.services(settings) as services:
         answer = await operations.run(build_schema(settings.executor), services, OPERATOR, text, values)
     say_json(answer)
     raise typer.Exit(int("errors" in answer))
