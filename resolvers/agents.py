@@ -4,12 +4,12 @@ from typing import Annotated
 
 import strawberry
 
-from resolvers.access import AccessDecision
+from resolvers.access.decisions import AccessDecision
+from resolvers.common import After, First, Node, Payload, connection
 from resolvers.context import Info
+from resolvers.directory.types import Container, Target, node_ids
 from resolvers.fields import arg, doc, input_type, level_field, mutation, object_type, root_field
 from resolvers.nodes import node_field
-from resolvers.types.common import After, First, Node, Payload, connection
-from resolvers.types.places import Container, Target, node_ids
 from whoswhere.agents import agents, routes
 from whoswhere.agents.agents import AgentChanges, AgentStatus
 from whoswhere.agents.routes import RoutePolicy

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import strawberry
 
+from resolvers.common import Node
 from resolvers.context import Context, Info
 from resolvers.fields import ADMIN, READ, arg, level_field, object_type, root_field
-from resolvers.types.common import Node
 from whoswhere.access import approvals, grants
 from whoswhere.agents import agents
 from whoswhere.db.paging import Listing

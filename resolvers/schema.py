@@ -9,21 +9,21 @@ from graphql import GraphQLError, GraphQLSchema
 from strawberry.extensions import SchemaExtension
 from strawberry.schema.config import StrawberryConfig
 
-from resolvers.access import AccessMutations, AccessQueries
+from resolvers.access.decisions import AccessMutations, AccessQueries
+from resolvers.access.tokens import TokenMutations, TokenQueries
 from resolvers.agents import AgentMutations, AgentQueries
-from resolvers.audit import AuditQueries
-from resolvers.directory import DirectoryQueries
-from resolvers.executor import LevelExecutor, StandardExecutor
-from resolvers.feed import FeedQueries, Subscription
+from resolvers.common import SCALARS
+from resolvers.directory.ingest import IngestMutations
+from resolvers.directory.queries import DirectoryQueries
+from resolvers.execution.executor import LevelExecutor, StandardExecutor
 from resolvers.fields import object_type
-from resolvers.ingest import IngestMutations
-from resolvers.lookup import LookUpQueries, MessageMutations
+from resolvers.logs.audit import AuditQueries
+from resolvers.logs.feed import FeedQueries, Subscription
+from resolvers.lookup.search import LookUpQueries, MessageMutations
 from resolvers.nodes import NodeQueries
-from resolvers.people import PeopleMutations, PeopleQueries
-from resolvers.suggestions import SuggestionMutations, SuggestionQueries
-from resolvers.tokens import TokenMutations, TokenQueries
-from resolvers.types.common import SCALARS
-from resolvers.verification import VerificationMutations
+from resolvers.people.people import PeopleMutations, PeopleQueries
+from resolvers.people.suggestions import SuggestionMutations, SuggestionQueries
+from resolvers.people.verification import VerificationMutations
 
 EXECUTORS = {"level": LevelExecutor, "standard": StandardExecutor}
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from resolvers import operations
+from resolvers.execution import operations
 from resolvers.schema import build_schema
 from server import factories
 from server.settings import Settings

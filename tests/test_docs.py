@@ -6,8 +6,8 @@ from contextlib import aclosing
 
 import typer.main
 
-from resolvers.operations import prepare
-from resolvers.streams import answers
+from resolvers.execution.operations import prepare
+from resolvers.execution.streams import answers
 from server import demo
 from server.cli import app
 from server.settings import PREFIX, Settings

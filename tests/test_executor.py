@@ -6,7 +6,7 @@ import random
 import pytest
 from graphql import get_introspection_query, get_named_type, is_abstract_type, is_leaf_type
 
-from resolvers.executor import StandardExecutor
+from resolvers.execution.executor import StandardExecutor
 from tests import model
 from tests.support import Directory
 from whoswhere.model.viewer import OPERATOR, Scope, Viewer

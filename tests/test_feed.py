@@ -8,9 +8,9 @@ from contextlib import aclosing, asynccontextmanager
 import pytest
 
 from resolvers import context
-from resolvers.operations import prepare
+from resolvers.execution.operations import prepare
+from resolvers.execution.streams import answers
 from resolvers.schema import build_schema
-from resolvers.streams import answers
 from tests.support import T0, code_of, event, ref
 from whoswhere.model import times
 from whoswhere.model.viewer import Scope, Viewer

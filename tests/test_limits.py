@@ -1,6 +1,7 @@
 import pytest
 
-from resolvers import context, limits
+from resolvers import context
+from resolvers.execution import limits
 from tests.support import code_of, event
 from whoswhere.directory import places
 

@@ -5,8 +5,8 @@ from contextlib import aclosing
 
 from graphql import get_named_type, is_enum_type, is_input_object_type, is_leaf_type, is_list_type, is_non_null_type
 
-from resolvers.operations import prepare
-from resolvers.streams import answers
+from resolvers.execution.operations import prepare
+from resolvers.execution.streams import answers
 from tests.support import event
 from whoswhere.model.viewer import Scope, Viewer
 

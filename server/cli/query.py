@@ -24,7 +24,7 @@ async def query(
     variables: Annotated[str, typer.Option(help="A JSON object.")] = "{}",
 ) -> None:
     """Answer a GraphQL request as an admin, with no server."""
-    from resolvers import operations
+    from resolvers.execution import operations
     from resolvers.schema import build_schema
 
     try:

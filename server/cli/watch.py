@@ -37,9 +37,9 @@ async def watch(
     as_json: AsJson = False,
 ) -> None:
     """Print changes as they happen, until interrupted."""
-    from resolvers.operations import prepare
+    from resolvers.execution.operations import prepare
+    from resolvers.execution.streams import answers
     from resolvers.schema import build_schema
-    from resolvers.streams import answers
 
     settings = load_settings(db=db)
     async with factories.services(settings) as services:

@@ -6,10 +6,10 @@ from graphql import GraphQLError, OperationType
 from starlette.requests import Request
 from starlette.responses import Response
 
-from resolvers import operations
-from resolvers.operations import Answer, BadOperation, Operation
+from resolvers.execution import operations
+from resolvers.execution.operations import Answer, BadOperation, Operation
+from resolvers.execution.streams import answers, only
 from resolvers.schema import Schema
-from resolvers.streams import answers, only
 from server.http.auth import viewer_of
 from server.http.graphiql import GraphiQL
 from server.http.requests import read_body, services_of

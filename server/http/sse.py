@@ -7,7 +7,7 @@ from starlette.requests import HTTPConnection
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from resolvers.streams import Frames
+from resolvers.execution.streams import Frames
 from server.http.requests import services_of, settings_of
 
 _HEADERS = [

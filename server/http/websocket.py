@@ -7,9 +7,9 @@ from typing import Any
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from resolvers.operations import BadOperation
+from resolvers.execution.operations import BadOperation
+from resolvers.execution.streams import Frames, answers, only
 from resolvers.schema import Schema
-from resolvers.streams import Frames, answers, only
 from server.http.auth import viewer_of
 from server.http.graphql_route import prepare
 from server.http.requests import services_of

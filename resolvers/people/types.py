@@ -4,10 +4,10 @@ from typing import Annotated
 
 import strawberry
 
+from resolvers.common import JSON, After, DateTime, First, Node, connection
 from resolvers.context import Info
+from resolvers.directory.types import Activity, Container, NameRecord, Participant, node_ids, person_field
 from resolvers.fields import ANY_SCOPE, arg, doc, input_type, level_field, object_type
-from resolvers.types.common import JSON, After, DateTime, First, Node, connection
-from resolvers.types.places import Activity, Container, NameRecord, Participant, node_ids, person_field
 from whoswhere.db.paging import Page, Window
 from whoswhere.directory import participants, records
 from whoswhere.model import senders

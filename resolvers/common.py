@@ -40,9 +40,9 @@ def read_time(value: object, field: str) -> int | None:
         raise errors.Invalid(f"{field} {error}", field) from None
 
 
-def type_in(module: str, name: str) -> Any:
+def type_in(folder: str, name: str) -> Any:
     """A reference to a type in a module that may import this one."""
-    return Annotated[name, strawberry.lazy(f"resolvers.types.{module}")]
+    return Annotated[name, strawberry.lazy(f"resolvers.{folder}.types")]
 
 
 @interface

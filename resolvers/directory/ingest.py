@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import strawberry
 
+from resolvers.common import JSON, DateTime, Payload, UserError
 from resolvers.context import Info
 from resolvers.fields import arg, doc, input_type, object_type, root_field
-from resolvers.types.common import JSON, DateTime, Payload, UserError
 from whoswhere.model.errors import Invalid, LimitExceeded
 from whoswhere.model.events import ContainerKind, EventKind
 from whoswhere.model.fields import DEFAULT_ACCOUNT

@@ -4,11 +4,11 @@ from typing import Annotated
 
 import strawberry
 
+from resolvers.common import After, DateTime, First, Node, Payload, connection
 from resolvers.context import Info
 from resolvers.fields import ADMIN, arg, doc, level_field, mutation, object_type, root_field
-from resolvers.people import Force, MergePayload
-from resolvers.types.common import After, DateTime, First, Node, Payload, connection
-from resolvers.types.people import Person
+from resolvers.people.people import Force, MergePayload
+from resolvers.people.types import Person
 from whoswhere.db.paging import Page, Window
 from whoswhere.logs.audit import Action
 from whoswhere.people import likeness, people, suggestions

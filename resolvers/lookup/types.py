@@ -1,8 +1,8 @@
 """A message in the log."""
 
+from resolvers.common import DateTime, Node
+from resolvers.directory.types import Target, person_field, place_field
 from resolvers.fields import doc, object_type
-from resolvers.types.common import DateTime, Node
-from resolvers.types.places import Target, person_field, place_field
 
 
 @object_type

@@ -18,9 +18,9 @@ from graphql import (
 from graphql.execution.collect_fields import collect_fields
 from strawberry.utils.await_maybe import await_maybe
 
-from resolvers import limits, operations
 from resolvers.context import Context, Services
-from resolvers.operations import Answer, BadOperation, Operation
+from resolvers.execution import limits, operations
+from resolvers.execution.operations import Answer, BadOperation, Operation
 from whoswhere.logs.feed import Change
 from whoswhere.model import ids
 from whoswhere.model.errors import LimitExceeded, Unavailable

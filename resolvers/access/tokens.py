@@ -4,11 +4,11 @@ from typing import Annotated
 
 import strawberry
 
+from resolvers.common import DateTime, Payload
 from resolvers.context import Info
+from resolvers.directory.types import person_field
 from resolvers.fields import ANY_SCOPE, arg, doc, mutation, object_type, root_field
-from resolvers.people import PersonId
-from resolvers.types.common import DateTime, Payload
-from resolvers.types.places import person_field
+from resolvers.people.people import PersonId
 from whoswhere.access import tokens
 from whoswhere.logs.audit import Action
 from whoswhere.model.viewer import Scope

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any
 
+from resolvers.common import After, First, connection
 from resolvers.context import Info
+from resolvers.directory.types import Account, Container, PlaceFilter, Space, Target, Thread, place_filter
 from resolvers.fields import arg, object_type, root_field
-from resolvers.types.common import After, First, connection
-from resolvers.types.places import Account, Container, PlaceFilter, Space, Target, Thread, place_filter
 from whoswhere.db.paging import Page, Window
 from whoswhere.directory import places, records
 from whoswhere.model import ids

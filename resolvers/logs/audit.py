@@ -4,9 +4,9 @@ from typing import Annotated
 
 import strawberry
 
+from resolvers.common import After, DateTime, First, connection, read_time
 from resolvers.context import Info
 from resolvers.fields import ADMIN, arg, doc, input_type, object_type, root_field
-from resolvers.types.common import After, DateTime, First, connection, read_time
 from whoswhere.db.paging import Page, Window
 from whoswhere.logs import audit
 

@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 import strawberry
 
+from resolvers.common import After, DateTime, First, Node, Payload, connection
 from resolvers.context import Info
+from resolvers.directory.types import Container, Target, person_field, place_field
 from resolvers.fields import ADMIN, ANY_SCOPE, arg, doc, level_field, mutation, object_type, root_field
 from resolvers.nodes import node_field
-from resolvers.types.common import After, DateTime, First, Node, Payload, connection
-from resolvers.types.people import READ_OR_IDENTITY, Identity, IdentityRef
-from resolvers.types.places import Container, Target, person_field, place_field
+from resolvers.people.types import READ_OR_IDENTITY, Identity, IdentityRef
 from whoswhere.access import approvals, decisions, grants
 from whoswhere.access.approvals import ApprovalStatus
 from whoswhere.db.paging import Page, Window

@@ -16,8 +16,8 @@ from graphql import (
     validate,
 )
 
-from resolvers import limits
 from resolvers.context import Context, Services
+from resolvers.execution import limits
 from resolvers.schema import Schema
 from whoswhere.logs import feed
 from whoswhere.model.errors import LimitExceeded, Problem

@@ -4,12 +4,12 @@ from typing import Annotated
 
 import strawberry
 
+from resolvers.common import After, First, Node, Payload, connection
 from resolvers.context import Info
-from resolvers.directory import Filter
+from resolvers.directory.queries import Filter
+from resolvers.directory.types import place_filter
 from resolvers.fields import arg, doc, input_type, mutation, object_type, root_field
-from resolvers.types.common import After, First, Node, Payload, connection
-from resolvers.types.messages import Message
-from resolvers.types.places import place_filter
+from resolvers.lookup.types import Message
 from whoswhere.db.paging import Page, Window
 from whoswhere.logs.audit import Action
 from whoswhere.lookup import messages, resolve, search

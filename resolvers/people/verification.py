@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
+from resolvers.common import DateTime, Payload
 from resolvers.context import Info
 from resolvers.fields import arg, doc, mutation, object_type
-from resolvers.types.common import DateTime, Payload
-from resolvers.types.people import Identity, IdentityRef
+from resolvers.people.types import Identity, IdentityRef
 from whoswhere.logs.audit import Action
 from whoswhere.model.viewer import Scope
 from whoswhere.people import identities

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 import strawberry
 
+from resolvers.common import After, DateTime, First, Node, connection
 from resolvers.context import Context, Info
-from resolvers.directory import Filter
+from resolvers.directory.queries import Filter
+from resolvers.directory.types import Target, place_field, place_filter
 from resolvers.fields import arg, doc, level_field, object_type, root_field, subscription
 from resolvers.nodes import load_nodes, node_field
-from resolvers.types.common import After, DateTime, First, Node, connection
-from resolvers.types.people import Merge, Person
-from resolvers.types.places import Target, place_field, place_filter
+from resolvers.people.types import Merge, Person
 from whoswhere.db.paging import Page, Window
 from whoswhere.db.view import View
 from whoswhere.directory.places import PlaceFilter

@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 import strawberry
 
+from resolvers.common import JSON, After, First, Payload, connection
 from resolvers.context import Info
 from resolvers.fields import ADMIN, arg, doc, input_type, mutation, object_type, root_field
-from resolvers.types.common import JSON, After, First, Payload, connection
-from resolvers.types.people import READ_OR_IDENTITY, Identity, IdentityFilter, IdentityRef, Merge, Person
-from resolvers.verification import IdentityPayload, Ref
+from resolvers.people.types import READ_OR_IDENTITY, Identity, IdentityFilter, IdentityRef, Merge, Person
+from resolvers.people.verification import IdentityPayload, Ref
 from whoswhere.db.paging import Page, Window
 from whoswhere.logs.audit import Action
 from whoswhere.model.viewer import Scope

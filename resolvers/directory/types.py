@@ -5,9 +5,9 @@ from typing import Any
 
 import strawberry
 
+from resolvers.common import JSON, After, DateTime, First, Node, connection, read_time, type_in
 from resolvers.context import Info
 from resolvers.fields import READ, doc, input_type, interface, level_field, object_type
-from resolvers.types.common import JSON, After, DateTime, First, Node, connection, read_time, type_in
 from whoswhere.access import grants
 from whoswhere.db.paging import Page, Window
 from whoswhere.directory import participants, places, records
@@ -29,9 +29,9 @@ strawberry.enum(
 )
 
 PersonRef = type_in("people", "Person")
-TargetRef = type_in("places", "Target")
-ContainerRef = type_in("places", "Container")
-ThreadRef = type_in("places", "Thread")
+TargetRef = type_in("directory", "Target")
+ContainerRef = type_in("directory", "Container")
+ThreadRef = type_in("directory", "Thread")
 
 
 def person_field(
@@ -175,7 +175,7 @@ def messages_field(description: str) -> Any:
         return await messages.OF_TARGET.pages(info.context.view, node_ids(parents), Window(first, after))
 
     listed.__doc__ = f"{description}, last to arrive first. Empty unless the message log is on."
-    return level_field(connection(type_in("messages", "Message")))(listed)
+    return level_field(connection(type_in("lookup", "Message")))(listed)
 
 
 @object_type

@@ -1,0 +1,1 @@
+"""Grants, decisions, approvals and tokens."""

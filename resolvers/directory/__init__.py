@@ -1,0 +1,1 @@
+"""Places and participants, and the events that they come from."""

@@ -1,0 +1,1 @@
+"""From a request to its answer: limits, the executor, and streams."""

@@ -1,0 +1,1 @@
+"""Search, resolve and the message log."""

@@ -1,0 +1,1 @@
+"""Identities and people: reading, verifying, merging and erasing them."""

@@ -1,1 +1,0 @@
-"""The GraphQL types. They only describe: the objects behind them are the engine's records of the same name."""
