@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import uvloop
 
 from benchmarks.harness import Bench
-from tests.postgres import cluster
+from tests.support.postgres import cluster
 
 NAMES = ["queries", "ingest", "sources", "search", "people", "feed"]
 

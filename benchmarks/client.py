@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass
 
-from tests.support import ADMIN_TOKEN
+from tests.support.processes import ADMIN_TOKEN
 
 
 @dataclass

@@ -11,7 +11,9 @@ import httpx
 from websockets.asyncio.client import connect
 
 from benchmarks.harness import Bench, peak_megabytes, percentile, seconds
-from tests.support import ADMIN_TOKEN, Server, event, open_directory
+from tests.support.directory import open_directory
+from tests.support.events import event
+from tests.support.processes import ADMIN_TOKEN, Server
 
 SUBSCRIBERS, RATE, SECONDS = 1_000, 20, 30
 QUERY = """subscription($after: String) { recentTargets(after: $after) {

@@ -9,8 +9,8 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tests.postgres import Cluster
-from tests.support import COMMAND, environment
+from tests.support.postgres import Cluster
+from tests.support.processes import COMMAND, environment
 
 
 @dataclass

@@ -9,7 +9,7 @@ from statistics import median
 from benchmarks import workload
 from benchmarks.client import connect
 from benchmarks.harness import Bench, percentile, seconds, timed_import
-from tests.support import Server, cli
+from tests.support.processes import Server, cli
 
 LOOK_UP = '{ identity(ref: {platform: "slack", spaceId: "S0", senderId: "U1"}) { name storageKey person { id } } }'
 

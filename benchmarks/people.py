@@ -8,7 +8,8 @@ from statistics import median
 
 from benchmarks.harness import Bench, seconds
 from benchmarks.workload import made_up_word
-from tests.support import Directory, event, open_directory
+from tests.support.directory import Directory, open_directory
+from tests.support.events import event
 from whoswhere.people import likeness
 
 

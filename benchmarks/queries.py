@@ -8,8 +8,8 @@ from benchmarks import rival, workload
 from benchmarks.client import Client, connect
 from benchmarks.harness import Bench, medians, timed_import
 from benchmarks.workload import NESTED_QUERY
-from tests.postgres import cluster
-from tests.support import Server
+from tests.support.postgres import cluster
+from tests.support.processes import Server
 from whoswhere.db import open_database
 from whoswhere.model.times import parse_time
 from whoswhere.people import likeness

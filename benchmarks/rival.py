@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from tests.postgres import Cluster
-from tests.support import COMMAND
+from tests.support.postgres import Cluster
+from tests.support.processes import COMMAND
 
 FOLDER = Path(__file__).with_name("postgraphile")
 

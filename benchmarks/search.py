@@ -8,7 +8,9 @@ from benchmarks.client import connect
 from benchmarks.harness import Bench, percentile, seconds
 from benchmarks.people import fill
 from benchmarks.workload import made_up_word
-from tests.support import Server, event, open_directory
+from tests.support.directory import open_directory
+from tests.support.events import event
+from tests.support.processes import Server
 from whoswhere.people import likeness
 
 QUERY = "query($text: String!) { search(text: $text) { matchedName isFormerName node { id } } }"

@@ -1,15 +1,26 @@
+import json
 import os
 
 import pytest
 
 pytest.register_assert_rewrite("tests.support")
 
-from tests.postgres import cluster  # noqa: E402
-from tests.support import Server, open_directory  # noqa: E402
+from tests.support.directory import open_directory  # noqa: E402
+from tests.support.postgres import cluster  # noqa: E402
+from tests.support.processes import Server  # noqa: E402
 from whoswhere.model import times  # noqa: E402
 
 for name in [name for name in os.environ if name.startswith("WHOSWHERE_")]:
     del os.environ[name]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test is quick unless it is marked slow, or starts PostgreSQL or a server."""
+    for item in items:
+        needs = {*item.fixturenames, *getattr(getattr(item, "callspec", None), "id", "").split("-")}
+        if not item.get_closest_marker("slow") and needs.isdisjoint({"postgres", "server"}):
+            item.add_marker("quick")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -55,3 +66,15 @@ def clock(monkeypatch):
     real, ahead = times.now, [0]
     monkeypatch.setattr(times, "now", lambda: real() + sum(ahead))
     return ahead.append
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Writes bytes as they are and anything else as JSON, and gives the file."""
+
+    def save(content, name="export"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else json.dumps(content, indent=1).encode())
+        return tmp_path / name
+
+    return save

@@ -1,0 +1,175 @@
+import json
+import random
+
+import pytest
+
+from tests.support import model
+from tests.support.answers import code_of
+from tests.support.directory import as_person
+from tests.support.events import T0, event, ref
+from tests.support.streams import over_websocket, stream, take
+from whoswhere.model import ids
+
+ACTIVITY = "firstSeen lastSeen lastMessageAt messageCount"
+WHOLE_VIEW = f"""query($nodes: ID!) {{
+  accounts {{ platform accountId }}
+  spaces {{ totalCount nodes {{ id metadata {ACTIVITY}
+    nameHistory {{ nodes {{ firstSeen lastSeen }} }} containers {{ totalCount }} }} }}
+  recentTargets(first: 100) {{ totalCount nodes {{ id name metadata {ACTIVITY} nameHistory {{ totalCount }}
+    participants {{ totalCount nodes {{ name state {ACTIVITY} person {{ id messageCount }} }} }}
+    membershipEvents {{ totalCount }}
+    ... on Container {{ space {{ id messageCount }} threads {{ totalCount }} movedTo {{ id }} }}
+    ... on Thread {{ container {{ id name {ACTIVITY} participants {{ totalCount }} threads {{ totalCount }} }} }} }} }}
+  identities(first: 100) {{ totalCount nodes {{ id {ACTIVITY} nameHistory {{ nodes {{ firstSeen lastSeen }} }} }} }}
+  people(first: 100) {{ totalCount nodes {{ id messageCount lastMessageAt identities {{ totalCount }}
+    participations {{ totalCount }} directContainers {{ totalCount }} merges {{ totalCount }} }} }}
+  changes(first: 100) {{ totalCount nodes {{ kind subject }} }}
+  search(text: "r") {{ matchedName }} resolve(text: "ops") {{ candidates {{ node {{ id }} }} }}
+  viewer {{ person {{ messageCount }} }}
+  node(id: $nodes) {{ id }}
+}}"""
+TARGETS = "{ recentTargets { nodes { containerId ... on Thread { threadId } } } }"
+
+
+async def sees(viewer):
+    return {"/".join(node.values()) for node in await viewer.nodes(TARGETS)}
+
+
+def node_of(each):
+    return ids.target_node(each["platform"], each["account_id"], each["container_id"], each.get("thread_id") or "")
+
+
+@pytest.mark.parametrize("seed", range(5))
+async def test_nothing_that_happens_out_of_sight_changes_any_answer(directory, seed):
+    chance = random.Random(seed)
+    events = [each for each in model.random_events(chance, 150) if "container_id" in each]
+    mine = [
+        {**each, "event_id": f"mine{n}", "kind": "message", "sender_id": "me", "platform": "discord"}
+        for n, each in enumerate(events[:2])
+    ]
+    await directory.ingest(*events, *mine)
+    await directory.merge("discord:bob", "discord:ada")
+    me = await as_person(directory, "discord:me")
+    for role, each in zip(("READER", "MEMBER", "READER", "BLOCKED"), chance.sample(events, 4), strict=True):
+        scope = node_of(each | {"thread_id": None} if role == "BLOCKED" else each)
+        await directory.do("grantRole", role=role, person=me.viewer.person_id, scope=scope)
+    visible = {node["id"] for node in await me.nodes("{ recentTargets(first: 100) { nodes { id } } }")}
+    kept = {(c["id"]): c for c in await directory.nodes("{ containers { nodes { id kind space { spaceId } } } }")}
+
+    unseen = []
+    for each in model.random_events(chance, 200, prefix="later"):
+        container = "container_id" in each and kept.get(node_of(each | {"thread_id": None}))
+        if container and container["id"] not in visible and node_of(each) not in visible:
+            stays = {
+                "container_kind": container["kind"],
+                "space_id": container["space"] and container["space"]["spaceId"],
+            }
+            later = {
+                "timestamp": each["timestamp"] + chance.choice([-1, 1]) * 10**6,
+                "sender_id": chance.choice(["ada", "new"]),
+            }
+            unseen.append(each | stays | later | {"container_name": "renamed"})
+    assert visible and len(unseen) > 20
+    before, cursor = await me.query(WHOLE_VIEW, nodes=node_of(unseen[0])), await me.one("{ feedCursor }")
+    everything = await directory.query(WHOLE_VIEW, nodes=node_of(unseen[0]))
+    await directory.ingest(*unseen)
+    assert await me.query(WHOLE_VIEW, nodes=node_of(unseen[0])) == before and before["node"] is None
+    assert await directory.query(WHOLE_VIEW, nodes=node_of(unseen[0])) != everything
+    assert await me.identity("discord:new") is None
+
+    in_sight = next(each for each in events + mine if node_of(each) in visible)
+    await directory.ingest(
+        in_sight | {"event_id": "last", "kind": "message", "timestamp": T0 + 10**7, "sender_id": None}
+    )
+    for field in ("recentTargets", "changes"):
+        async with stream(
+            me, f"subscription($after: String) {{ {field}(after: $after) {{ cursor }} }}", after=cursor
+        ) as frames:
+            [first] = await take(frames)
+        [expected] = await me.nodes(
+            "query($after: String) { changes(first: 1, after: $after) { nodes { cursor subject } } }", after=cursor
+        )
+        assert first["data"][field]["cursor"] == expected["cursor"] and expected["subject"] in visible
+
+
+async def test_what_a_person_sees(directory):
+    await directory.ingest(
+        event(container_id="in", space_id="s"),
+        event(container_id="in", thread_id="t", sender_id="bob"),
+        event(container_id="left", thread_id="t"),
+        event(container_id="left", kind="leave"),
+        event(container_id="other", space_id="s", container_name="secret", thread_id="t", sender_id="cy"),
+        event(container_id="other", thread_id="u", sender_id="cy"),
+        event(container_id="far", platform="web", sender_id="bob"),
+    )
+    ada, bob = await as_person(directory, "ada"), await directory.person_id("bob")
+    assert await sees(ada) == {"in", "in/t"}
+    await directory.merge("web:bob", "bob")
+    await directory.do("updateProfile", person=bob, profile={"preferences": {"a": 1}})
+    await directory.do("updateTags", person=bob, add=["private"])
+    assert (await ada.identity("bob", "person { tags profile { preferences } identities { nodes { platform } } }"))[
+        "person"
+    ] == {
+        "tags": [],
+        "profile": {"preferences": {}},
+        "identities": {"nodes": [{"platform": "telegram"}]},
+    }
+
+    async def grant(role, scope):
+        await directory.do("grantRole", role=role, person=ada.viewer.person_id, scope=scope)
+        return await sees(ada)
+
+    assert await grant("READER", ids.thread_node("telegram", "default", "other", "t")) == {"in", "in/t", "other/t"}
+    assert "secret" not in json.dumps(
+        await ada.query("{ recentTargets { nodes { ... on Thread { container { name } } } } }")
+    )
+    assert await grant("READER", ids.space_node("telegram", "default", "s")) == {
+        "in",
+        "in/t",
+        "other",
+        "other/t",
+        "other/u",
+    }
+    assert await grant("BLOCKED", ids.thread_node("telegram", "default", "in", "t")) == {
+        "in",
+        "other",
+        "other/t",
+        "other/u",
+    }
+    await grant("BLOCKED", ids.space_node("telegram", "default", "s"))
+    assert await grant("OWNER", None) == {"left", "left/t", "far"}
+    assert await grant("BLOCKED", None) == set()
+
+
+def test_a_backend_mints_and_revokes_a_token_for_its_frontend(server):
+    server.ingest(event(sender_name="Ada"))
+    [person], cursor = server.one("{ people { nodes { id } } }")["nodes"], server.one("{ feedCursor }")
+    token = server.do("createPersonToken", "id secret", person=person["id"], expiresIn=60)
+    with server.client(token["secret"]) as browser:
+        viewer = browser.get("/graphql?query={viewer{scopes person{name}}}").json()["data"]["viewer"]
+    assert viewer == {"scopes": ["READ"], "person": {"name": "Ada"}}
+    query = "subscription($after: String) { recentTargets(after: $after) { target { containerId } } }"
+    with over_websocket(server, query, token["secret"], after=cursor) as answers:
+        server.ingest(event(container_id="hidden", sender_id="bob"), event(container_id="joined"))
+        assert next(answers)["data"]["recentTargets"]["target"] == {"containerId": "joined"}
+        server.do("revokeToken", token=token["id"])
+        assert code_of(next(answers)) == "UNAUTHENTICATED"
+
+
+async def test_parting_people_ends_tokens_that_either_could_hold_and_tells_each_only_of_their_own(directory, clock):
+    async def live_after(mutation, **arguments):
+        await directory.do(mutation, **arguments)
+        return await directory.db.column("SELECT id FROM tokens WHERE revoked_at IS NULL")
+
+    await directory.ingest(event(), event(sender_id="bob", container_id="c2"))
+    await directory.attest("ada", "ada")
+    ada, bob = await directory.person_id("ada"), await as_person(directory, "bob")
+    earlier = await directory.do("createPersonToken", "id", person=bob.viewer.person_id)
+    clock(1000)
+    merge = await directory.merge("ada", "bob")
+    await directory.do("createPersonToken", person=ada)
+    assert await live_after("undoMerge", merge=merge) == [earlier]
+    changes = await bob.nodes("{ changes { nodes { kind moves { identity } } } }")
+    his = [{"identity": (await directory.identity("bob"))["id"]}]
+    assert changes[1:] == [{"kind": "PEOPLE_MERGED", "moves": his}, {"kind": "MERGE_UNDONE", "moves": his}]
+    assert await live_after("splitIdentity", identity=ref("bob")) == []

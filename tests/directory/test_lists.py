@@ -1,0 +1,159 @@
+import re
+
+import pytest
+
+from tests.support.answers import code_of
+from tests.support.directory import Directory, open_directory
+from tests.support.events import T0, event
+from whoswhere.db.sqlite import bind, translate
+
+FOUR_LEVELS = """{ spaces { totalCount nodes { name nameHistory { nodes { name } }
+  containers { totalCount nodes { name threads(first: 3) { nodes { name
+    participants(first: 3) { totalCount nodes { name person { name } } } } } } } } } }"""
+
+SPACE = 'space(platform: "slack", spaceId: "s0")'
+CONTAINER = 'container(platform: "slack", containerId: "c0-0")'
+IDENTITY = 'identity(ref: {platform: "slack", senderId: "u0", spaceId: "s0"})'
+LISTS = [
+    *([name] for name in ("spaces", "containers", "recentTargets", "identities", "people")),
+    *([SPACE, name] for name in ("containers", "nameHistory")),
+    *([CONTAINER, name] for name in ("threads", "participants", "membershipEvents")),
+    [IDENTITY, "nameHistory"],
+    *([IDENTITY, "person", name] for name in ("participations", "directContainers")),
+]
+
+
+def workload(spaces):
+    """Many ties, and places with no message."""
+    for s in spaces:
+        for c in range(3):
+            for n in range(9):
+                yield event(
+                    timestamp=T0 + n // 4,
+                    kind="join" if c == 2 or n > 5 else "message",
+                    platform="slack",
+                    space_id=f"s{s}",
+                    space_name=f"space {n % 4}",
+                    container_id=f"c{s}-{c}",
+                    container_kind="dm",
+                    thread_id=f"t{n}" if n < 4 else None,
+                    sender_id=f"u{n % 4}",
+                    sender_name=f"name {n}",
+                )
+
+
+def page_query(path, arguments):
+    page = "totalCount edges { cursor } pageInfo { hasNextPage hasPreviousPage endCursor }"
+    return f"{{ {' { '.join(path)}({arguments}) {{ {page} }}" + " }" * len(path)
+
+
+async def page_of(directory, path, arguments):
+    found = await directory.query(page_query(path, arguments))
+    while "edges" not in found:
+        [found] = found.values()
+    return found
+
+
+async def test_every_list_pages_through_each_item_once(directory):
+    await directory.ingest(*workload(range(3)))
+    for path in LISTS:
+        whole = await page_of(directory, path, "first: 100")
+        assert len(whole["edges"]) == whole["totalCount"] > 2, path
+        page = await page_of(directory, path, "first: 2")
+        edges = page["edges"]
+        while page["pageInfo"]["hasNextPage"]:
+            page = await page_of(directory, path, f'first: 2, after: "{page["pageInfo"]["endCursor"]}"')
+            assert page["pageInfo"]["hasPreviousPage"] and page["totalCount"] == whole["totalCount"]
+            edges += page["edges"]
+        assert edges == whole["edges"], path
+        assert (await page_of(directory, path, "first: 0"))["pageInfo"]["hasNextPage"]
+
+
+async def test_latest_message_first_and_silent_places_last(directory):
+    await directory.ingest(
+        event(container_id="old"), event(container_id="new"), event(container_id="silent", kind="join")
+    )
+    found = await directory.nodes("{ containers { nodes { containerId } } }")
+    assert [node["containerId"] for node in found] == ["new", "old", "silent"]
+
+
+@pytest.mark.parametrize(
+    ("given", "names"),
+    [
+        ({"platform": "SLACK"}, {"a", "a/t"}),
+        ({"accountId": "second"}, {"c"}),
+        ({"spaceId": "s"}, {"a", "a/t"}),
+        ({"kinds": ["DM", "CHANNEL"]}, {"a", "a/t", "c"}),
+        ({"kinds": []}, set()),
+        ({"activeSince": T0 + 1}, {"b", "c"}),
+        ({"platform": "a\0\ud800' OR 1=1"}, set()),
+    ],
+)
+async def test_filters(directory, given, names):
+    slack = {"platform": "slack", "space_id": "s", "container_kind": "channel", "thread_id": "t", "timestamp": T0}
+    await directory.ingest(
+        event(**slack, container_name="a", thread_name="a/t"),
+        event(container_name="b"),
+        event(container_name="c", container_kind="dm", account_id="second"),
+    )
+    found = await directory.nodes("query($f: PlaceFilter) { recentTargets(filter: $f) { nodes { name } } }", f=given)
+    assert {node["name"] for node in found} == names
+
+
+async def test_node_gives_back_everything_that_has_an_id(directory):
+    await directory.ingest(event(space_id="s", thread_id="t", moved_to_container_id="c2"), event(container_id="c2"))
+    lists = ("spaces", "recentTargets", "identities", "people")
+    data = await directory.query("{" + " ".join(name + " { nodes { __typename id } }" for name in lists) + "}")
+    nodes = [node for listed in data.values() for node in listed["nodes"]]
+    assert len(nodes) == 6
+    for node in nodes:
+        assert await directory.one("query($id: ID!) { node(id: $id) { __typename id } }", id=node["id"]) == node
+    assert await directory.one('{ node(id: "con_gone") { id } }') is None
+    assert code_of(await directory.answer('{ node(id: "C024BE91L") { id } }')) == "INVALID_INPUT"
+    moved = await directory.one('{ container(platform: "telegram", containerId: "c1") { movedTo { containerId } } }')
+    assert moved == {"movedTo": {"containerId": "c2"}}
+
+
+async def test_a_bad_cursor_is_named(directory):
+    await directory.ingest(event())
+    of_another_list = (await page_of(directory, LISTS[3], "first: 1"))["pageInfo"]["endCursor"]
+    for cursor in ("", "é", "bm9wZQ", "W10", "WyJwbGFjZXMiLDk5OTk5OTk5OTk5OTk5OTk5OTk5OSwiIl0", of_another_list):
+        answer = await directory.answer("query($c: String) { containers(after: $c) { totalCount } }", c=cursor)
+        assert code_of(answer) == "INVALID_INPUT"
+        assert "not a cursor" in answer["errors"][0]["message"]
+
+
+@pytest.mark.parametrize("executor", ["level", "standard"])
+async def test_as_many_statements_for_twenty_spaces_as_for_one(directory, executor):
+    directory = Directory(directory.services, executor=executor)
+    counts = []
+    for spaces in (range(1), range(1, 20)):
+        await directory.ingest(*workload(spaces))
+        with directory.statements() as seen:
+            assert len(await directory.nodes(FOUR_LEVELS)) == spaces.stop
+        counts.append(len(seen))
+    assert counts == [10, 10]
+
+
+async def test_no_list_scans_a_table(tmp_path):
+    async with open_directory(tmp_path / "identity.db") as directory:
+        await directory.ingest(*workload(range(3)))
+        with directory.statements() as seen:
+            await directory.query(FOUR_LEVELS)
+            for path in LISTS:
+                await directory.query(page_query(path, "first: 2"))
+        assert len(seen) > 30
+        for sql, params in seen:
+            steps = await directory.db.engine.writer.execute_fetchall(
+                "EXPLAIN QUERY PLAN " + translate(sql), bind(params)
+            )
+            plan = [step[3] for step in steps]
+            # Counting a whole top-level list has to visit it all. Nothing else may.
+            if "COUNT(*)" not in sql or sql.count("parent.value"):
+                scans = [
+                    step for step in plan if re.match(r"SCAN (?!parent|found|json_each|CONSTANT)|.*AUTOMATIC", step)
+                ]
+                assert not scans, (sql, plan)
+            # Only the lists that are small by nature are sorted: names, and what belongs to one person.
+            if not re.search(r"n\.owner|e\.person_id = parent", sql):
+                assert not [step for step in plan if "TEMP B-TREE" in step], (sql, plan)

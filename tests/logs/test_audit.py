@@ -1,0 +1,58 @@
+import pytest
+
+from tests.support.answers import code_of, mutation_text
+from tests.support.events import event
+from whoswhere.logs import audit
+from whoswhere.model import times
+from whoswhere.model.viewer import Scope, Viewer
+from whoswhere.workflows.housekeeping import Retention, tidy
+
+LOG = "query($f: AuditFilter) { auditLog(filter: $f) { nodes { action actor address resource decision reason } } }"
+
+
+async def some_entries(directory, count):
+    for number in range(count):
+        await directory.do("blockValue", value=f"name {number}")
+
+
+async def test_filters_and_a_refusal_for_want_of_scope(directory, clock):
+    await directory.ingest(event(), event(sender_id="bob"))
+    bob = await directory.person_id("bob")
+    await directory.merge("bob", "ada")
+    clock(times.HOUR)
+    reader = directory.seen_by(Viewer("tok_1", "reader", frozenset([Scope.READ]), address="127.0.0.1"))
+    assert code_of(await reader.answer(mutation_text("erasePerson", ["person"]), person=bob)) == "FORBIDDEN"
+
+    refused, merged = await directory.nodes(LOG)
+    assert list(refused.values()) == ["person.erase", "tok_1", "127.0.0.1", None, "refused", "FORBIDDEN"]
+    between = times.now() - times.MINUTE
+    for given in ({"action": "person.merge"}, {"resource": bob}, {"until": between}):
+        assert await directory.nodes(LOG, f=given) == [merged]
+    assert await directory.nodes(LOG, f={"since": between}) == [refused]
+
+
+@pytest.mark.parametrize(
+    ("tampering", "found"),
+    [
+        ("UPDATE audit_log SET actor = 'x' WHERE seq IN (2, 4)", "2 has been altered"),
+        ("DELETE FROM audit_log WHERE seq = 3", "3 is missing"),
+        ("DELETE FROM audit_log WHERE seq = 1", "1 is missing"),
+        ("DELETE FROM audit_log WHERE seq > 3", "4 is missing"),
+        ("INSERT INTO audit_log VALUES (6, 0, 'x', NULL, 'import', NULL, 'allowed', NULL, '')", "6 was not written"),
+    ],
+)
+async def test_verify_names_the_first_wrong_entry(directory, tampering, found):
+    await some_entries(directory, 5)
+    assert (await audit.verify(directory.db))[0] == 5
+    await directory.db.write(lambda tx: tx.execute(tampering))
+    with pytest.raises(audit.BrokenChain, match=found):
+        await audit.verify(directory.db)
+
+
+async def test_pruning_leaves_the_chain_verifiable(directory, clock):
+    await some_entries(directory, 3)
+    for days, left in ((60, 5), (31, 4), (91, 2)):
+        clock(days * times.DAY)
+        await tidy(directory.db, Retention())
+        await some_entries(directory, 2)
+        assert (await audit.verify(directory.db))[0] == left

@@ -1,0 +1,1 @@
+"""What the tests share: a directory in this process, real servers, made-up data, and plain models of the rules."""

@@ -1,0 +1,24 @@
+"""Made-up events, and the names of their senders."""
+
+import itertools
+import json
+
+T0 = 1_700_000_000_000
+_serial = itertools.count(1)
+
+
+def event(**fields):
+    """A message that is newer than every one made before it."""
+    number = next(_serial)
+    usual = {"platform": "telegram", "container_id": "c1", "container_kind": "group", "sender_id": "ada"}
+    return {"event_id": f"e{number}", "timestamp": T0 + number * 1000, **usual, **fields}
+
+
+def json_lines(events):
+    return "".join(json.dumps(each) + "\n" for each in events)
+
+
+def ref(who):
+    """`ada` is on Telegram; otherwise `platform:sender`."""
+    platform, _, sender = who.rpartition(":")
+    return {"platform": platform or "telegram", "senderId": sender}
