@@ -15,7 +15,8 @@ from resolvers.agents import AgentMutations, AgentQueries
 from resolvers.common import SCALARS
 from resolvers.directory.ingest import IngestMutations
 from resolvers.directory.queries import DirectoryQueries
-from resolvers.execution.executor import LevelExecutor, StandardExecutor
+from resolvers.execution.level_executor import LevelExecutor
+from resolvers.execution.standard_executor import StandardExecutor
 from resolvers.fields import object_type
 from resolvers.logs.audit import AuditQueries
 from resolvers.logs.feed import FeedQueries, Subscription

@@ -1,14 +1,18 @@
 """The level executor against the standard one, on generated queries."""
 
+import asyncio
+import gc
 import json
 import random
+import warnings
 
 import pytest
 from graphql import get_introspection_query, get_named_type, is_abstract_type, is_leaf_type
 
-from resolvers.execution.executor import StandardExecutor
+from resolvers.execution.standard_executor import StandardExecutor
 from tests.support import model
 from tests.support.directory import Directory
+from tests.support.events import event
 from whoswhere.model.viewer import OPERATOR, Scope, Viewer
 
 READER = Viewer("reader", "reader", frozenset([Scope.READ]))
@@ -122,3 +126,32 @@ async def test_introspection_is_the_same(directory):
         '{ accounts { platform } __type(name: "Target") { possibleTypes { name } } }',
     ):
         assert await directory.query(query) == await Directory(directory.services, executor="standard").query(query)
+
+
+async def never_awaited(running):
+    """The names of the coroutines that were made while `running` was awaited, and dropped without a start."""
+    gc.collect()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        await running
+        await asyncio.sleep(0.05)
+        gc.collect()
+    return [str(each.message) for each in caught]
+
+
+@pytest.mark.parametrize("executor", ["level", "standard"])
+async def test_a_failure_or_a_time_out_at_any_moment_leaves_no_coroutine_behind(directory, executor):
+    await directory.ingest(event(container_id="a"), event(container_id="b"))
+    directory = Directory(directory.services, executor=executor)
+    below = "viewer { a: person { id } b: person { id } } containers { nodes { space { id } movedTo { id } } }"
+
+    async def cancel_at_each_turn():
+        for turns in range(60):
+            asking = asyncio.create_task(directory.answer(f"{{ {below} }}"))
+            for _ in range(turns):
+                await asyncio.sleep(0)
+            asking.cancel()
+            await asyncio.wait([asking])
+
+    assert await never_awaited(directory.answer(f'{{ spaces(after: "bad") {{ totalCount }} {below} }}')) == []
+    assert await never_awaited(cancel_at_each_turn()) == []

@@ -23,14 +23,12 @@ from graphql import (
 )
 from graphql.execution.collect_fields import FieldDetailsList, GroupedFieldSet
 from graphql.pyutils import Path
-from strawberry.schema.schema import StrawberryGraphQLCoreExecutionContext as StandardExecutor
 from strawberry.schema.schema_converter import GraphQLCoreConverter
 from strawberry.utils.await_maybe import await_maybe
 
+from resolvers.execution.standard_executor import StandardExecutor
 from resolvers.fields import Batched, Level
 from whoswhere.model.errors import LimitExceeded
-
-__all__ = ["LevelExecutor", "StandardExecutor"]
 
 
 class _NotHandled(Exception):
