@@ -11,6 +11,7 @@ from resolvers.execution.streams import answers
 from server import demo
 from server.cli import app
 from server.settings import PREFIX, Settings
+from tests.release.surface import commands
 from tests.support.directory import open_directory
 from tests.support.paths import ROOT
 
@@ -44,14 +45,9 @@ def test_every_setting_is_documented():
     assert documented == {PREFIX + name.upper() for name in Settings.model_fields}
 
 
-def commands(command, words):
-    below = getattr(command, "commands", {})
-    return [each for name, sub in below.items() for each in commands(sub, f"{words} {name}")] or [(words, command)]
-
-
 def test_every_command_and_option_is_documented():
     page = (ROOT / "docs/commands.md").read_text()
-    everything = commands(typer.main.get_command(app), "whoswhere")
+    everything = commands(typer.main.get_command(app))
     names = {words for words, _ in everything}
     names |= {
         name for _, command in everything for parameter in command.params for name in parameter.opts if "--" in name

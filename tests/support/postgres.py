@@ -20,9 +20,21 @@ class Cluster:
         command = [self.server.bin_path / "psql", "-XAtq", self.server.get_uri(database), "-c", statement]
         return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
 
-    def new_location(self):
-        schema = f"directory{next(self._numbers)}"
+    def new_location(self, schema=None):
+        schema = schema or self._new_name()
         self.sql(f"CREATE SCHEMA {schema}")
+        return self._location(schema)
+
+    def restored(self, dump, dumped_schema):
+        psql = [self.server.bin_path / "psql", "-Xq", "-v", "ON_ERROR_STOP=1", self.server.get_uri("directories")]
+        subprocess.run(psql, input=dump.encode(), check=True, stdout=subprocess.DEVNULL)
+        self.sql(f"ALTER SCHEMA {dumped_schema} RENAME TO {(schema := self._new_name())}")
+        return self._location(schema)
+
+    def _new_name(self):
+        return f"directory{next(self._numbers)}"
+
+    def _location(self, schema):
         return f"{self.server.get_uri('directories')}&search_path={schema}"
 
     @contextmanager

@@ -1,0 +1,102 @@
+"""What a release offered keeps working, and what it stored opens whole. record.py makes the fixtures."""
+
+import gzip
+import json
+import logging
+import re
+import sqlite3
+import tomllib
+from contextlib import closing
+
+import pytest
+from graphql import build_schema, find_breaking_changes
+
+from resolvers.schema import schema_text
+from tests.release.surface import surface
+from tests.support.directory import open_directory
+from tests.support.events import T0, event, ref
+from tests.support.paths import FIXTURES, ROOT
+from whoswhere.access import tokens
+from whoswhere.db import migrate
+from whoswhere.model import times
+from whoswhere.model.fields import read_fields
+from whoswhere.workflows import integrity
+
+
+@pytest.fixture(params=sorted((FIXTURES / "releases").iterdir()), ids=lambda folder: folder.name.replace("-", " "))
+def release(request):
+    return request.param
+
+
+def test_the_schema_breaks_nothing(release):
+    released = build_schema((release / "schema.graphql").read_text())
+    assert [change.description for change in find_breaking_changes(released, build_schema(schema_text()))] == []
+
+
+def test_no_command_option_setting_route_or_metric_is_lost_and_no_migration_edited(release, monkeypatch):
+    monkeypatch.setattr(logging.root, "handlers", [])  # making the app replaces them
+    released, now = json.loads((release / "surface.json").read_text()), surface()
+    assert {kind: sorted(set(names) - set(now[kind])) for kind, names in released.items()} == {k: [] for k in released}
+    assert "whoswhere" in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]
+
+
+def test_event_files_keep_every_field_in_both_spellings(release):
+    values = {"timestamp": T0, "kind": "join", "containerKind": "dm", "senderIsBot": True}
+    for name in build_schema((release / "schema.graphql").read_text()).type_map["EventInput"].fields:
+        snake = re.sub("[A-Z]", lambda capital: "_" + capital[0].lower(), name)
+        for key in (name, snake):
+            assert read_fields({key: values.get(name, "text")}, "").get(snake), key
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def written(request, release, tmp_path, clock):
+    """A database as the release left it, what the release said of it, and how many rows its tables had."""
+    recorded = json.loads((release / f"{request.param}.json").read_text())
+    clock(recorded["at"] - times.now())  # codes and tokens expire
+    if request.param == "sqlite":
+        location = tmp_path / "identity.db"
+        location.write_bytes(gzip.decompress((release / "sqlite.db.gz").read_bytes()))
+        with closing(sqlite3.connect(location)) as db:
+            tables = [name for [name] in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
+            counted = [name for name in tables if not name.startswith("message_index")]
+            counts = {name: db.execute(f"SELECT COUNT(*) FROM {name}").fetchone()[0] for name in counted}
+    else:
+        dump = gzip.decompress((release / "postgres.sql.gz").read_bytes()).decode()
+        location = request.getfixturevalue("postgres").restored(dump, "released")
+        copied = re.findall(r"(?ms)^COPY released\.(\w+) .*?;\n(.*?)^\\\.$", dump)
+        counts = {name: rows.count("\n") for name, rows in copied}
+    return location, recorded, counts
+
+
+async def test_a_database_with_a_row_in_every_table_opens_whole_and_answers_as_it_did(written):
+    location, recorded, counts = written
+    assert len(counts) > 40 and [table for table, count in counts.items() if not count] == []
+    async with open_directory(location) as directory:
+        now = await directory.tables()
+        assert [table for table, count in counts.items() if len(now[table]) < count] == []
+        assert await directory.db.value("SELECT MAX(version) FROM schema_version") == migrate.LATEST
+        assert await directory.query(recorded["query"], **recorded["variables"]) == recorded["data"]
+        assert await integrity.problems(directory.db) == []
+
+
+async def test_its_events_codes_tokens_cursors_merges_and_erasures_still_hold(written):
+    location, recorded, _ = written
+    async with open_directory(location) as directory:
+        assert (await directory.ingest(*recorded["events"], event(event_id="new"))).accepted == 1
+        await directory.ingest(event(event_id="from before the erasure", sender_id="gone"))
+        assert await directory.identity("gone") is None
+
+        [token] = await tokens.presented(directory.db, [recorded["token"]])
+        viewer = await directory.seen_by(tokens.viewer_of(token, None)).one("{ viewer { person { name } } }")
+        assert viewer == {"person": {"name": "Countess"}}
+        await directory.query("query($c: String) { changes(after: $c) { totalCount } }", c=recorded["cursor"])
+
+        await directory.do("confirmVerification", identity=ref("eve"), code=recorded["code"])
+        await directory.do("redeemLinkCode", identity=ref("eve2"), code=recorded["link_code"])
+        await directory.do("undoMerge", merge=recorded["merge"])
+        assert (
+            await directory.person_id("eve2")
+            == await directory.person_id("slack:ada")
+            != await directory.person_id("7")
+        )
+        assert await integrity.problems(directory.db) == []
