@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import model
 from tests.support.answers import code_of
-from tests.support.directory import as_person
+from tests.support.directory import as_person, open_directory
 from tests.support.events import T0, event, ref
 from tests.support.streams import over_websocket, stream, take
 from whoswhere.model import ids
@@ -173,3 +173,100 @@ async def test_parting_people_ends_tokens_that_either_could_hold_and_tells_each_
     his = [{"identity": (await directory.identity("bob"))["id"]}]
     assert changes[1:] == [{"kind": "PEOPLE_MERGED", "moves": his}, {"kind": "MERGE_UNDONE", "moves": his}]
     assert await live_after("splitIdentity", identity=ref("bob")) == []
+
+
+@pytest.mark.parametrize(("kind", "is_seen"), [("join", True), *((each, False) for each in model.MEMBERSHIP[1:])])
+async def test_only_being_present_shows_a_container(directory, kind, is_seen):
+    await directory.ingest(event(), event(kind=kind))
+    assert await sees(await as_person(directory, "ada")) == ({"c1"} if is_seen else set())
+
+
+async def test_the_newest_state_of_all_a_person_s_identities_decides(directory):
+    await directory.ingest(event(), event(sender_id="alt", kind="kick"))
+    await directory.merge("alt", "ada")
+    assert await sees(await as_person(directory, "ada")) == set()
+
+
+async def test_joining_a_thread_shows_it_alone_unless_its_container_is_blocked(directory):
+    await directory.ingest(event(sender_id="bob"), event(kind="join", thread_id="t"))
+    ada = await as_person(directory, "ada")
+    assert await sees(ada) == {"c1/t"}
+    for blocked in (ids.thread_node("telegram", "default", "c1", "t"), ids.container_node("telegram", "default", "c1")):
+        grant = await directory.do(
+            "grantRole", "grant { id }", role="BLOCKED", person=ada.viewer.person_id, scope=blocked
+        )
+        assert await sees(ada) == set()
+        await directory.do("revokeGrant", grant=grant["id"])
+
+
+async def test_a_thread_seen_alone_tells_nothing_of_its_container(location):
+    lists = ["nameHistory", "participants", "membershipEvents", "messages"]
+    container = f"name metadata {ACTIVITY} movedTo {{ id }} " + " ".join(f"{each} {{ totalCount }}" for each in lists)
+    async with open_directory(location, keep_messages=True) as directory:
+        await directory.ingest(
+            event(sender_id="bob", container_name="secret", container_metadata={"a": 1}, content="hello"),
+            event(sender_id="bob", kind="join", moved_to_container_id="c2"),
+            event(sender_id="bob", thread_id="other", thread_name="secret"),
+            event(kind="join", thread_id="t"),
+            event(container_id="c2"),
+        )
+        ada = await as_person(directory, "ada")
+        thread = '{ thread(platform: "telegram", containerId: "c1", threadId: "t") { container { %s } } }'
+        assert (await ada.one(thread % f"{container} threads {{ totalCount }}"))["container"] == {
+            **dict.fromkeys(("name", "metadata", "lastMessageAt", "movedTo")),
+            **dict.fromkeys(("firstSeen", "lastSeen"), "1970-01-01T00:00:00.000Z"),
+            **{each: {"totalCount": 0} for each in lists},
+            "messageCount": 0,
+            "threads": {"totalCount": 1},
+        }
+
+
+async def test_someone_met_nowhere_is_not_found_by_any_id_or_name(directory):
+    await directory.ingest(event(), event(container_id="c2", sender_id="bob", sender_name="Bob"))
+    await directory.attest("bob", "bob")
+    await directory.do("updateProfile", person=await directory.person_id("bob"), profile={"displayName": "Bobby"})
+    bob = await directory.identity("bob", "id person { id persistentId }")
+    ada = await as_person(directory, "ada")
+    for node in (bob["id"], bob["person"]["id"]):
+        assert await ada.one("query($id: ID!) { node(id: $id) { id } }", id=node) is None
+    assert await ada.one("query($id: ID!) { person(id: $id) { id } }", id=bob["person"]["persistentId"]) is None
+    assert await ada.one('{ search(text: "bob") { matchedName } }') == []
+
+
+async def test_a_person_who_is_nowhere_still_sees_themselves(directory):
+    await directory.ingest(event(kind="leave"))
+    ada = await as_person(directory, "ada")
+    await directory.do("updateTags", person=ada.viewer.person_id, add=["mine"])
+    assert await ada.one("{ viewer { person { tags identities { totalCount } } } }") == {
+        "person": {"tags": ["mine"], "identities": {"totalCount": 1}}
+    }
+
+
+async def test_a_bound_feed_has_no_change_to_another_person_or_to_a_name_used_out_of_sight(directory):
+    await directory.ingest(event(sender_name="Ada"), event(sender_id="bob"), event(sender_id="cy"))
+    ada, cursor = await as_person(directory, "ada"), await directory.one("{ feedCursor }")
+    await directory.attest("bob", "bob")
+    await directory.do("undoMerge", merge=await directory.merge("cy", "bob"))
+    await directory.ingest(event(kind="observation", container_id=None, sender_name="Countess"))
+    await directory.attest("ada", "ada")
+    changes = await ada.nodes("query($after: String) { changes(after: $after) { nodes { kind } } }", after=cursor)
+    assert changes == [{"kind": "IDENTITY_VERIFIED"}]
+
+
+async def test_two_people_who_subscribe_alike_each_get_their_own_changes_and_answers(directory):
+    await directory.ingest(event(), event(sender_id="bob"))
+    cursor = await directory.one("{ feedCursor }")
+    await directory.ingest(event(container_id="bob's", sender_id="bob"))
+    await directory.ingest(event(sender_id="bob"))
+    query = """subscription($after: String) { recentTargets(after: $after) {
+      target { containerId participants(first: 1) { nodes { person { messageCount } } } } } }"""
+
+    async def first(who, after):
+        async with stream(await as_person(directory, who), query, after=after) as frames:
+            target = (await take(frames))[0]["data"]["recentTargets"]["target"]
+        return target["containerId"], target["participants"]["nodes"][0]["person"]["messageCount"]
+
+    assert [await first(who, cursor) for who in ("bob", "ada")] == [("bob's", 3), ("c1", 2)]
+    cursor = await directory.one("{ feedCursor }")
+    await directory.ingest(event(sender_id="bob"))
+    assert [await first(who, cursor) for who in ("bob", "ada")] == [("c1", 4), ("c1", 3)]

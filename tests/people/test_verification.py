@@ -281,3 +281,13 @@ async def test_every_refusal_is_coded_and_changes_only_the_audit_log_and_attempt
         {"preferences": {"a": "x" * 17_000}},
     ):
         await refused("INVALID_INPUT", "updateProfile", person=ada, profile={"bio": "kept out"} | profile)
+
+
+async def test_a_split_takes_back_the_codes_that_were_on_their_way(directory, hook):
+    await directory.attest("ada", "ada")
+    link = await directory.do("createLinkCode", "code", identity=ref("ada"))
+    await request(directory, "ada")
+    await directory.do("splitIdentity", identity=ref("ada"))
+    assert await confirm(directory, "ada", hook.code) == "INVALID_CODE"
+    await directory.attest("ada", "again")
+    assert await outcome(directory, "redeemLinkCode", "bob", code=link) == "INVALID_CODE"

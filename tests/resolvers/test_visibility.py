@@ -1,80 +1,106 @@
-"""Who may call what. The schema itself is walked, so a new root field fails here until it is put in the table."""
+"""Who may read each field. The schema itself is walked, so a new field fails here until it is in visibility.txt."""
 
-import json
-from contextlib import aclosing
+from collections import defaultdict
+from pathlib import Path
 
-from graphql import get_named_type, is_enum_type, is_input_object_type, is_leaf_type, is_list_type, is_non_null_type
+import pytest
+from graphql import is_object_type
 
-from resolvers.execution.operations import prepare
-from resolvers.execution.streams import answers
-from tests.support.events import event
+from tests.support.crawl import crawl, type_name, values_at
+from tests.support.directory import as_person, open_directory
+from tests.support.events import T0, event, ref
+from whoswhere.model import ids
 from whoswhere.model.viewer import Scope, Viewer
 
-# Besides admin, who may call everything.
-ALLOWED = {
-    "read bound": """node accounts spaces containers recentTargets space container thread identities people feedCursor
-        changes search resolve searchMessages""",
-    "read bound identity": "identity person",
-    "read bound identity ingest": "viewer",
-    "read identity": "checkAccess",
-    "read": "agent agents checkRoute checkDestination",
-    "ingest": "ingestEvents editMessage deleteMessage",
-    "identity": """requestVerification confirmVerification createLinkCode redeemLinkCode updateProfile admitSender
-        approvals refusedSenders""",
-    "": """mergeSuggestions blockedValues auditLog exportPerson grants attestOAuth mergePeople undoMerge splitIdentity
-        erasePerson updateTags acceptSuggestion dismissSuggestion blockValue unblockValue grantRole revokeGrant
-        setSenderPolicy decideApproval createAgent updateAgent deleteAgent setDestination setRoute createPersonToken
-        revokeToken""",
-}
+TABLE = Path(__file__).with_name("visibility.txt")
+SHARED = ids.container_node("telegram", "default", "shared")
 
 
-def some_value(kind):
-    kind = kind.of_type if is_non_null_type(kind) else kind
-    if is_list_type(kind):
-        return "[]"
-    if is_input_object_type(kind):
-        return "{" + required(kind.fields) + "}"
-    return next(iter(kind.values)) if is_enum_type(kind) else {"Boolean": "true", "Int": "1"}.get(kind.name, '"con_x"')
+def stated():
+    rows = [[cell.split() for cell in line.split("|")] for line in TABLE.read_text().splitlines() if line[:1].isalpha()]
+    return {(kind, field): (set(scopes), bound) for [kind], scopes, [bound], fields in rows for field in fields}
 
 
-def required(arguments):
-    return " ".join(
-        f"{name}: {some_value(each.type)}" for name, each in arguments.items() if is_non_null_type(each.type)
-    )
+@pytest.fixture
+async def directory(location):
+    async with open_directory(location, keep_messages=True) as opened:
+        yield opened
 
 
-async def test_each_root_field_is_allowed_or_refused_as_the_table_says(directory):
-    table = {field: {"admin", *callers.split()} for callers, fields in ALLOWED.items() for field in fields.split()}
+async def fill(directory):
+    """Ada and Bob share one container. Bob has a life outside it. Returns the arguments that lead to it all."""
     start = await directory.one("{ feedCursor }")
-    await directory.ingest(event())
-    viewers = {scope.value: Viewer(scope, scope, frozenset([scope])) for scope in Scope}
-    viewers["bound"] = Viewer("bound", "bound", frozenset([Scope.READ]), await directory.person_id("ada"))
-    schema, found = directory.schema.core, {}
-    for root in (schema.query_type, schema.mutation_type, schema.subscription_type):
-        for name, field in root.fields.items():
-            arguments = f'after: "{start}"' if root is schema.subscription_type else required(field.args)
-            selection = "" if is_leaf_type(get_named_type(field.type)) else "{ __typename }"
-            operation = prepare(
-                directory.schema, f"{root.name.lower()} {{ {name}{arguments and f'({arguments})'} {selection} }}"
-            )
-            codes = {}
-            for caller, viewer in viewers.items():
-                async with aclosing(answers(operation, directory.services, viewer)) as stream:
-                    errors = json.loads((await anext(stream))[0].json).get("errors", [])
-                codes[caller] = {error["extensions"]["code"] for error in errors}
-            assert not any(seen & {"INTERNAL", "BAD_REQUEST"} for seen in codes.values()), name
-            found[root.name, name] = {caller for caller, seen in codes.items() if "FORBIDDEN" not in seen}
-    assert found == {key: table.get(key[1]) for key in found}
+    space = {"space_id": "s", "space_metadata": {"plan": "free"}}
+    shared = {"container_id": "shared", "container_name": "ops", "container_metadata": {"a": 1}, **space}
+    bob = {"sender_id": "bob", "sender_name": "Bob", "avatar_url": "https://a.example/b", "sender_email": "b@a.example"}
+    thread = {"thread_id": "t", "thread_name": "Outage", "thread_metadata": {"b": 2}}
+    said = event(**shared, **bob, content="dome", space_name="Acme")
+    await directory.ingest(
+        event(container_id="elsewhere", **space, **bob | {"sender_name": "Robert"}, space_name="Old", timestamp=T0),
+        event(**shared, kind="join"),
+        event(**shared, **thread, **bob, kind="join"),
+        event(**shared, **thread, **bob, content="in the thread"),
+        said,
+        event(container_id="elsewhere", **space, **bob, content="dome", container_name="ops room"),
+        event(container_id="bob", container_kind="dm", **bob, sender_phone="+12025550100"),
+        event(platform="web", space_id="far", **bob),
+        event(platform="mail", sender_id="twin", sender_name="Bob"),
+        event(**shared, kind="observation", sender_id=None, moved_to_container_id="elsewhere"),
+    )
+    ada, person = await directory.person_id("ada"), await directory.person_id("bob")
+    for who in ("ada", "bob"):
+        await directory.attest(who, who)
+    merge = await directory.merge("web:bob", "bob")
+    profile = {"displayName": "Bobby", "bio": "Hi", "language": "en", "timeZone": "UTC", "preferences": {"a": 1}}
+    await directory.do("updateProfile", person=person, profile=profile)
+    await directory.do("updateTags", person=person, add=["staff"])
+    await directory.do("blockValue", value="nobody")
+    grant = await directory.do("grantRole", "grant { id }", role="ADMIN", person=person, scope=SHARED)
+    await directory.do("setSenderPolicy", container=SHARED, policy="REQUEST_APPROVAL")
+    approval = await directory.do("admitSender", "approval { id }", identity=ref("stranger"), target=SHARED)
+    agents = [await directory.do("createAgent", "agent { id }", input={"name": name}) for name in "ab"]
+    await directory.do("setDestination", agent="a", name="home", to=SHARED)
+    await directory.do("setRoute", **{"from": "a"}, to="b", policy="ALLOWED")
+    [suggestion] = await directory.nodes("{ mergeSuggestions(first: 1) { nodes { id } } }")
+    private = [merge, *(each["id"] for each in (grant, approval, agents[0], suggestion))]
+    message = f'ref: {{platform: "telegram", containerId: "shared", eventId: "{said["event_id"]}"}}'
+    return {
+        "Query.space": ['platform: "telegram", spaceId: "s"'],
+        "Query.container": ['platform: "telegram", containerId: "shared"'],
+        "Query.thread": ['platform: "telegram", containerId: "shared", threadId: "t"'],
+        "Query.identity": ['ref: {platform: "telegram", senderId: "bob"}'],
+        "Query.person": [f'id: "{person}"'],
+        "Query.node": [f'id: "{node}"' for node in (SHARED, *private)],
+        "Query.search": ['text: "ops"'],
+        "Query.resolve": ['text: "op"'],
+        "Query.searchMessages": ['text: "dome"'],
+        "Query.exportPerson": [f'person: "{ada}"'],
+        "Query.agent": ['id: "a"'],
+        "Query.checkDestination": ['agent: "a", name: "home"'],
+        "Query.changes": ["first: 100"],
+        "Mutation.editMessage": [f'{message}, text: "dome"'],
+        **{f"Subscription.{name}": [f'after: "{start}"'] for name in directory.schema.core.subscription_type.fields},
+    }
 
 
-async def test_contact_details_need_the_identity_scope_and_places_need_read(directory):
-    await directory.ingest(event(sender_email="ada@example.com"))
-    query = '{ identity(ref: {platform: "telegram", senderId: "ada"}) { %s } }'
-    for scope, allowed, refused in (
-        (Scope.READ, "person { participations { totalCount } }", "email"),
-        (Scope.READ, "name", "person { verifiedContacts { contact } }"),
-        (Scope.IDENTITY, "email person { id }", "person { participations { totalCount } }"),
-    ):
-        caller = directory.seen_by(Viewer("v", "v", frozenset([scope])))
-        await caller.query(query % allowed)
-        assert (await caller.answer(query % refused))["errors"][0]["extensions"]["code"] == "FORBIDDEN"
+def compared(theirs, whole):
+    if all(value in whole for value in theirs):
+        return "same"
+    return "less" if any(value and value != {"totalCount": 0} for value in theirs) else "nothing"
+
+
+async def observed(directory):
+    arguments = await fill(directory)
+    types = [kind for kind in directory.schema.core.type_map.values() if is_object_type(kind)]
+    fields = {(type_name(kind), name) for kind in types if not kind.name.startswith("__") for name in kind.fields}
+    scopes, bound = defaultdict(set), dict.fromkeys(fields, "refused")
+    for field, (route, selection, theirs) in (await crawl(await as_person(directory, "ada"), arguments)).items():
+        bound[field] = compared(theirs, await values_at(directory, route, field[1], selection))
+    for scope in Scope:
+        for field in await crawl(directory.seen_by(Viewer(scope, scope, frozenset([scope]))), arguments):
+            scopes[field].add(scope.value)
+    return {field: (scopes[field], bound[field]) for field in fields}
+
+
+async def test_every_field_is_given_or_refused_as_the_table_says(directory):
+    assert await observed(directory) == stated()
