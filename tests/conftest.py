@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 
 import pytest
 
@@ -12,6 +13,9 @@ from whoswhere.model import times  # noqa: E402
 
 for name in [name for name in os.environ if name.startswith("WHOSWHERE_")]:
     del os.environ[name]
+
+# A shell's background job ignores SIGINT, and so would the processes that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(tryfirst=True)

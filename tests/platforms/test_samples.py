@@ -7,7 +7,7 @@ from tests.support.paths import SAMPLES, needs_samples
 from tests.support.payloads import SECRETS, to_slack, to_telegram
 from tests.support.processes import Server, cli
 
-pytestmark = needs_samples
+pytestmark = [needs_samples, pytest.mark.slow]
 
 EXPECTED = {
     "slack-export/future-of-coding.zip": {"containers": 39, "messages": 11_308, "senders": 522, "threads": 1_068}

@@ -7,9 +7,13 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.events import event, json_lines
 from tests.support.paths import ROOT
 from tests.support.processes import Server, environment
+
+pytestmark = pytest.mark.slow
 
 
 def run(*command, **options):

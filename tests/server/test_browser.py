@@ -11,6 +11,8 @@ from tests.support.outside import node_project, program
 from tests.support.paths import ROOT
 from tests.support.processes import ADMIN_TOKEN, Server, cli
 
+pytestmark = pytest.mark.slow
+
 expect.set_options(timeout=20_000)
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]

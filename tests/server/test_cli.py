@@ -4,9 +4,13 @@ import signal
 import subprocess
 import time
 
+import pytest
+
 from tests.support.events import event, json_lines, ref
 from tests.support.paths import ROOT
 from tests.support.processes import COMMAND, cli, environment
+
+pytestmark = pytest.mark.slow
 
 COUNT = "{ containers { nodes { messageCount } } }"
 

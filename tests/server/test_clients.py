@@ -11,6 +11,8 @@ from tests.support.outside import node, node_project
 from tests.support.paths import ROOT
 from tests.support.processes import ADMIN_TOKEN
 
+pytestmark = pytest.mark.slow
+
 JS = ROOT / "tests/js"
 
 

@@ -20,6 +20,8 @@ from tests.support.events import event
 from tests.support.processes import Server, cli
 from whoswhere.workflows import integrity
 
+pytestmark = pytest.mark.slow
+
 
 def some_events(chance):
     where = {"container_id": str(chance.randrange(20)), "thread_id": chance.choice([None, "t"])}

@@ -2,9 +2,13 @@ import gzip
 import json
 import re
 
+import pytest
+
 from tests.support.answers import code_of
 from tests.support.events import event, json_lines, ref
 from tests.support.processes import Server, cli
+
+pytestmark = pytest.mark.slow
 
 QUERY = {"query": "{ accounts { platform } }"}
 

@@ -8,6 +8,7 @@ from contextlib import AsyncExitStack, ExitStack
 from itertools import islice
 
 import asyncpg
+import pytest
 
 from tests.support.answers import code_of
 from tests.support.directory import open_directory
@@ -18,6 +19,8 @@ from tests.support.streams import over_sse, over_websocket
 from whoswhere.db import migrate, state
 from whoswhere.logs import audit
 from whoswhere.workflows import integrity
+
+pytestmark = pytest.mark.slow
 
 TARGETS = "subscription($after: String) { recentTargets(after: $after) { cursor target { containerId } } }"
 MESSAGES = '{ identity(ref: {platform: "telegram", senderId: "ada"}) { messageCount } }'
@@ -90,6 +93,7 @@ async def test_a_deadlock_is_retried(postgres):
 
         async def work(tx):
             tries.append(1)
+            await asyncio.gather(*rivals)  # or a second try could take the row before the rival wakes, and cross again
             await state.put(tx, "a", 2)
             rivals.extend([] if rivals else [asyncio.create_task(cross())])
             await state.put(tx, "b", 2)

@@ -15,6 +15,8 @@ from tests.support.events import event, json_lines
 from tests.support.processes import COMMAND, Server, cli, environment
 from tests.support.streams import TRANSPORTS, over_sse, socket_to, subscribe
 
+pytestmark = pytest.mark.slow
+
 TARGETS = """subscription($after: String) { recentTargets(after: $after) {
   cursor target { containerId name participants { nodes { messageCount person { id } } } } } }"""
 

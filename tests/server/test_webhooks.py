@@ -6,6 +6,8 @@ from tests.support import exports
 from tests.support.payloads import FORUM, SECRETS, SLACK, TELEGRAM, to_slack, to_telegram
 from tests.support.processes import Server, cli
 
+pytestmark = pytest.mark.slow
+
 CONTAINER = """query($platform: String!, $id: String!) { container(platform: $platform, containerId: $id) {
   kind name messageCount space { name } movedTo { containerId } threads { nodes { name messageCount } }
   membershipEvents { nodes { action } } participants { nodes { state person { name } } } } }"""
