@@ -8,7 +8,9 @@ from tests.support.answers import code_of
 from tests.support.directory import as_person, open_directory
 from tests.support.events import T0, event, ref
 from tests.support.streams import over_websocket, stream, take
+from whoswhere.access import tokens
 from whoswhere.model import ids
+from whoswhere.model.errors import Unauthenticated
 
 ACTIVITY = "firstSeen lastSeen lastMessageAt messageCount"
 WHOLE_VIEW = f"""query($nodes: ID!) {{
@@ -270,3 +272,13 @@ async def test_two_people_who_subscribe_alike_each_get_their_own_changes_and_ans
     cursor = await directory.one("{ feedCursor }")
     await directory.ingest(event(sender_id="bob"))
     assert [await first(who, cursor) for who in ("bob", "ada")] == [("c1", 4), ("c1", 3)]
+
+
+async def test_a_token_stops_when_it_expires(directory, clock):
+    await directory.ingest(event())
+    secret = await directory.do("createPersonToken", "secret", person=await directory.person_id("ada"), expiresIn=60)
+    [token] = await tokens.presented(directory.db, [secret])
+    assert tokens.viewer_of(token, None).person_id
+    clock(60_000)
+    with pytest.raises(Unauthenticated):
+        tokens.viewer_of(token, None)

@@ -10,6 +10,7 @@ from resolvers import context
 from tests.support.answers import code_of
 from tests.support.events import T0, event, ref
 from tests.support.streams import stream, take
+from whoswhere.directory import places
 from whoswhere.model import times
 from whoswhere.model.viewer import Scope, Viewer
 from whoswhere.workflows.housekeeping import Retention, tidy
@@ -138,3 +139,13 @@ async def test_limits_scopes_and_expiry_hold_for_subscriptions(directory, monkey
     monkeypatch.setattr(context, "MAX_OBJECTS", 0)
     async with stream(directory.seen_by(viewer), TARGETS, after=cursor) as frames:
         assert [code_of(json.loads(frame.json)) async for frame in frames] == [ending]
+
+
+async def test_a_token_that_expires_while_its_answer_is_worked_out_does_not_get_it(directory, clock, monkeypatch):
+    cursor = await directory.one("{ feedCursor }")
+    await directory.ingest(event())
+    viewer = Viewer("v", "v", frozenset([Scope.READ]), expires_at=times.now() + times.HOUR)
+    by_id = places.by_id
+    monkeypatch.setattr(places, "by_id", lambda *given: clock(times.HOUR) or by_id(*given))
+    async with stream(directory.seen_by(viewer), TARGETS, after=cursor) as frames:
+        assert code_of((await take(frames))[0]) == "UNAUTHENTICATED"

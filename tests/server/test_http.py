@@ -26,13 +26,16 @@ def test_closed_by_default_and_open_to_tokens_within_their_scopes(server, locati
         assert (
             "access-control-allow-origin" not in nobody.get("/healthz", headers={"origin": "https://a.example"}).headers
         )
+    with server.client(token(location, "--scope", "ingest", "--name", "bot")) as bot:
+        assert bot.get("/metrics").status_code == 403
+
     secret = token(location, "--scope", "read")
     with server.client(secret) as reader:
         assert reader.post("/graphql", json=QUERY).json() == {"data": {"accounts": []}}
         assert reader.post("/ingest", content=json_lines([event()])).status_code == 403
         listed = cli("token", "list", db=location).stdout
         assert secret not in listed
-        cli("token", "revoke", re.search(r"tok_\w+", listed)[0], db=location)
+        cli("token", "revoke", re.search(r"(tok_\w+) +test", listed)[1], db=location)
         assert reader.post("/graphql", json=QUERY).status_code == 401
 
 

@@ -165,3 +165,16 @@ def test_watch_prints_the_feed(server, location):
             assert watch.wait(30) == 130
     assert lines[0].split()[2:] == ["TARGET_UPDATED", "telegram/c1", r"ops\u001b"]
     assert json.loads(lines[1])["node"]["name"] == "ops\x1b"
+
+
+def test_an_open_socket_answers_no_more_once_its_token_is_revoked(server):
+    server.ingest(event())
+    token = server.do(
+        "createPersonToken", "id secret", person=server.one("{ people { nodes { id } } }")["nodes"][0]["id"]
+    )
+    with socket_to(server, token["secret"]) as socket:
+        subscribe(socket, "{ accounts { platform } }")
+        assert [json.loads(socket.recv(30))["type"] for _ in range(2)] == ["next", "complete"]
+        server.do("revokeToken", token=token["id"])
+        subscribe(socket, "{ accounts { platform } }")
+        assert code_of({"errors": json.loads(socket.recv(30))["payload"]}) == "UNAUTHENTICATED"
