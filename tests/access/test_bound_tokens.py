@@ -9,6 +9,8 @@ from tests.support.directory import as_person, open_directory
 from tests.support.events import T0, event, ref
 from tests.support.streams import over_websocket, stream, take
 from whoswhere.access import tokens
+from whoswhere.access.bound_view import BoundView
+from whoswhere.db.view import EVERYTHING
 from whoswhere.model import ids
 from whoswhere.model.errors import Unauthenticated
 
@@ -282,3 +284,15 @@ async def test_a_token_stops_when_it_expires(directory, clock):
     clock(60_000)
     with pytest.raises(Unauthenticated):
         tokens.viewer_of(token, None)
+
+
+async def test_no_relation_of_the_view_holds_what_is_out_of_sight_even_if_no_field_leads_there_yet(location):
+    async with open_directory(location, keep_messages=True) as directory:
+        names = ("space_id", "space_name", "container_id", "container_name", "thread_id", "thread_name", "content")
+        await directory.ingest(
+            event(sender_email="secret@example.com", sender_phone="secret"),
+            event(**dict.fromkeys(names, "secret"), sender_id="secret", sender_name="secret"),
+        )
+        view = BoundView(directory.db, await directory.person_id("ada"))
+        held = {name: list(map(tuple, await view.rows(f"SELECT * FROM {{{name}}} r"))) for name in EVERYTHING}
+    assert held["containers"] and [name for name, rows in held.items() if "secret" in str(rows)] == []
