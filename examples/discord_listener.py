@@ -18,6 +18,7 @@ def place(channel) -> dict:
     if isinstance(channel, discord.Thread):
         fields |= {"thread_id": channel.id, "thread_name": channel.name, "container_id": channel.parent_id}
         fields["container_name"] = channel.parent and channel.parent.name
+        fields["thread_is_private"] = channel.is_private()
     else:
         fields |= {"container_id": channel.id, "container_name": getattr(channel, "name", None)}
     if guild := getattr(channel, "guild", None):

@@ -57,7 +57,7 @@ class Agent(Node):
     async def containers(
         parents: Agents, info: Info, first: First = 10, after: After = None
     ) -> list[Page[records.Container]]:
-        """The containers it serves, latest message first."""
+        """The containers it serves, under every id that a move has given them, latest message first."""
         return await agents.SERVED.pages(info.context.view, node_ids(parents), Window(first, after))
 
     @level_field(connection(Destination))

@@ -8,17 +8,19 @@ from typing import Any
 import strawberry
 from strawberry.dataloader import DataLoader
 
+from resolvers.execution.meter import Meter
 from whoswhere.access.bound_view import BoundView
 from whoswhere.access.tokens import Token, presented
 from whoswhere.db import Database
 from whoswhere.db.view import View
-from whoswhere.model.errors import LimitExceeded
 from whoswhere.model.viewer import Viewer
-from whoswhere.people.verification import Verifier
 from whoswhere.workflows.followers import Hub
 from whoswhere.workflows.ingest import Ingestor
+from whoswhere.workflows.verification import Verifier
 
-MAX_OBJECTS = 50_000
+
+class Overtaken(Exception):
+    """What a subscription was about to deliver has just left the viewer's sight. It is passed over."""
 
 
 @dataclass
@@ -45,7 +47,10 @@ class Context:
         self.viewer = viewer
         self.actor = viewer.actor
         self.view = BoundView(services.db, viewer.person_id) if viewer.person_id else View(services.db)
-        self.objects = 0
+        self.meter = Meter()
+        self.view.on_read = self.meter.read
+        self.resolved: dict[str | int, Any] = {}
+        """What each root field gave. A query that fails is run again, and must not do twice what is audited."""
         self.feed_cursor = ""
         self._loaders: dict[Hashable, DataLoader[Any, Any]] = {}
 
@@ -54,11 +59,6 @@ class Context:
         if key not in self._loaders:
             self._loaders[key] = DataLoader(load, cache=False)
         return self._loaders[key]
-
-    def count_objects(self, count: int = 0) -> None:
-        self.objects += count
-        if self.objects > MAX_OBJECTS:
-            raise LimitExceeded(f"The answer holds more than {MAX_OBJECTS:,} objects. Ask for smaller pages.")
 
 
 Info = strawberry.Info[Context, None]

@@ -65,8 +65,10 @@ class Guarded(FieldExtension):
         info.context.viewer.require(*self.scopes)
         if self._unbound:
             info.context.viewer.require_unbound()
-        result = await resolve(source, info, **arguments)
-        info.context.count_objects(_objects_in(result))
+        if info.path.key not in info.context.resolved:
+            info.context.resolved[info.path.key] = await resolve(source, info, **arguments)
+        result = info.context.resolved[info.path.key]
+        info.context.meter.given(_objects_in(result))
         return result
 
 
@@ -83,9 +85,9 @@ class Batched(Guarded):
         del arguments["parents"]
 
         async def load(parents: list[Any]) -> Sequence[Any]:
-            context.count_objects()  # stop before reading if the limit is already passed
+            context.meter.check()  # stop before reading if the limit is already passed
             results: Sequence[Any] = await resolve(None, info, parents=parents, **arguments)
-            context.count_objects(sum(map(_objects_in, results)))
+            context.meter.given(sum(map(_objects_in, results)))
             return results
 
         if isinstance(source, Level):
@@ -108,7 +110,7 @@ class Audited(Guarded):
             return self._payload.refusing(refusal)
         except Forbidden:
             actor = info.context.actor
-            await info.context.db.write(lambda tx: audit.append(tx, actor, self._action, None, Forbidden.code, True))
+            await info.context.db.write(lambda tx: audit.refuse(tx, actor, self._action, None, Forbidden.code))
             raise
 
 
@@ -117,7 +119,7 @@ def _objects_in(result: Any) -> int:
         return len(result.nodes)
     if isinstance(result, list):
         return len(result)
-    return int(result is not None and not isinstance(result, int | str))
+    return int(result is not None and not isinstance(result, int | str | dict))
 
 
 def _field(graphql_type: Any, guard: Guarded) -> Callable[[Any], Any]:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from whoswhere.access import grants
+from whoswhere.access import policies, roles
 from whoswhere.agents import agents, routes
 from whoswhere.agents.agents import AgentChanges
 from whoswhere.db import Database
@@ -17,10 +17,10 @@ from whoswhere.model.errors import Problem
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import Actor
 from whoswhere.people import identities, profiles
-from whoswhere.people.verification import Verifier
 from whoswhere.platforms.validation import parse_event
 from whoswhere.workflows import admission
 from whoswhere.workflows.ingest import Ingestor
+from whoswhere.workflows.verification import Verifier
 
 DAYS = 120
 ACTOR = Actor("demo")
@@ -143,12 +143,12 @@ async def fill(db: Database, ingestor: Ingestor, verifier: Verifier) -> None:
     ada = (await identities.require(db, identity("slack", 0))).person_id
     profile = {"display_name": "Ada Okafor", "bio": "Runs the dome at night.", "time_zone": "Africa/Lagos"}
     await profiles.update_profile(db, ACTOR, ada, profile)
-    await profiles.update_tags(db, ACTOR, ada, ["staff"], [])
+    await roles.update_tags(db, ACTOR, ada, ["staff"], [])
 
     # A stranger is waiting to be let in, and Ada can decide.
     night_shift = ids.container_node("whatsapp", "default", "120363@g.us")
-    await grants.grant_role(db, ACTOR, Role.ADMIN, None, "staff", None)
-    await grants.set_sender_policy(db, ACTOR, night_shift, SenderPolicy.REQUEST_APPROVAL)
+    await roles.grant_role(db, ACTOR, Role.ADMIN, None, "staff", None)
+    await policies.set_sender_policy(db, ACTOR, night_shift, SenderPolicy.REQUEST_APPROVAL)
     await agents.save(
         db, ACTOR, None, AgentChanges("Dome assistant", capabilities=["weather"], containers=[night_shift])
     )

@@ -8,10 +8,10 @@ from server.settings import Settings, reveal
 from whoswhere.db import Database, open_database
 from whoswhere.model import times
 from whoswhere.people.courier import Courier
-from whoswhere.people.verification import Verifier
 from whoswhere.workflows.followers import Hub
 from whoswhere.workflows.housekeeping import Retention
 from whoswhere.workflows.ingest import Ingestor
+from whoswhere.workflows.verification import Verifier
 
 if TYPE_CHECKING:
     from resolvers.context import Services

@@ -10,7 +10,7 @@ from resolvers.directory.types import Container, Target, person_field, place_fie
 from resolvers.fields import ADMIN, ANY_SCOPE, arg, doc, level_field, mutation, object_type, root_field
 from resolvers.nodes import node_field
 from resolvers.people.types import READ_OR_IDENTITY, Identity, IdentityRef
-from whoswhere.access import approvals, decisions, grants
+from whoswhere.access import approvals, decisions, grants, policies, roles
 from whoswhere.access.approvals import ApprovalStatus
 from whoswhere.db.paging import Page, Window
 from whoswhere.directory import records
@@ -135,8 +135,7 @@ class AccessQueries:
         after: After = None,
     ) -> Page[Any]:
         """Who has been turned away, and where, latest first."""
-        listing = approvals.REFUSED_SENDERS.where("x.container_node = :container", container=container)
-        return await listing.page(info.context.view, Window(first, after))
+        return await approvals.refused_senders(container).page(info.context.view, Window(first, after))
 
     @root_field(connection(Grant), ADMIN)
     async def grants(
@@ -203,14 +202,12 @@ class AccessMutations:
         ] = None,
     ) -> GrantPayload:
         """Give a role. Giving the same again gives the same grant."""
-        return GrantPayload(
-            grant=await grants.grant_role(info.context.db, info.context.actor, role, person, tag, scope)
-        )
+        return GrantPayload(grant=await roles.grant_role(info.context.db, info.context.actor, role, person, tag, scope))
 
     @mutation(GrantPayload, audit.Action.REVOKE_GRANT)
     async def revoke_grant(self, info: Info, grant: Annotated[strawberry.ID, arg("The grant's id.")]) -> GrantPayload:
         """Take a role away."""
-        return GrantPayload(grant=await grants.revoke_grant(info.context.db, info.context.actor, grant))
+        return GrantPayload(grant=await roles.revoke_grant(info.context.db, info.context.actor, grant))
 
     @mutation(ContainerPayload, audit.Action.SET_POLICY)
     async def set_sender_policy(
@@ -221,7 +218,7 @@ class AccessMutations:
     ) -> ContainerPayload:
         """Say what happens to senders who have no sufficient role."""
         return ContainerPayload(
-            container=await grants.set_sender_policy(info.context.db, info.context.actor, container, policy)
+            container=await policies.set_sender_policy(info.context.db, info.context.actor, container, policy)
         )
 
     @mutation(AdmitPayload, audit.Action.ADMIT, GATEKEEPER)

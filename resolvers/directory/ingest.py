@@ -7,13 +7,11 @@ import strawberry
 from resolvers.common import JSON, DateTime, Payload, UserError
 from resolvers.context import Info
 from resolvers.fields import arg, doc, input_type, object_type, root_field
-from whoswhere.model.errors import Invalid, LimitExceeded
+from whoswhere.model.errors import Invalid
 from whoswhere.model.events import ContainerKind, EventKind
 from whoswhere.model.fields import DEFAULT_ACCOUNT
 from whoswhere.model.viewer import Scope
 from whoswhere.platforms.validation import parse_event
-
-MAX_EVENTS = 1_000
 
 strawberry.enum(
     EventKind,
@@ -46,6 +44,7 @@ class EventInput:
     thread_id: str | None = _optional("The platform's id of the thread.")
     thread_name: str | None = _optional("Its name at the time.")
     thread_metadata: JSON | None = _optional("Anything else about the thread, up to 16 KB.")
+    thread_is_private: bool | None = _optional("Whether the thread is closed to the container's other members.")
     sender_id: str | None = _optional("The platform's id of the sender. A placeholder such as unknown is nobody.")
     sender_name: str | None = _optional("Their name at the time.")
     avatar_url: str | None = _optional("Their picture at the time.")
@@ -73,8 +72,6 @@ class IngestMutations:
         self, info: Info, events: Annotated[list[EventInput], arg("Up to 1,000, in any order.")]
     ) -> IngestPayload:
         """Store events. A bad one is refused alone, and the rest are stored."""
-        if len(events) > MAX_EVENTS:
-            raise LimitExceeded(f"ingestEvents takes at most {MAX_EVENTS:,} events. Send them in several calls.")
         valid = []
         refusals = []
         for position, event in enumerate(events):

@@ -7,10 +7,10 @@ import strawberry
 
 from resolvers.common import JSON, After, DateTime, First, Node, connection, read_time, type_in
 from resolvers.context import Info
-from resolvers.fields import READ, doc, input_type, interface, level_field, object_type
-from whoswhere.access import grants
+from resolvers.fields import ANY_SCOPE, READ, doc, input_type, interface, level_field, object_type
+from whoswhere.access import policies
 from whoswhere.db.paging import Page, Window
-from whoswhere.directory import participants, places, records
+from whoswhere.directory import filters, participants, places, records
 from whoswhere.lookup import messages
 from whoswhere.model.access import SenderPolicy
 from whoswhere.model.events import ContainerKind, MembershipAction, ParticipantState
@@ -69,9 +69,9 @@ class PlaceFilter:
     active_since: DateTime | None = doc("Places with a message at or after this time.", default=None)
 
 
-def place_filter(given: PlaceFilter | None) -> places.PlaceFilter:
+def place_filter(given: PlaceFilter | None) -> filters.PlaceFilter:
     given = given or PlaceFilter()
-    return places.PlaceFilter(
+    return filters.PlaceFilter(
         platform=given.platform and given.platform.strip().lower(),
         account_id=given.account_id,
         space_id=given.space_id,
@@ -134,7 +134,12 @@ class Place(Activity, Node):
     platform: str = doc("In lower case, such as slack.")
     account_id: str = doc("The bot or login that saw this place.")
     name: str | None = doc("The newest name. Untrusted display text.")
-    metadata: JSON | None = doc("The newest metadata that an event gave.")
+
+    @level_field(JSON | None, ANY_SCOPE)
+    @staticmethod
+    async def metadata(parents: strawberry.Parent[list[records.Place]], info: Info) -> list[Any]:
+        """The newest metadata that an event gave."""
+        return await places.metadata_of(info.context.view, parents)
 
     @level_field(connection(NameRecord))
     @staticmethod
@@ -219,7 +224,7 @@ class Container(Target):
     @staticmethod
     async def sender_policy(parents: strawberry.Parent[list[records.Container]], info: Info) -> list[str]:
         """What happens to senders who have no sufficient role."""
-        return await grants.policies_of(info.context.view, node_ids(parents))
+        return await policies.of_containers(info.context.view, node_ids(parents))
 
 
 @object_type

@@ -3,10 +3,11 @@
 The standard one does its bookkeeping for every field of every object. Here it is done once for each field of the query:
 a field is a column of values, one for each object at that level, read by one attribute getter or one resolver call.
 
-Only success is handled. Mutations, introspection, and any query in which something fails go to the standard executor,
+Only success is handled. Mutations, and any query in which something fails go to the standard executor,
 so errors and their paths are its own.
 """
 
+import asyncio
 from itertools import chain, islice
 from operator import attrgetter
 from typing import Any
@@ -30,12 +31,17 @@ from resolvers.execution.standard_executor import StandardExecutor
 from resolvers.fields import Batched, Level
 from whoswhere.model.errors import LimitExceeded
 
+_BETWEEN_PAUSES = 10_000
+"""Values that are completed before other requests get a turn."""
+
 
 class _NotHandled(Exception):
     pass
 
 
 class LevelExecutor(StandardExecutor):
+    _since_pause = 0
+
     def execute_collected_root_fields(
         self,
         root_type: GraphQLObjectType,
@@ -55,14 +61,20 @@ class LevelExecutor(StandardExecutor):
             except LimitExceeded as error:
                 raise located_error(error) from None  # running it again would only double the cost
             except Exception:
-                self.context_value.objects = 0
+                self.context_value.meter.reset()
             return await await_maybe(standard())
 
         return standard() if serially else by_level()
 
     async def _objects(self, kind: GraphQLObjectType, sources: list[Any], fields: GroupedFieldSet) -> list[Any]:
+        if kind not in (self.schema.query_type, self.schema.subscription_type):
+            self.context_value.meter.objects(kind.name, fields, len(sources))
         objects: list[dict[str, Any]] = [{} for _ in sources]
         for key, details in fields.items():
+            self._since_pause += len(sources)
+            if self._since_pause > _BETWEEN_PAUSES:
+                self._since_pause = 0
+                await asyncio.sleep(0)
             for each, value in zip(objects, await self._field(kind, sources, key, details), strict=True):
                 each[key] = value
         return objects
@@ -72,15 +84,15 @@ class LevelExecutor(StandardExecutor):
     ) -> list[Any]:
         node = details[0].node
         if node.name.value == "__typename":
-            return [kind.name] * len(sources)
-        field = kind.fields[node.name.value]  # a KeyError for introspection
-        declared = field.extensions[GraphQLCoreConverter.DEFINITION_BACKREF]
-        if declared.is_basic_field:
+            return await self._complete(GraphQLString, [kind.name] * len(sources), details)
+        field: Any = self.schema.get_field(kind, node.name.value)
+        declared = field.extensions.get(GraphQLCoreConverter.DEFINITION_BACKREF)  # introspection's have none
+        if declared and declared.is_basic_field:
             values = list(map(attrgetter(declared.python_name), sources))
         else:
             arguments = get_argument_values(field, node, self.variable_values)
             info = self.build_resolve_info(field, [each.node for each in details], kind, Path(None, key, kind.name))
-            if any(isinstance(extension, Batched) for extension in declared.extensions):
+            if declared and any(isinstance(extension, Batched) for extension in declared.extensions):
                 values = await field.resolve(Level(sources), info, **arguments)
             else:
                 values = [await await_maybe(field.resolve(source, info, **arguments)) for source in sources]
@@ -95,6 +107,7 @@ class LevelExecutor(StandardExecutor):
         completed = await self._complete_present(kind, present, details) if present else []
         if len(present) == len(values):
             return completed
+        self.context_value.meter.leaves([None] * (len(values) - len(present)))
         remaining = iter(completed)
         return [None if value is None else next(remaining) for value in values]
 
@@ -103,7 +116,8 @@ class LevelExecutor(StandardExecutor):
             items = iter(await self._complete(kind.of_type, list(chain.from_iterable(values)), details))
             return [list(islice(items, len(value))) for value in values]
         if is_leaf_type(kind):
-            return _leaves(kind, values)
+            self.context_value.meter.leaves(leaves := _leaves(kind, values))
+            return leaves
         if isinstance(kind, GraphQLObjectType):
             return await self._objects(kind, values, self.collect_subfields(kind, details).grouped_field_set)
         names = [kind.resolve_type(value, None, kind) for value in values]

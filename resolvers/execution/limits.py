@@ -1,24 +1,26 @@
 """Limits that are checked before an operation runs."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from graphql import (
+    ArgumentNode,
     DocumentNode,
     FieldNode,
     FragmentDefinitionNode,
     FragmentSpreadNode,
     GraphQLField,
+    GraphQLInputObjectType,
+    GraphQLList,
     GraphQLSchema,
     GraphQLSyntaxError,
     InlineFragmentNode,
-    IntValueNode,
     OperationDefinitionNode,
     OperationType,
     SelectionSetNode,
-    VariableNode,
     get_named_type,
+    get_nullable_type,
     parse,
+    value_from_ast_untyped,
 )
 
 from whoswhere.db.paging import MAX_PAGE
@@ -28,6 +30,8 @@ MAX_DEPTH = 30
 MAX_TOKENS = 100_000
 MAX_ALIASES = 100
 MAX_MUTATIONS = 20
+MAX_EVENTS = 1_000
+MAX_ITEMS = 10_000
 MAX_POSSIBLE_OBJECTS = 500_000
 MAX_SECONDS = 10.0
 
@@ -51,48 +55,45 @@ def parse_within_limits(query: str) -> DocumentNode:
         raise
 
 
-@dataclass(frozen=True)
-class Size:
+class Size(NamedTuple):
     depth: int = 0
     aliases: int = 0
     objects: int = 0
     """For each one parent."""
-    fields: frozenset[str] = frozenset()
-    """The keys at this level."""
-    names: frozenset[str] = frozenset()
-    """The fields at this level, whatever their aliases."""
+    for_each_item: int = 0
+    """More objects, for each item on the page, if the parent is a connection."""
 
-    def __add__(self, other: "Size") -> "Size":
+    def beside(self, other: "Size") -> "Size":
+        """Each limit is checked as soon as it is passed, so that refusing costs no more than allowing."""
+        if (aliases := self.aliases + other.aliases) > MAX_ALIASES:
+            raise LimitExceeded(f"The query has more than {MAX_ALIASES} aliases.")
         return Size(
             max(self.depth, other.depth),
-            self.aliases + other.aliases,
+            aliases,
             self.objects + other.objects,
-            self.fields | other.fields,
-            self.names | other.names,
+            self.for_each_item + other.for_each_item,
         )
 
 
 def check_size(
     schema: GraphQLSchema, document: DocumentNode, operation: OperationDefinitionNode, variables: dict[str, Any]
-) -> Size:
-    """Safe on a document that has not been validated, and linear in its length however its fragments nest."""
-    root = schema.get_root_type(operation.operation)
+) -> set[str]:
+    """Safe on a document that has not been validated, and linear in its length. Gives the names of the root fields."""
+    measure = _Measure(schema, document, operation, variables)
     try:
-        size = _Measure(schema, document, operation, variables).selections(operation.selection_set, root, 1)
+        size = measure.selections(operation.selection_set, schema.get_root_type(operation.operation))
     except RecursionError:
         raise LimitExceeded(_TOO_DEEP) from None
     if size.depth > MAX_DEPTH:
         raise LimitExceeded(_TOO_DEEP)
-    if size.aliases > MAX_ALIASES:
-        raise LimitExceeded(f"The query has more than {MAX_ALIASES} aliases.")
-    if operation.operation is OperationType.MUTATION and len(size.fields) > MAX_MUTATIONS:
+    if operation.operation is OperationType.MUTATION and len(measure.root_fields) > MAX_MUTATIONS:
         raise LimitExceeded(f"The request has more than {MAX_MUTATIONS} mutations.")
     if size.objects > MAX_POSSIBLE_OBJECTS:
         raise LimitExceeded(
             f"The query could return {size.objects:,} objects, and the limit is {MAX_POSSIBLE_OBJECTS:,}. "
             "Each first multiplies those below it: lower one."
         )
-    return size
+    return set(measure.root_fields.values())
 
 
 class _Measure:
@@ -103,53 +104,61 @@ class _Measure:
         operation: OperationDefinitionNode,
         variables: dict[str, Any],
     ) -> None:
+        self.root_fields: dict[str, str] = {}
+        """Their names, by their keys."""
         self._schema = schema
+        self._root = schema.get_root_type(operation.operation)
         self._fragments = {d.name.value: d for d in document.definitions if isinstance(d, FragmentDefinitionNode)}
-        self._measured: dict[tuple[str, int], Size] = {}
-        defaults = {d.variable.name.value: _literal(d.default_value) for d in operation.variable_definitions or ()}
+        self._measured: dict[str, Size] = {}
+        given = operation.variable_definitions or ()
+        defaults = {d.variable.name.value: value_from_ast_untyped(d.default_value) for d in given if d.default_value}
         self._variables = defaults | variables
 
-    def selections(self, selection_set: SelectionSetNode, parent: Any, page: int) -> Size:
-        """`page` is how many items `nodes` and `edges` hold, if `parent` is a connection."""
+    def selections(self, selection_set: SelectionSetNode, parent: Any) -> Size:
         total = Size()
         for selection in selection_set.selections:
             if isinstance(selection, FieldNode):
-                total += self._field(selection, parent, page)
+                total = total.beside(self._field(selection, parent))
             elif isinstance(selection, InlineFragmentNode):
                 on = selection.type_condition
                 narrowed = self._schema.get_type(on.name.value) if on else parent
-                total += self.selections(selection.selection_set, narrowed, page)
+                total = total.beside(self.selections(selection.selection_set, narrowed))
             elif isinstance(selection, FragmentSpreadNode):
-                total += self._fragment(selection.name.value, page)
+                total = total.beside(self._fragment(selection.name.value))
         return total
 
-    def _fragment(self, name: str, page: int) -> Size:
-        if (name, page) not in self._measured and (fragment := self._fragments.get(name)):
-            self._measured[name, page] = Size()  # a cycle ends here, and validation will name it
+    def _fragment(self, name: str) -> Size:
+        if name not in self._measured and (fragment := self._fragments.get(name)):
+            self._measured[name] = Size()  # a cycle ends here, and validation will name it
             on = self._schema.get_type(fragment.type_condition.name.value)
-            self._measured[name, page] = self.selections(fragment.selection_set, on, page)
-        return self._measured.get((name, page), Size())
+            self._measured[name] = self.selections(fragment.selection_set, on)
+        return self._measured.get(name, Size())
 
-    def _field(self, node: FieldNode, parent: Any, page: int) -> Size:
+    def _field(self, node: FieldNode, parent: Any) -> Size:
         name = node.name.value
         field: GraphQLField | None = getattr(parent, "fields", {}).get(name)
-        below, objects = Size(), 0
-        if node.selection_set:
-            kind = get_named_type(field.type) if field else None
-            first = self._first(node, field) if field and "first" in field.args else 1
-            if kind and kind.name.endswith("Connection"):
-                below = self.selections(node.selection_set, kind, first)
-                objects = below.objects
-            else:
-                below = self.selections(node.selection_set, kind, 1)
-                is_wrapper = name in ("edges", "pageInfo")
-                objects = (page if name in ("nodes", "edges") else first) * (below.objects + (not is_wrapper))
-        key = (node.alias or node.name).value
-        return Size(below.depth + 1, below.aliases + bool(node.alias), objects, frozenset([key]), frozenset([name]))
+        if parent is self._root:
+            self.root_fields[(node.alias or node.name).value] = name
+        for argument in node.arguments or () if field else ():
+            _check_lists(argument.name.value, field and field.args.get(argument.name.value), self._value(argument))
+        if not node.selection_set:
+            return Size(1, bool(node.alias))
+        kind = get_named_type(field.type) if field else None
+        below = self.selections(node.selection_set, kind)
+        first = self._first(node, field) if field and "first" in field.args else 1
+        here = Size(below.depth + 1, below.aliases + bool(node.alias))
+        if kind and kind.name.endswith("Connection"):
+            return here._replace(objects=below.objects + first * below.for_each_item)
+        each = below.objects + below.for_each_item + (name not in ("edges", "pageInfo"))
+        return here._replace(for_each_item=each) if name in ("nodes", "edges") else here._replace(objects=first * each)
+
+    def _value(self, argument: ArgumentNode) -> Any:
+        return value_from_ast_untyped(argument.value, self._variables)
 
     def _first(self, node: FieldNode, field: GraphQLField) -> int:
-        given = next((argument.value for argument in node.arguments or () if argument.name.value == "first"), None)
-        first = self._variables.get(given.name.value) if isinstance(given, VariableNode) else _literal(given)
+        first = next(
+            (self._value(argument) for argument in node.arguments or () if argument.name.value == "first"), None
+        )
         if not isinstance(first, int | float):
             first = default_of(field.args["first"])
         if not 0 <= first <= MAX_PAGE:
@@ -162,5 +171,14 @@ def default_of(argument: Any) -> int:
     return default
 
 
-def _literal(node: object) -> float | None:
-    return float(node.value) if isinstance(node, IntValueNode) else None
+def _check_lists(name: str, declared: Any, value: Any) -> None:
+    """Before the items are checked one by one, which is slow."""
+    kind = declared and get_nullable_type(declared.type)
+    if isinstance(kind, GraphQLList) and isinstance(value, list):
+        if name == "events" and len(value) > MAX_EVENTS:
+            raise LimitExceeded(f"ingestEvents takes at most {MAX_EVENTS:,} events. Send them in several calls.")
+        if len(value) > MAX_ITEMS:
+            raise LimitExceeded(f"{name} has more than {MAX_ITEMS:,} items.")
+    elif isinstance(kind, GraphQLInputObjectType) and isinstance(value, dict):
+        for part, field in kind.fields.items():
+            _check_lists(part, field, value.get(part))

@@ -54,7 +54,7 @@ class Operation:
     variables: dict[str, Any]
     document: DocumentNode
     definition: OperationDefinitionNode
-    root_fields: frozenset[str]
+    root_fields: set[str]
 
     @property
     def type(self) -> OperationType:
@@ -73,7 +73,7 @@ def prepare(schema: Schema, query: str, variables: dict[str, Any] | None = None,
         definition = get_operation_ast(parsed.document, name)
         if not definition:
             raise GraphQLError(f"There is no operation named {name!r}." if name else "Name the operation to run.")
-        size = limits.check_size(schema.core, parsed.document, definition, variables or {})
+        root_fields = limits.check_size(schema.core, parsed.document, definition, variables or {})
         if parsed.errors is None:
             parsed.errors = validate(schema.core, parsed.document)
     except RecursionError:
@@ -82,7 +82,7 @@ def prepare(schema: Schema, query: str, variables: dict[str, Any] | None = None,
         raise BadOperation([error]) from None
     if parsed.errors:
         raise BadOperation(parsed.errors)
-    return Operation(schema, query, name, variables or {}, parsed.document, definition, size.names)
+    return Operation(schema, query, name, variables or {}, parsed.document, definition, root_fields)
 
 
 async def execute(operation: Operation, services: Services, viewer: Viewer) -> Answer:
@@ -102,7 +102,7 @@ async def execute(operation: Operation, services: Services, viewer: Viewer) -> A
                 operation_extensions={"document": operation.document},
             )
         if operation.type is OperationType.QUERY:
-            context.count_objects()
+            context.meter.check()
     except TimeoutError:
         return failure(limits.too_slow())
     except Problem as problem:

@@ -1,4 +1,4 @@
-"""graphql-core's own executor, made to clear up after itself."""
+"""graphql-core's own executor, held to our limits and made to clear up after itself."""
 
 from inspect import CORO_CREATED, getcoroutinestate, iscoroutine
 from typing import Any, cast
@@ -35,3 +35,11 @@ class StandardExecutor(StrawberryGraphQLCoreExecutionContext):
         if is_pending := super().complete_list_item_value(item, completed, *rest):
             self._made.append(completed[-1])
         return is_pending
+
+    def execute_collected_subfields(self, kind: Any, source: Any, path: Any, fields: Any, *rest: Any) -> Any:
+        self.context_value.meter.objects(kind.name, fields, 1)
+        return super().execute_collected_subfields(kind, source, path, fields, *rest)
+
+    def complete_leaf_value(self, kind: Any, value: Any) -> Any:  # type: ignore[override]
+        self.context_value.meter.leaves([completed := super().complete_leaf_value(kind, value)])
+        return completed

@@ -1,13 +1,11 @@
 """An operation as a stream of encoded answers, for the transports that stream."""
 
 import asyncio
-import json
 import re
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
 from typing import Any, NamedTuple
 
-import msgspec
 from graphql import (
     ExecutionResult,
     FieldNode,
@@ -18,10 +16,10 @@ from graphql import (
 from graphql.execution.collect_fields import collect_fields
 from strawberry.utils.await_maybe import await_maybe
 
-from resolvers.context import Context, Services
+from resolvers.context import Context, Overtaken, Services
 from resolvers.execution import limits, operations
+from resolvers.execution.meter import encode
 from resolvers.execution.operations import Answer, BadOperation, Operation
-from whoswhere.logs.feed import Change
 from whoswhere.model import ids
 from whoswhere.model.errors import LimitExceeded, Unavailable
 from whoswhere.model.viewer import Viewer
@@ -37,13 +35,6 @@ Frames = AsyncGenerator[list[Frame], None]
 """Each list is best sent in one write."""
 
 _MOST_HELD = 256 * 1024  # characters of answers: what a stalled client can cost, beyond one answer
-
-
-def encode(value: Any) -> bytes:
-    try:
-        return msgspec.json.encode(value)
-    except UnicodeEncodeError:  # an error message that quotes a caller's lone surrogate
-        return json.dumps(value, default=str).encode()
 
 
 def frame(answer: Answer) -> Frame:
@@ -69,9 +60,10 @@ async def answers(operation: Operation, services: Services, viewer: Viewer) -> F
             async for run in events:
                 while run:
                     key = (alike, run[0].seq, run[-1].seq, len(run))
-                    frames = await services.hub.shared.get(key, _answer_some, operation, services, viewer, run)
+                    frames = await services.hub.once(key, _answer_some, operation, services, viewer, run)
                     services.hub.check(viewer)
-                    yield frames
+                    if delivered := [each for each in frames if each]:
+                        yield delivered
                     run = run[len(frames) :]
     except BadOperation as bad:
         yield [frame(bad.answer)]
@@ -79,7 +71,7 @@ async def answers(operation: Operation, services: Services, viewer: Viewer) -> F
         yield [frame(BadOperation([error]).answer)]
 
 
-def _executor(operation: Operation, context: Context, event: Change | None = None) -> Any:
+def _executor(operation: Operation, context: Context, event: Any = None) -> Any:
     schema = operation.schema
     built = schema.execution_context_class.build(
         schema.core, operation.document, event, context, operation.variables, operation.name
@@ -102,21 +94,24 @@ def _shape(operation: Operation, executor: Any) -> str:
     return repr([key, field.name.value, text, [variables.coerced.get(name) for name in re.findall(r"\$(\w+)", text)]])
 
 
-async def _answer_some(operation: Operation, services: Services, viewer: Viewer, changes: list[Change]) -> list[Frame]:
-    frames, size = [], 0
+async def _answer_some(
+    operation: Operation, services: Services, viewer: Viewer, changes: list[Any]
+) -> list[Frame | None]:
+    frames: list[Frame | None] = []
+    size = 0
     for change in changes:
         try:
-            frames.append(await _answer(operation, services, viewer, change))
+            frames.append(answered := await _answer(operation, services, viewer, change))
         except LimitExceeded:
             if not frames:  # or else it ends the subscription once these are delivered
                 raise
             break
-        if (size := size + len(frames[-1].json)) > _MOST_HELD:
+        if answered and (size := size + len(answered.json)) > _MOST_HELD:
             break
     return frames
 
 
-async def _answer(operation: Operation, services: Services, viewer: Viewer, change: Change) -> Frame:
+async def _answer(operation: Operation, services: Services, viewer: Viewer, change: Any) -> Frame | None:
     """With a context of its own, so that nothing is remembered from one event to the next."""
     context = Context(services, viewer)
     try:
@@ -124,8 +119,10 @@ async def _answer(operation: Operation, services: Services, viewer: Viewer, chan
             result = await await_maybe(_executor(operation, context, change).execute_operation(serially=False))
     except TimeoutError:
         raise limits.too_slow() from None
-    context.count_objects()
+    context.meter.check()
     for error in result.errors or ():
         if isinstance(error.original_error, Unavailable):
             raise error.original_error  # to be tried again
+        if isinstance(error.original_error, Overtaken):
+            return None
     return frame(operations.answer_of(result.data, result.errors))

@@ -1,45 +1,71 @@
 """The feed: its cursor, its pages, and its subscriptions."""
 
-from collections.abc import AsyncGenerator, Awaitable, Callable
+from collections.abc import AsyncGenerator, Awaitable, Callable, Hashable
 from functools import partial
 from typing import Annotated, Any
 
 import strawberry
 
 from resolvers.common import After, DateTime, First, Node, connection
-from resolvers.context import Context, Info
+from resolvers.context import Context, Info, Overtaken
 from resolvers.directory.queries import Filter
-from resolvers.directory.types import Target, place_field, place_filter
+from resolvers.directory.types import Target, node_ids, place_filter
 from resolvers.fields import arg, doc, level_field, object_type, root_field, subscription
 from resolvers.nodes import load_nodes, node_field
 from resolvers.people.types import Merge, Person
 from whoswhere.db.paging import Page, Window
 from whoswhere.db.view import View
-from whoswhere.directory.places import PlaceFilter
+from whoswhere.directory import places
 from whoswhere.logs import feed
 from whoswhere.logs.feed import ChangeKind
 from whoswhere.model.events import MembershipAction
 from whoswhere.model.viewer import Scope
 from whoswhere.people import people, storage_keys
+from whoswhere.workflows import target_lists
 
 strawberry.enum(
     ChangeKind,
-    description="TARGET_UPDATED: a target is new, or its name or lastMessageAt changed. "
-    "RENAMED: a place or identity that had a name has another.",
+    description="TARGET_UPDATED: a target is new to the viewer, or its name, kind, space or lastMessageAt changed. "
+    "RENAMED: a place or identity that had a name has another. "
+    "TARGET_REMOVED: a target has been erased, or has left the sight of a token that is bound to a person.",
 )
 
 From = Annotated[str | None, arg("A feedCursor, or the cursor of the last change received. Default: start now.")]
-Runs = AsyncGenerator[list[feed.Change], None]
+Runs = AsyncGenerator[list[Any], None]
 """Events come in runs, so that a busy server wakes each subscriber once for several. `streams` answers each."""
 Changes = strawberry.Parent[list[feed.Change]]
+TargetChanges = strawberry.Parent[list[target_lists.TargetChange]]
 
 
 @object_type
 class TargetUpdate:
-    """A target is new, or its name or lastMessageAt changed."""
+    """A target is new to the viewer, or its name, kind, space or lastMessageAt changed."""
 
     cursor: str = doc("Subscribe after it to go on from here.")
-    target = place_field(Target, "node_id", "The target as it is now.")
+
+    @level_field(Target)
+    @staticmethod
+    async def target(parents: TargetChanges, info: Info) -> list[Any]:
+        """The target as it is now."""
+        found = await places.by_id(info.context.view, node_ids(parents))
+        if None in found:
+            raise Overtaken
+        return found
+
+
+@object_type
+class TargetChange:
+    """A target entered or changed in the viewer's list. With no target, it left that list."""
+
+    cursor: str = doc("Subscribe after it to go on from here.")
+    id: strawberry.ID = doc("The target's node id.")
+
+    @level_field(Target | None)
+    @staticmethod
+    async def target(parents: TargetChanges, info: Info) -> list[Any]:
+        """The target as it is now. Null if it is gone, out of sight, or no longer matches the filter."""
+        listed = await parents[0].wanted.targets().by_id(info.context.view, node_ids(parents))
+        return [listed.get(change.id) for change in parents]
 
 
 @object_type
@@ -103,34 +129,34 @@ class FeedQueries:
 
 @object_type
 class Subscription:
-    """Over a WebSocket (graphql-transport-ws) or server-sent events. Nothing after a cursor is lost or repeated."""
+    """Over a WebSocket (graphql-transport-ws) or server-sent events. Nothing after a cursor is lost."""
+
+    @subscription(TargetChange)
+    async def target_changes(self, info: Info, filter: Filter = None, after: From = None) -> Runs:
+        """All that keeps a list from recentTargets equal to a fresh one: what enters it, changes in it, or leaves."""
+        wanted = place_filter(filter)
+        return _follow(info.context, after, ("list", wanted), partial(target_lists.changes, wanted))
 
     @subscription(TargetUpdate)
     async def recent_targets(self, info: Info, filter: Filter = None, after: From = None) -> Runs:
-        """Each target that is new, renamed or written in."""
+        """Each target that is new to the viewer, renamed or written in. targetChanges also tells what leaves."""
         wanted = place_filter(filter)
-        return _follow(info.context, after, repr(wanted), partial(_target_updates, wanted))
+        return _follow(info.context, after, ("updates", wanted), partial(target_lists.updates, wanted))
 
     @subscription(Change)
     async def changes(self, info: Info, after: From = None) -> Runs:
         """Every change."""
-        return _follow(info.context, after, "", feed.visible)
+        return _follow(info.context, after, "changes", feed.shown)
 
 
-Select = Callable[[View, list[feed.Change]], Awaitable[list[feed.Change]]]
+Select = Callable[[View, list[feed.Change]], Awaitable[list[Any]]]
 
 
-def _follow(context: Context, after: str | None, key: str, select: Select) -> Runs:
+def _follow(context: Context, after: str | None, key: Hashable, select: Select) -> Runs:
     services, viewer = context.services, context.viewer
     viewer.require(Scope.READ)
 
-    async def selected(changes: list[feed.Change]) -> list[feed.Change]:
+    async def selected(changes: list[feed.Change]) -> list[Any]:
         return await select(Context(services, viewer).view, changes)
 
     return services.hub.follow(viewer, after, (key, viewer.person_id), selected)
-
-
-async def _target_updates(wanted: PlaceFilter, view: View, changes: list[feed.Change]) -> list[feed.Change]:
-    updates = [change for change in changes if change.kind == ChangeKind.TARGET_UPDATED]
-    matching = await wanted.targets().by_id(view, [update.node_id for update in updates])
-    return [update for update in updates if update.node_id in matching]

@@ -9,11 +9,12 @@ from resolvers.context import Info
 from resolvers.fields import ADMIN, arg, doc, input_type, mutation, object_type, root_field
 from resolvers.people.types import READ_OR_IDENTITY, Identity, IdentityFilter, IdentityRef, Merge, Person
 from resolvers.people.verification import IdentityPayload, Ref
+from whoswhere.access import roles
 from whoswhere.db.paging import Page, Window
 from whoswhere.logs.audit import Action
 from whoswhere.model.viewer import Scope
 from whoswhere.people import identities, merges, people, profiles
-from whoswhere.workflows import erasure, personal_data
+from whoswhere.workflows import erasure, personal_data, regrouping
 
 PersonId = Annotated[strawberry.ID, arg("A person's node id or persistent id.")]
 Force = Annotated[bool, arg("Merge them even if both are verified.")]
@@ -40,8 +41,8 @@ class PeopleQueries:
     ) -> Page[identities.Identity]:
         """Identities, latest message first."""
         given = filter or IdentityFilter()
-        listing = identities.listing(given.platform and given.platform.strip().lower(), given.verification)
-        return await listing.page(info.context.view, Window(first, after))
+        platform = given.platform and given.platform.strip().lower()
+        return await identities.page(info.context.view, Window(first, after), platform, given.verification)
 
     @root_field(Person | None, READ_OR_IDENTITY)
     async def person(
@@ -113,17 +114,19 @@ class PeopleMutations:
         force: Force = False,
     ) -> MergePayload:
         """Make two people one. Tags and grants are united, and the old id gives the survivor."""
-        return MergePayload(merge=await merges.merge_people(info.context.db, info.context.actor, source, into, force))
+        return MergePayload(
+            merge=await regrouping.merge_people(info.context.db, info.context.actor, source, into, force)
+        )
 
     @mutation(MergePayload, Action.UNDO_MERGE)
     async def undo_merge(self, info: Info, merge: Annotated[strawberry.ID, arg("The merge's id.")]) -> MergePayload:
         """Both people read as they did before, plus what has happened since. CONFLICT names what stands in the way."""
-        return MergePayload(merge=await merges.undo_merge(info.context.db, info.context.actor, merge))
+        return MergePayload(merge=await regrouping.undo_merge(info.context.db, info.context.actor, merge))
 
     @mutation(IdentityPayload, Action.SPLIT)
     async def split_identity(self, info: Info, identity: Ref) -> IdentityPayload:
         """Move one identity to a new anonymous person with no grants."""
-        moved = await merges.split_identity(info.context.db, info.context.actor, identity.value)
+        moved = await regrouping.split_identity(info.context.db, info.context.actor, identity.value)
         return IdentityPayload(identity=moved)
 
     @mutation(ErasePayload, Action.ERASE)
@@ -151,5 +154,5 @@ class PeopleMutations:
         remove: Annotated[list[str] | None, arg("Tags to take away.")] = None,
     ) -> PersonPayload:
         """Change a person's tags. Only an admin may, as tags carry grants."""
-        changed = await profiles.update_tags(info.context.db, info.context.actor, person, add or [], remove or [])
+        changed = await roles.update_tags(info.context.db, info.context.actor, person, add or [], remove or [])
         return PersonPayload(person=changed)

@@ -12,6 +12,7 @@ from resolvers.people.types import Person
 from whoswhere.db.paging import Page, Window
 from whoswhere.logs.audit import Action
 from whoswhere.people import likeness, people, suggestions
+from whoswhere.workflows import regrouping
 
 SuggestionId = Annotated[strawberry.ID, arg("The suggestion's id.")]
 Value = Annotated[str, arg("An e-mail address, a phone number or a name.")]
@@ -79,7 +80,7 @@ class SuggestionMutations:
     ) -> MergePayload:
         """Merge the two people of a suggestion."""
         return MergePayload(
-            merge=await suggestions.accept(info.context.db, info.context.actor, suggestion, into, force)
+            merge=await regrouping.accept_suggestion(info.context.db, info.context.actor, suggestion, into, force)
         )
 
     @mutation(Payload, Action.DISMISS_SUGGESTION)

@@ -8,7 +8,7 @@ from server import factories
 from server.cli.arguments import FORMS, Who, identity_named, person_named, place_named
 from server.cli.terminal import AsJson, Db, awaited, say, say_json, say_table, warn, when
 from server.settings import load_settings
-from whoswhere.access import approvals, grants
+from whoswhere.access import approvals, grants, roles
 from whoswhere.access.approvals import ApprovalStatus
 from whoswhere.access.decisions import Action
 from whoswhere.agents import agents
@@ -66,7 +66,7 @@ async def grant(
     """Give a role to a person or a tag, and print the grant's id."""
     async with factories.database(load_settings(db=db)) as database:
         holder, over = await _holder_and_scope(database, person, scope)
-        say((await grants.grant_role(database, COMMAND_LINE, role, holder, tag, over)).id)
+        say((await roles.grant_role(database, COMMAND_LINE, role, holder, tag, over)).id)
 
 
 @app.command()
@@ -74,7 +74,7 @@ async def grant(
 async def revoke(grant: Annotated[str, typer.Argument(help="The grant's id.")], db: Db = None) -> None:
     """Take a role away."""
     async with factories.database(load_settings(db=db)) as database:
-        say(f"Revoked {grants.describe(await grants.revoke_grant(database, COMMAND_LINE, grant))}.")
+        say(f"Revoked {grants.describe(await roles.revoke_grant(database, COMMAND_LINE, grant))}.")
 
 
 @app.command("list")

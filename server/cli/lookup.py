@@ -9,7 +9,7 @@ from server.cli.terminal import AsJson, Db, awaited, say, say_json, say_table, w
 from server.settings import load_settings
 from whoswhere.db.paging import MAX_PAGE, Window
 from whoswhere.db.view import View
-from whoswhere.directory.places import PlaceFilter
+from whoswhere.directory.filters import PlaceFilter
 from whoswhere.lookup.resolve import resolve
 from whoswhere.lookup.search import Among, SearchHit, among, search
 from whoswhere.people import identities, people

@@ -19,7 +19,7 @@ from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import COMMAND_LINE
 from whoswhere.people import identities, likeness, merges, profiles, suggestions
 from whoswhere.platforms.openclaw.links import links_in
-from whoswhere.workflows import erasure, identity_links, personal_data
+from whoswhere.workflows import erasure, identity_links, personal_data, regrouping
 
 app = typer.Typer(help="Look at, merge, part and erase people.", no_args_is_help=True)
 
@@ -70,7 +70,7 @@ async def merge(
     """Make two people one."""
     async with factories.database(load_settings(db=db)) as database:
         pair = await person_named(database, source), await person_named(database, into)
-        made = await merges.merge_people(database, COMMAND_LINE, pair[0].id, pair[1].id, force)
+        made = await regrouping.merge_people(database, COMMAND_LINE, pair[0].id, pair[1].id, force)
     say(f"Merged {made.source_id} into {made.into_id}. To take it back: whoswhere people undo {made.id}")
 
 
@@ -86,7 +86,7 @@ async def undo(
             if not (standing := [each for each in history if each.undone_at is None]):
                 raise Invalid(f"{merge} has no merge to undo.")
             merge = max(standing, key=lambda each: each.seq).id
-        undone = await merges.undo_merge(database, COMMAND_LINE, merge)
+        undone = await regrouping.undo_merge(database, COMMAND_LINE, merge)
     say(f"{undone.source_id} and {undone.into_id} are two people again.")
 
 
@@ -97,7 +97,7 @@ async def split(identity: Who, db: Db = None) -> None:
     async with factories.database(load_settings(db=db)) as database:
         found = await identity_named(database, identity)
         ref = IdentityRef(found.platform, found.sender_id, found.space_id)
-        moved = await merges.split_identity(database, COMMAND_LINE, ref)
+        moved = await regrouping.split_identity(database, COMMAND_LINE, ref)
     say(f"{moved.address} is now {moved.person_id}.")
 
 
@@ -114,7 +114,8 @@ async def list_suggestions(
     async with factories.database(load_settings(db=db)) as database:
         await likeness.catch_up(database)
         if accept:
-            warn(f"Made the merge {(await suggestions.accept(database, COMMAND_LINE, accept, None, False)).id}.")
+            made = await regrouping.accept_suggestion(database, COMMAND_LINE, accept, None, False)
+            warn(f"Made the merge {made.id}.")
         if dismiss:
             await suggestions.dismiss(database, COMMAND_LINE, dismiss)
         found = (await suggestions.OPEN.page(View(database), Window(limit))).nodes

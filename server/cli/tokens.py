@@ -35,7 +35,7 @@ async def create(
         bound_to = None if person is None else (await person_named(database, person)).id
         issued = await tokens.create(database, COMMAND_LINE, name, scopes, life, bound_to)
     say(issued.secret)
-    warn(f"Made {issued.token.id}.")
+    warn(f"Made {issued.token.id}{f', in a new database: {database.engine.label}' if database.is_new else '.'}")
 
 
 @app.command("list")

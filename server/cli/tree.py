@@ -12,7 +12,7 @@ from server.settings import load_settings
 from whoswhere.db.paging import MAX_PAGE, Page, Window, total_counts
 from whoswhere.db.view import View
 from whoswhere.directory import participants, places
-from whoswhere.directory.places import PlaceFilter
+from whoswhere.directory.filters import PlaceFilter
 from whoswhere.directory.records import Account, Container, Participant, Space, Thread
 from whoswhere.people import identities
 

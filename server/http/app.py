@@ -22,7 +22,7 @@ from server import demo, factories
 from server.http import auth, explorer, ingest_route, metrics, webhooks, websocket
 from server.http.graphiql import STATIC, GraphiQL
 from server.http.graphql_route import GraphQLOverHTTP
-from server.http.requests import services_of
+from server.http.requests import Room, services_of
 from server.http.responses import error_response, json_response, problem_response
 from server.interpreter import tune_interpreter
 from server.logs import configure_logging
@@ -45,7 +45,7 @@ def create_app(settings: Settings) -> Starlette:
             jobs += [demo.keep_talking(services.ingestor)] if settings.demo else []
             chores = [asyncio.create_task(job) for job in jobs]
             try:
-                yield {"services": services, "settings": settings}
+                yield {"services": services, "settings": settings, "room": Room(), "lobby": Room()}
             finally:
                 for chore in chores:
                     chore.cancel()

@@ -12,13 +12,13 @@ from resolvers.execution.streams import answers, only
 from resolvers.schema import Schema
 from server.http.auth import viewer_of
 from server.http.graphiql import GraphiQL
-from server.http.requests import read_body, services_of
+from server.http.requests import accepted, body_of, by_size, json_in, services_of
 from server.http.responses import STATUS, error_response, json_response
 from server.http.sse import EventStream
 from whoswhere.model.errors import Invalid
-from whoswhere.model.text import load_json
 
-GRAPHQL_RESPONSE = "application/graphql-response+json"
+JSON, GRAPHQL_RESPONSE, EVENTS = "application/json", "application/graphql-response+json", "text/event-stream"
+_SLOWER_THAN_JSON = 20  # to parse and validate, byte for byte
 
 
 class GraphQLOverHTTP:
@@ -27,34 +27,38 @@ class GraphQLOverHTTP:
         self._graphiql = graphiql
 
     async def respond(self, request: Request) -> Response:
-        accept = request.headers.get("accept", "")
-        is_post, wants_events = request.method == "POST", "text/event-stream" in accept
-        if not is_post and "text/html" in accept:
+        weights = accepted(request)
+        as_json = max(weights.get(kind, 0) for kind in (JSON, GRAPHQL_RESPONSE))
+        if request.method != "POST" and 0 < weights.get("text/html", 0) >= max(weights.values()):
             return self._graphiql.page()
         viewer = await viewer_of(request)
-        if is_post and not request.headers.get("content-type", "").lower().startswith("application/json"):
+        if request.method == "POST" and not request.headers.get("content-type", "").lower().startswith(JSON):
             return error_response(415, "BAD_REQUEST", "Send the request as Content-Type: application/json.")
-        media_type = GRAPHQL_RESPONSE if GRAPHQL_RESPONSE in accept else "application/json"
+        media_type = GRAPHQL_RESPONSE if 0 < weights.get(GRAPHQL_RESPONSE, 0) == as_json else JSON
+        takes_events, prefers_events = weights.get(EVENTS, 0) > 0, weights.get(EVENTS, 0) > as_json
         try:
-            operation = prepare(self._schema, _json(await read_body(request)) if is_post else _from_url(request))
-            if operation.type is OperationType.MUTATION and not is_post:
-                refusal = error_response(405, "BAD_REQUEST", "Send mutations by POST.")
-                refusal.headers["allow"] = "POST"
-                return refusal
-            is_subscription = operation.type is OperationType.SUBSCRIPTION
-            if wants_events and (is_subscription or "json" not in accept):
-                return EventStream(answers(operation, services_of(request), viewer))
-            if is_subscription:
-                raise BadOperation([GraphQLError("Subscribe over a WebSocket, or with Accept: text/event-stream.")])
-            answer = await operations.execute(operation, services_of(request), viewer)
+            async with body_of(request) as body:
+                given = await json_in(body.content) if request.method == "POST" else await _from_url(request)
+                operation = await prepare(self._schema, given)
+                if operation.type is OperationType.MUTATION and request.method != "POST":
+                    refusal = error_response(405, "BAD_REQUEST", "Send mutations by POST.")
+                    refusal.headers["allow"] = "POST"
+                    return refusal
+                is_subscription = operation.type is OperationType.SUBSCRIPTION
+                if prefers_events or (takes_events and is_subscription):
+                    return EventStream(answers(operation, services_of(request), viewer))
+                if is_subscription:
+                    advice = "Subscribe over a WebSocket, or with Accept: text/event-stream."
+                    raise BadOperation([GraphQLError(advice)])
+                answer = await operations.execute(operation, services_of(request), viewer)
         except BadOperation as bad:
-            if wants_events and "json" not in accept:
+            if prefers_events:
                 return EventStream(only(bad.answer))
             answer = bad.answer
         return json_response(answer, _status(answer, media_type), media_type)
 
 
-def prepare(schema: Schema, parameters: Any) -> Operation:
+async def prepare(schema: Schema, parameters: Any) -> Operation:
     """Raises Invalid if the request is malformed, and BadOperation if its GraphQL is."""
     if not isinstance(parameters, dict) or not isinstance(parameters.get("query"), str):
         raise Invalid('The request must be one object with the GraphQL text in "query".')
@@ -65,21 +69,15 @@ def prepare(schema: Schema, parameters: Any) -> Operation:
     ):
         if not isinstance(parameters.get(name), kind | None):
             raise Invalid(f"{name} must be {called} or null.")
-    return operations.prepare(
-        schema, parameters["query"], parameters.get("variables"), parameters.get("operationName") or None
-    )
+    query = parameters["query"]
+    given = (schema, query, parameters.get("variables"), parameters.get("operationName") or None)
+    return await by_size(len(query) * _SLOWER_THAN_JSON, operations.prepare, *given)
 
 
-def _from_url(request: Request) -> dict[str, Any]:
+async def _from_url(request: Request) -> dict[str, Any]:
     given = request.query_params
-    return {**given, **{name: _json(given[name] or "null") for name in ("variables", "extensions") if name in given}}
-
-
-def _json(text: str | bytes) -> Any:
-    try:
-        return load_json(text)
-    except ValueError as error:
-        raise Invalid(f"The request is not JSON: {error}.") from None
+    nested = {name: await json_in(given[name] or "null") for name in ("variables", "extensions") if name in given}
+    return {**given, **nested}
 
 
 def _status(answer: Answer, media_type: str) -> int:

@@ -7,29 +7,35 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from server.http.auth import viewer_of
-from server.http.requests import MAX_BODY, BodyTooLarge, read_body, services_of
+from server.http.requests import MAX_BODY, MAX_VALUES, body_of, by_size, services_of
 from server.http.responses import json_response
 from whoswhere.files.faults import Rejected, Unreadable
 from whoswhere.files.inputs import GZIP, HEAD, Input, explained, known_encoding
-from whoswhere.model.errors import ErrorCode, Invalid
+from whoswhere.model.errors import ErrorCode, Invalid, LimitExceeded
 from whoswhere.model.events import Event
 from whoswhere.model.viewer import Scope
 from whoswhere.platforms import event_files
 from whoswhere.platforms.records import Options
 from whoswhere.platforms.validation import validated
 from whoswhere.workflows.imports import MAX_LISTED_REFUSALS
-from whoswhere.workflows.ingest import aside
+from whoswhere.workflows.threads import aside
 
-_SMALL_BODY = 20_000  # read in less time than a thread would take to start
+_HOPELESS_AFTER = 10_000  # refused records
 
 
 async def ingest(request: Request) -> Response:
     (await viewer_of(request)).require(Scope.INGEST)
-    body = await read_body(request)
-    options = Options(encoding=_charset(request))
-    is_small = len(body) < _SMALL_BODY and not body.startswith(GZIP)
-    events, rejected, refusals = _read(body, options) if is_small else await aside(_read, body, options)
-    stored = await services_of(request).ingestor.ingest(events)
+    options = Options(encoding=_charset(request), most_values=MAX_VALUES)
+    async with body_of(request) as body:
+        try:
+            if body.content.startswith(GZIP):
+                body.content = await aside(_unpacked, body.content)
+                body.grow_to(len(body.content))
+            events, rejected, refusals = await by_size(len(body.content), _read, body.content, options)
+        except Unreadable as error:
+            where = f" at line {error.line}" if error.line else ""
+            raise Invalid(f"The body cannot be read{where}: {error}. Nothing was stored.") from None
+        stored = await services_of(request).ingestor.ingest_in_turns(events)
     counts = {"accepted": stored.accepted, "duplicates": stored.duplicates, "rejected": rejected}
     return json_response(counts | {"userErrors": refusals}, 422 if rejected and not events else 200)
 
@@ -43,27 +49,29 @@ def _charset(request: Request) -> str | None:
     return known_encoding(header.get_content_charset("utf-8"))
 
 
+def _unpacked(body: bytes) -> bytes:
+    with explained():
+        return Input.of("body", io.BytesIO(body)).stream.read(MAX_BODY + 1)
+
+
 def _read(body: bytes, options: Options) -> tuple[list[Event], int, list[dict[str, object]]]:
     """The events, how many records were refused, and the first of those refusals."""
     events: list[Event] = []
     refusals: list[dict[str, object]] = []
     rejected = 0
-    try:
-        with explained():
-            if body.startswith(GZIP):
-                body = Input.of("body", io.BytesIO(body)).stream.read(MAX_BODY + 1)
-                if len(body) > MAX_BODY:
-                    raise BodyTooLarge
-            found = event_files.read(Input("body", body[:HEAD], io.BytesIO(body)), options)
-            for position, item in enumerate(validated(found, options.account_id)):
-                if isinstance(item, Event):
-                    events.append(item)
-                elif isinstance(item, Rejected) and (rejected := rejected + 1) <= MAX_LISTED_REFUSALS:
-                    field = ["events", str(position), *filter(None, [item.field])]
-                    refusals.append(
-                        {"code": ErrorCode.INVALID_INPUT, "message": item.cause, "field": field, "line": item.line}
-                    )
-    except Unreadable as error:
-        where = f" at line {error.line}" if error.line else ""
-        raise Invalid(f"The body cannot be read{where}: {error}. Nothing was stored.") from None
+    with explained():
+        found = event_files.read(Input("body", body[:HEAD], io.BytesIO(body)), options)
+        for position, item in enumerate(validated(found, options.account_id)):
+            if isinstance(item, Event):
+                events.append(item)
+            elif isinstance(item, Rejected) and (rejected := rejected + 1) <= MAX_LISTED_REFUSALS:
+                field = ["events", str(position), *filter(None, [item.field])]
+                refusals.append(
+                    {"code": ErrorCode.INVALID_INPUT, "message": item.cause, "field": field, "line": item.line}
+                )
+            elif rejected > max(_HOPELESS_AFTER, 10 * len(events)):
+                raise LimitExceeded(
+                    f"More than {_HOPELESS_AFTER:,} records, and over nine in ten, are refused, so nothing was stored. "
+                    f"The first is at line {refusals[0]['line']}: {refusals[0]['message']}."
+                )
     return events, rejected, refusals

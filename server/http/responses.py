@@ -4,7 +4,7 @@ from typing import Any
 
 from starlette.responses import Response
 
-from resolvers.execution.streams import encode
+from resolvers.execution.meter import encode
 from server.http.requests import BodyTooLarge
 from whoswhere.model.errors import Problem
 

@@ -12,9 +12,8 @@ from resolvers.execution.streams import Frames, answers, only
 from resolvers.schema import Schema
 from server.http.auth import viewer_of
 from server.http.graphql_route import prepare
-from server.http.requests import services_of
-from whoswhere.model.errors import LimitExceeded, Problem, Unauthenticated
-from whoswhere.model.text import load_json
+from server.http.requests import json_in, services_of
+from whoswhere.model.errors import Invalid, LimitExceeded, Problem, Unauthenticated
 
 PROTOCOL = "graphql-transport-ws"
 MAX_OPERATIONS = 100
@@ -60,7 +59,7 @@ class _Conversation:
         await self._greet(greeting)
         while True:
             match await self._receive():
-                case {"type": "subscribe", "id": str(operation_id), "payload": dict(parameters)}:
+                case {"type": "subscribe", "id": str(operation_id), "payload": {"query": str()} as parameters}:
                     await self._start(operation_id, parameters)
                 case {"type": "complete", "id": str(operation_id)}:
                     if task := self._operations.pop(operation_id, None):
@@ -79,9 +78,11 @@ class _Conversation:
         """The next message that is not a ping or a pong."""
         while True:
             try:
-                message = load_json(await self._socket.receive_text())
+                message = await json_in(await self._socket.receive_text())
                 kind = message["type"]
-            except (ValueError, KeyError, TypeError):
+            except LimitExceeded as refusal:
+                raise _Close(4400, str(refusal)) from None
+            except (Invalid, KeyError, TypeError):
                 raise _Close(4400, "Invalid message") from None
             if kind == "ping":
                 await self._socket.send_text('{"type":"pong"}')
@@ -90,7 +91,7 @@ class _Conversation:
 
     async def _greet(self, message: dict[str, Any]) -> None:
         if message["type"] != "connection_init":
-            raise _Close(4401, "Unauthorized")
+            raise _Close(4401, "Unauthorized") if message["type"] == "subscribe" else _Close(4400, "Invalid message")
         payload = message.get("payload")
         for key, value in payload.items() if isinstance(payload, dict) else ():
             if key.lower() == "authorization" and isinstance(value, str):
@@ -108,17 +109,21 @@ class _Conversation:
         if len(self._operations) >= MAX_OPERATIONS:
             refusal = LimitExceeded(f"One socket carries at most {MAX_OPERATIONS} operations at once.")
             await self._deliver(operation_id, only(BadOperation([refusal]).answer))
-        else:
-            self._operations[operation_id] = asyncio.create_task(self._operate(operation_id, parameters))
+        else:  # prepared before the next message is read, so that a socket has one waiting at most
+            self._operations[operation_id] = asyncio.create_task(
+                self._operate(operation_id, await self._frames(parameters))
+            )
 
-    async def _operate(self, operation_id: str, parameters: dict[str, Any]) -> None:
+    async def _frames(self, parameters: dict[str, Any]) -> Frames:
         try:
             viewer = await viewer_of(self._socket, self._authorization)  # again, as it may have been revoked
-            frames = answers(prepare(self._schema, parameters), services_of(self._socket), viewer)
+            return answers(await prepare(self._schema, parameters), services_of(self._socket), viewer)
         except BadOperation as bad:
-            frames = only(bad.answer)
+            return only(bad.answer)
         except Exception as error:
-            frames = only(BadOperation([error]).answer)
+            return only(BadOperation([error]).answer)
+
+    async def _operate(self, operation_id: str, frames: Frames) -> None:
         with suppress(*_GONE):
             await self._deliver(operation_id, frames)
 

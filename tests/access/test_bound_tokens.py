@@ -168,14 +168,14 @@ async def test_parting_people_ends_tokens_that_either_could_hold_and_tells_each_
     await directory.ingest(event(), event(sender_id="bob", container_id="c2"))
     await directory.attest("ada", "ada")
     ada, bob = await directory.person_id("ada"), await as_person(directory, "bob")
-    earlier = await directory.do("createPersonToken", "id", person=bob.viewer.person_id)
     clock(1000)
     merge = await directory.merge("ada", "bob")
     await directory.do("createPersonToken", person=ada)
-    assert await live_after("undoMerge", merge=merge) == [earlier]
+    assert await live_after("undoMerge", merge=merge) == [bob.viewer.id]
     changes = await bob.nodes("{ changes { nodes { kind moves { identity } } } }")
     his = [{"identity": (await directory.identity("bob"))["id"]}]
-    assert changes[1:] == [{"kind": "PEOPLE_MERGED", "moves": his}, {"kind": "MERGE_UNDONE", "moves": his}]
+    told = [change for change in changes if not change["kind"].startswith("TARGET")]
+    assert told == [{"kind": "PEOPLE_MERGED", "moves": his}, {"kind": "MERGE_UNDONE", "moves": his}]
     assert await live_after("splitIdentity", identity=ref("bob")) == []
 
 

@@ -3,6 +3,7 @@ import asyncio
 import pytest
 
 from tests.support.answers import code_of, mutation_text
+from tests.support.directory import AUDIT_TABLES
 from tests.support.events import event, ref
 from whoswhere.model import ids, times
 from whoswhere.model.viewer import Scope, Viewer
@@ -96,7 +97,7 @@ async def test_grants_are_listed_revoked_and_do_not_reach_upwards(directory):
     ]
     await directory.do("revokeGrant", grant=grant["id"])
     assert await check(directory, "ada") == "DENY POLICY_STRICT"
-    before = await directory.tables(less=("audit_log", "whoswhere_state"))
+    before = await directory.tables(less=AUDIT_TABLES)
     for wrong in (
         {},
         {"person": ada, "tag": "x"},
@@ -105,7 +106,7 @@ async def test_grants_are_listed_revoked_and_do_not_reach_upwards(directory):
         {"tag": "x", "role": "OWNER", "scope": PLACES["space"]},
     ):
         assert (await directory.attempt("grantRole", **{"role": "ADMIN"} | wrong))["userErrors"]
-    assert await directory.tables(less=("audit_log", "whoswhere_state")) == before
+    assert await directory.tables(less=AUDIT_TABLES) == before
 
 
 async def test_check_access_takes_the_same_statements_however_much_is_granted(directory):

@@ -6,7 +6,7 @@ import json
 
 import pytest
 
-from resolvers import context
+from resolvers.execution import meter
 from tests.support.answers import code_of
 from tests.support.events import T0, event, ref
 from tests.support.streams import stream, take
@@ -136,7 +136,7 @@ async def test_limits_scopes_and_expiry_hold_for_subscriptions(directory, monkey
     await directory.ingest(event())
     scopes = frozenset([Scope.INGEST if ending == "FORBIDDEN" else Scope.READ])
     viewer = Viewer("v", "v", scopes, expires_at=times.now() if ending == "UNAUTHENTICATED" else None)
-    monkeypatch.setattr(context, "MAX_OBJECTS", 0)
+    monkeypatch.setattr(meter, "MAX_OBJECTS", 0)
     async with stream(directory.seen_by(viewer), TARGETS, after=cursor) as frames:
         assert [code_of(json.loads(frame.json)) async for frame in frames] == [ending]
 

@@ -8,7 +8,7 @@ import trustme
 from aiosmtpd.smtp import AuthResult
 from standardwebhooks import Webhook
 
-from tests.support.directory import open_directory
+from tests.support.directory import AUDIT_TABLES, open_directory
 from tests.support.events import event, ref
 from tests.support.processes import Server
 from tests.support.receivers import free_port, smtp_server, webhook_receiver
@@ -234,11 +234,11 @@ async def test_every_refusal_is_coded_and_changes_only_the_audit_log_and_attempt
     hook.status = 503
 
     async def refused(code, mutation, /, **arguments):
-        before = await directory.tables(less=("audit_log", "attempts", "whoswhere_state"))
+        before = await directory.tables(less=("attempts", *AUDIT_TABLES))
         logged = await directory.db.value("SELECT COUNT(*) FROM audit_log WHERE decision = 'refused'")
         [error] = (await directory.attempt(mutation, **arguments))["userErrors"]
         assert error["code"] == code, mutation
-        assert await directory.tables(less=("audit_log", "attempts", "whoswhere_state")) == before
+        assert await directory.tables(less=("attempts", *AUDIT_TABLES)) == before
         reasons = await directory.db.column("SELECT reason FROM audit_log WHERE decision = 'refused' ORDER BY seq")
         assert reasons[logged:] == [code]
         return error["message"]

@@ -1,7 +1,6 @@
 import pytest
 
-from resolvers import context
-from resolvers.execution import limits
+from resolvers.execution import limits, meter
 from tests.support.answers import code_of
 from tests.support.events import event
 from whoswhere.directory import places
@@ -57,7 +56,7 @@ async def test_at_a_limit_it_runs(directory):
 async def test_objects_returned_are_limited(directory, monkeypatch):
     await directory.ingest(*(event(sender_id=str(n)) for n in range(9)))
     query = "{ containers { nodes { participants { nodes { name } } } } }"
-    monkeypatch.setattr(context, "MAX_OBJECTS", 10)
+    monkeypatch.setattr(meter, "MAX_OBJECTS", 10)
     await directory.query(query)
     await directory.ingest(event(sender_id="one more"))
     answer = await directory.answer(query)

@@ -38,6 +38,7 @@ def page():
     # Playwright runs an event loop of its own, so it is not left running between tests.
     with browser_page() as opened:
         yield opened
+        print("The page ended as:", opened.locator("body").inner_text())  # shown only if the test failed
         assert opened.problems == []
 
 
@@ -46,6 +47,7 @@ def demo(tmp_path, page):
     with Server(tmp_path, "--demo") as server:
         page.goto(re.search(r"\S+/login\S+", server.banner)[0])
         yield server
+        print(server.log)
 
 
 def sign_in(page, server, location):

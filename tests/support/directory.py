@@ -8,8 +8,11 @@ from server import factories
 from server.settings import Settings
 from tests.support.answers import mutation_text
 from tests.support.events import ref
-from whoswhere.model.viewer import OPERATOR, Scope, Viewer
+from whoswhere.access import tokens
+from whoswhere.model.viewer import COMMAND_LINE, OPERATOR, Scope
 from whoswhere.platforms.validation import parse_event
+
+AUDIT_TABLES = ("audit_log", "repeated_refusals", "whoswhere_state")
 
 
 class Directory:
@@ -57,11 +60,13 @@ class Directory:
     async def attest(self, who, subject):
         await self.do("attestOAuth", identity=ref(who), issuer="https://id.example", subject=subject)
 
-    async def identity(self, who, fields="id"):
-        return await self.one("query($ref: IdentityRef!) { identity(ref: $ref) { " + fields + " } }", ref=ref(who))
+    async def identity(self, who, fields="id", space=None):
+        return await self.one(
+            "query($ref: IdentityRef!) { identity(ref: $ref) { " + fields + " } }", ref=ref(who, space)
+        )
 
-    async def person_id(self, who):
-        return (await self.identity(who, "person { id }"))["person"]["id"]
+    async def person_id(self, who, space=None):
+        return (await self.identity(who, "person { id }", space))["person"]["id"]
 
     async def tables(self, *, less=()):
         """Every row that is stored."""
@@ -91,5 +96,8 @@ async def open_directory(location, **settings):
         yield Directory(services)
 
 
-async def as_person(directory, who):
-    return directory.seen_by(Viewer("v", "v", frozenset([Scope.READ]), await directory.person_id(who)))
+async def as_person(directory, who, space=None):
+    issued = await tokens.create(
+        directory.db, COMMAND_LINE, who, [Scope.READ], None, await directory.person_id(who, space)
+    )
+    return directory.seen_by(tokens.viewer_of(issued.token, None))

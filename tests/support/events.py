@@ -18,7 +18,7 @@ def json_lines(events):
     return "".join(json.dumps(each) + "\n" for each in events)
 
 
-def ref(who):
+def ref(who, space=None):
     """`ada` is on Telegram; otherwise `platform:sender`."""
     platform, _, sender = who.rpartition(":")
-    return {"platform": platform or "telegram", "senderId": sender}
+    return {"platform": platform or "telegram", "senderId": sender, "spaceId": space}

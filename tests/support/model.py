@@ -90,6 +90,12 @@ def place(events, level):
     return activity(events) | named | {"names": history(events, f"{level}_name")}
 
 
+def state(events):
+    latest = max(each["timestamp"] for each in events)
+    tied = {STATES.get(each["kind"], "PRESENT") for each in events if each["timestamp"] == latest}
+    return next(each for each in ("BANNED", "LEFT", "PRESENT", "INVITED") if each in tied)
+
+
 def members(events, person_of):
     """`person_of` gives the set of senders that a sender is one person with, or None if they are erased."""
     people = grouped(events, lambda each: sender(each) and person_of(sender(each)))
@@ -99,7 +105,7 @@ def members(events, person_of):
             | {
                 "name": newest(theirs, "sender_name"),
                 "avatarUrl": newest(theirs, "avatar_url"),
-                "state": max((each["timestamp"], STATES.get(each["kind"], "PRESENT")) for each in theirs)[1],
+                "state": state(theirs),
             }
             for person, theirs in people.items()
         },

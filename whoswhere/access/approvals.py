@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from whoswhere.access import decisions, grants
-from whoswhere.access.decisions import OF_THE_PERSON, Setting
+from whoswhere.access import decisions, grants, roles
+from whoswhere.access.decisions import Setting
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
+from whoswhere.directory.moves import same_conversation
 from whoswhere.directory.records import Container
 from whoswhere.logs import audit, feed
 from whoswhere.logs.audit import Action, Draft
@@ -20,9 +21,10 @@ from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import Actor
 from whoswhere.people import identities, people
-from whoswhere.people.identities import SAME_ENTITY, Identity
+from whoswhere.people.identities import SAME_ENTITY, Identity, of_person_sql
 
 _APPROVERS_FIRST_TO_LAST = ("SCOPE_ADMIN", "GLOBAL_ADMIN", "OWNER")
+_IN_CONVERSATION = f"x.container_node IN {same_conversation('(:at)')}"
 
 
 class ApprovalStatus(StrEnum):
@@ -69,6 +71,10 @@ REFUSED_SENDERS = Listing(
 )
 
 
+def refused_senders(container_node: str | None) -> Listing[RefusedSender]:
+    return REFUSED_SENDERS.where(_IN_CONVERSATION, at=container_node)
+
+
 def listing(status: str | None = None) -> Listing[Approval]:
     select = f"""SELECT a.*, e.person_id, e.home_id,
         COALESCE(a.answer, CASE WHEN a.expires_at > :now THEN 'pending' ELSE 'expired' END) AS status
@@ -80,11 +86,9 @@ def listing(status: str | None = None) -> Listing[Approval]:
 
 
 async def _pending(session: Session, person_id: str, container_node: str) -> list[Approval]:
-    """One, unless two people who each had one have been merged."""
-    theirs = listing(ApprovalStatus.PENDING).where(f"x.identity_id {OF_THE_PERSON}", person=person_id)
-    return sorted(
-        await theirs.where("x.container_node = :at", at=container_node).all(session), key=lambda each: each.id
-    )
+    """One, unless two people or two containers that each had one have since become one."""
+    theirs = listing(ApprovalStatus.PENDING).where(f"x.identity_id IN ({of_person_sql(':person')})", person=person_id)
+    return sorted(await theirs.where(_IN_CONVERSATION, at=container_node).all(session), key=lambda each: each.id)
 
 
 async def open_for(tx: Transaction, actor: Actor, identity: Identity, setting: Setting, life: int) -> Approval:
@@ -116,10 +120,11 @@ async def decide_approval(
         if approval.status != ApprovalStatus.PENDING:
             raise Refusal(ErrorCode.CONFLICT, f"This approval is already {approval.status}.", "approval")
         settled = [each.id for each in await _pending(tx, approval.person_id, approval.container_node)]
-        sql = "UPDATE approvals SET answer = :answer, decided_at = :now WHERE id = ANY(:ids)"
-        await tx.execute(sql, answer=answer, now=times.now(), ids=settled)
+        # The others only follow this one, so that if a merge is undone the answer stays with whom it was about.
+        sql = "UPDATE approvals SET answer = :answer, decided_at = :now, decided_with = NULLIF(:id, id)"
+        await tx.execute(f"{sql} WHERE id = ANY(:ids)", answer=answer, now=times.now(), id=approval.id, ids=settled)
         if approve:  # to the sender's home, so that it stays with them if a merge is undone
-            grant, _ = await grants.ensure(tx, Role.MEMBER, approval.home_id, None, approval.container_node)
+            grant, _ = await roles.ensure(tx, Role.MEMBER, approval.home_id, None, approval.container_node)
             await audit.append(tx, actor, Action.GRANT, grant.id, grants.describe(grant))
         await feed.append(tx, [Entry(ChangeKind.APPROVAL_DECIDED, each) for each in settled])
         return (await listing().by_id(tx, [approval_id]))[approval_id]
@@ -136,13 +141,13 @@ async def approvers(session: Session, approval: Approval) -> list[Approver]:
         f"""SELECT root_id FROM people WHERE id IN (
             SELECT g.person_id FROM grants g WHERE {admins}
             UNION SELECT t.person_id FROM grants g CROSS JOIN tags t WHERE {admins} AND t.tag = g.tag
-        ) GROUP BY root_id ORDER BY root_id""",
+        ) AND EXISTS (SELECT 1 FROM entities e WHERE e.person_id = root_id) GROUP BY root_id ORDER BY root_id""",
         scopes=setting.scopes,
     )
     here, found = (setting.container.platform, setting.container.account_id), []
     for person_id in candidates:
         standing = decisions.by_role(
-            await grants.listing(person_id).all(session), setting.scopes, decisions.Action.WRITE
+            await grants.in_force(person_id, [person_id]).all(session), setting.scopes, decisions.Action.WRITE
         )
         if standing and standing.reason in _APPROVERS_FIRST_TO_LAST:
             theirs = await people.direct_containers().all(View(session), person_id)

@@ -1,18 +1,22 @@
 """Who may talk where. The first rule that applies decides, and is the reason given."""
 
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from whoswhere.access import grants
+from whoswhere.access import grants, policies
 from whoswhere.access.grants import EVERYTHING, Grant
 from whoswhere.db import Session
 from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.records import Container, Thread
+from whoswhere.model import ids
 from whoswhere.model.access import Role, SenderPolicy
+from whoswhere.model.events import ParticipantState, newest_state
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.verdicts import AccessDecision, allow, ask, deny
+from whoswhere.people import identities
 from whoswhere.people.identities import Identity
 
 
@@ -28,9 +32,6 @@ _SUFFICIENT = {
     Action.SHARE: {Role.SHARER},
 }
 
-OF_THE_PERSON = """IN (SELECT k.id FROM entities e CROSS JOIN contacts k
-    WHERE e.person_id = :person AND k.entity_id = e.entity_id AND k.platform = e.platform)"""
-
 
 @dataclass(frozen=True)
 class Setting:
@@ -38,11 +39,31 @@ class Setting:
 
     target_node: str
     container: Container
+    thread_id: str
+    conversation: list[Container]
+    """The container under each of its ids."""
     agent_id: str | None
 
     @property
+    def containers(self) -> set[str]:
+        return {each.id for each in self.conversation}
+
+    @property
+    def targets(self) -> set[str]:
+        """The target and its container, under each of their ids."""
+        return self.containers | {
+            ids.target_node(each.platform, each.account_id, each.container_id, self.thread_id)
+            for each in self.conversation
+        }
+
+    @property
     def scopes(self) -> set[str]:
-        return {EVERYTHING, self.target_node, self.container.id, self.container.space_node, self.agent_id or EVERYTHING}
+        return {
+            EVERYTHING,
+            self.agent_id or EVERYTHING,
+            *self.targets,
+            *(each.space_node for each in self.conversation),
+        }
 
     def sender(self, ref: IdentityRef) -> IdentityRef:
         """A Slack sender is in the target's workspace, unless another is given."""
@@ -52,10 +73,15 @@ class Setting:
 
 async def setting_of(session: Session, target_node: str, agent_id: str | None) -> Setting | None:
     view = View(session)
-    container = await places.one(view, target_node)
+    container, thread_id = await places.one(view, target_node), ""
     if isinstance(container, Thread):
-        container = await places.one(view, container.container_node)
-    return Setting(target_node, container, agent_id) if isinstance(container, Container) else None
+        container, thread_id = await places.one(view, container.container_node), container.thread_id
+    if not isinstance(container, Container):
+        return None
+    linked = places.CONTAINERS.where("x.conversation = :conversation", conversation=container.conversation)
+    return Setting(
+        target_node, container, thread_id, await linked.all(view) if container.conversation else [container], agent_id
+    )
 
 
 def by_role(held: Collection[Grant], scopes: set[str], action: Action) -> AccessDecision | None:
@@ -71,19 +97,45 @@ def by_role(held: Collection[Grant], scopes: set[str], action: Action) -> Access
     return allow("ROLE") if roles & _SUFFICIENT[action] else None
 
 
-async def decide(session: Session, identity: Identity | None, setting: Setting, action: Action) -> AccessDecision:
+async def decide(
+    session: Session, sender: IdentityRef, identity: Identity | None, setting: Setting, action: Action
+) -> AccessDecision:
+    """Grants count only for the identity that is named. Blocks and bans count whichever space names its user."""
     person_id = identity.person_id if identity else ""
-    held = await grants.listing(person_id).all(session)
-    [policy] = await grants.policies_of(session, [setting.container.id])
-    was_refused = await session.value(
-        f"SELECT 1 FROM approvals WHERE identity_id {OF_THE_PERSON} "
-        "AND container_node = :container AND answer = 'refused'",
-        person=person_id,
-        container=setting.container.id,
-    )
-    if decision := by_role(held, setting.scopes, action):
+    suspects = [person_id] if identity else await identities.people_with_sender_id(session, sender)
+    if decision := by_role(await grants.in_force(person_id, suspects).all(session), setting.scopes, action):
         return decision
+    if await _is_banned(session, suspects, setting):
+        return deny("BANNED")
+    [policy] = await policies.of_containers(View(session), [setting.container.id])
     if policy == SenderPolicy.REQUEST_APPROVAL:
+        was_refused = await _was_refused(session, person_id, setting)
         return deny("APPROVAL_REFUSED") if was_refused else ask("POLICY_REQUEST_APPROVAL")
     verdict = allow if policy == SenderPolicy.PUBLIC and action is not Action.SHARE else deny
     return verdict(f"POLICY_{policy.upper()}")
+
+
+async def _is_banned(session: Session, people: list[str], setting: Setting) -> bool:
+    """Each account stands alone here: writing from a second one lifts no ban on the first."""
+    states = defaultdict(list)
+    for entity, thread_id, seen, state in await session.rows(
+        f"""SELECT p.entity_id, p.thread_id, p.state_seen, p.state
+        FROM entities e CROSS JOIN delivery_container_participants p
+        WHERE e.person_id IN ({identities.SAME_USERS}) AND p.entity_id = e.entity_id AND p.platform = e.platform
+            AND p.target_node = ANY(:targets)""",
+        people=people,
+        targets=setting.targets,
+    ):
+        states[entity, thread_id].append((seen, state))
+    return ParticipantState.BANNED in map(newest_state, states.values())
+
+
+async def _was_refused(session: Session, person_id: str, setting: Setting) -> bool:
+    return bool(
+        await session.value(
+            f"""SELECT 1 FROM approvals WHERE identity_id IN ({identities.of_person_sql(":person")})
+                AND container_node = ANY(:containers) AND answer = 'refused' AND decided_with IS NULL""",
+            person=person_id,
+            containers=setting.containers,
+        )
+    )

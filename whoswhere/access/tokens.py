@@ -104,6 +104,17 @@ async def revoke(db: Database, actor: Actor, token_id: str) -> Token:
     return await audit.perform(db, actor, Action.REVOKE_TOKEN, work)
 
 
+async def revoke_bound(tx: Transaction, person_id: str, since: int) -> None:
+    """A token that was made for two who are now parted could be in the hands of either."""
+    await tx.execute(
+        """UPDATE tokens SET revoked_at = :now WHERE revoked_at IS NULL AND created_at >= :since
+        AND person_id IN (SELECT id FROM people WHERE root_id = :person)""",
+        now=times.now(),
+        since=since,
+        person=person_id,
+    )
+
+
 async def create_sign_in_code(db: Database, actor: Actor) -> str:
     async def work(tx: Transaction, draft: Draft) -> str:
         issued = await _issue(tx, "link", "sign-in link", [Scope.ADMIN], LINK_LIFE)

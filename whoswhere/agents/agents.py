@@ -9,6 +9,7 @@ from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
+from whoswhere.directory.moves import same_conversation
 from whoswhere.directory.places import CONTAINERS
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action, Draft
@@ -50,7 +51,8 @@ class AgentChanges:
 
 AGENTS = Listing(Agent, "SELECT * FROM agents", Order("agents", {"created_at": int, "id": str}, descending=False))
 VISIBLE = Listing(Agent, "SELECT * FROM {agents} a", AGENTS.order)
-SERVED = CONTAINERS.where("x.id IN (SELECT container_node FROM agent_containers WHERE agent_id = parent.value)")
+_WIRED = "(SELECT container_node FROM agent_containers WHERE agent_id = parent.value)"
+SERVED = CONTAINERS.where(f"x.id IN {same_conversation(_WIRED)}")
 
 
 def read_name(name: str, *field: str) -> str:

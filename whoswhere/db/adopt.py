@@ -3,6 +3,7 @@
 The tables are rebuilt and not altered, because their maker chose types and constraints that our writes could break.
 """
 
+import re
 import sqlite3
 from collections.abc import Callable
 from importlib.resources import files
@@ -92,6 +93,23 @@ async def take_over(tx: Transaction, extras: list[str]) -> None:
             await tx.engine.writer.execute(statement)
     except sqlite3.Error as error:
         raise UnusableDatabase(f"{tx.engine.label} cannot be taken over ({error}). Its data is as it was.") from error
+
+
+async def make_room(tx: Transaction, statement: str) -> None:
+    """The maker's own column or index may have a name that a later format wants. It is kept as old_<name>."""
+    if not isinstance(tx.engine, SQLite):
+        return
+    if added := re.search(r"ALTER TABLE (\w+) ADD COLUMN (\w+)", statement):
+        table, column = added.groups()
+        if await tx.value(
+            "SELECT 1 FROM pragma_table_info(:table) WHERE lower(name) = :name", table=table, name=column
+        ):
+            await tx.execute(f"ALTER TABLE {table} RENAME COLUMN {column} TO old_{column}")
+    elif created := re.search(r"CREATE (?:UNIQUE )?INDEX (\w+)", statement):
+        index = created[1]
+        if theirs := await tx.value("SELECT sql FROM sqlite_master WHERE type = 'index' AND name = :name", name=index):
+            await tx.execute(f"DROP INDEX {index}")
+            await tx.engine.writer.execute(theirs.replace(index, f"old_{index}", 1))
 
 
 async def _keep_extra_columns(tx: Transaction) -> None:

@@ -3,6 +3,8 @@
 from collections import defaultdict
 
 from whoswhere.db.session import Transaction
+from whoswhere.model import ids
+from whoswhere.model.conversations import conversations
 from whoswhere.model.terms import Names, index_rows
 from whoswhere.model.text import load_json
 
@@ -32,3 +34,20 @@ async def index_names(tx: Transaction) -> None:
 
 async def _index(tx: Transaction, owners: dict[str, Names]) -> None:
     await tx.add_many("search_terms", "shelf, term, owner", index_rows(owners))
+
+
+async def link_moves(tx: Transaction) -> None:
+    """Format 6 knows each container's conversation."""
+    moved = await tx.rows(
+        "SELECT id, platform, account_id, moved_to FROM delivery_containers WHERE moved_to IS NOT NULL"
+    )
+    moved_to: dict[str, str | None] = {node: ids.container_node(*later) for node, *later in moved}
+    ends = await tx.column("SELECT id FROM delivery_containers WHERE id = ANY(:ids)", ids=list(moved_to.values()))
+    moved_to = dict.fromkeys(ends) | moved_to
+    for node, conversation in conversations(moved_to).items():
+        await tx.execute(
+            "UPDATE delivery_containers SET moved_to_node = :later, conversation = :conversation WHERE id = :id",
+            id=node,
+            later=moved_to[node],
+            conversation=conversation,
+        )

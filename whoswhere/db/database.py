@@ -19,6 +19,8 @@ class Database(Session):
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.writer = Writer(engine)
+        self.is_new = False
+        """Whether opening it made it."""
 
     async def rows(self, sql: str, /, **params: Any) -> Sequence[Row]:
         return await self.engine.read(sql, bindable(params))
@@ -72,7 +74,7 @@ async def open_database(location: str, *, create: bool = True, lock_timeout: flo
     db = Database(_engine(location, lock_timeout))
     try:
         await db.engine.open(create)
-        await migrate(db.engine)
+        db.is_new = await migrate(db.engine)
         yield db
     finally:
         await db.writer.close()

@@ -3,7 +3,7 @@
 Features write their SQL once, in PostgreSQL's spelling with `:named` parameters, and an engine translates:
 
 - `x = ANY(:list)` and `x <> ALL(:list)`, for lists of text
-- `GREATEST` and `LEAST`, never given NULL
+- `GREATEST` and `LEAST`, which give NULL in SQLite if either value is, and in PostgreSQL only if both are
 - `ON CONFLICT ON CONSTRAINT <table>_pkey`
 - in migrations, `PRIMARY KEY (natural key) OR (digests)`: PostgreSQL cannot index long text, so it takes the second
 """
@@ -110,6 +110,9 @@ class Engine(ABC):
     @abstractmethod
     async def damage(self) -> list[str]:
         """What the database's own checks find wrong."""
+
+    async def give_back_space(self) -> None:  # noqa: B027 (most databases need nothing)
+        """Shrink whatever has grown only for a while, if that holds nobody up. Not inside a transaction."""
 
     async def save_as(self, empty_file: Path) -> bool:
         """Write a consistent SQLite copy, if the database has a way of its own to."""

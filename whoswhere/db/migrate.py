@@ -14,6 +14,7 @@ from whoswhere.model.errors import Problem, UnusableDatabase
 
 _SCRIPTS = sorted(files("whoswhere.db").joinpath("migrations").iterdir(), key=lambda script: script.name)
 LATEST = int(_SCRIPTS[-1].name[:4])
+_BACKFILLS = {5: backfill.index_names, 6: backfill.link_moves}
 
 
 def statements(version: int, engine_name: str) -> list[str]:
@@ -31,8 +32,9 @@ def our_tables() -> list[str]:
     return re.findall(r"CREATE TABLE (\w+)", "".join("".join(statements(n + 1, "")) for n in range(LATEST)))
 
 
-async def migrate(engine: Engine) -> None:
-    tx = Transaction(engine)
+async def migrate(engine: Engine) -> bool:
+    """Returns whether the database was empty."""
+    tx, was_empty = Transaction(engine), not await engine.tables()
     version = await _version(tx)  # before anything is written, so that a file we refuse is untouched
     await engine.prepare()
     while version < LATEST:
@@ -47,6 +49,7 @@ async def migrate(engine: Engine) -> None:
             with suppress(Problem):
                 await engine.rollback()
             raise
+    return was_empty
 
 
 async def _version(tx: Transaction) -> int:
@@ -68,12 +71,13 @@ async def _apply(tx: Transaction, version: int) -> None:
     adopting = version == 1 and bool(await tx.engine.tables())
     extras = await adopt.set_aside(tx) if adopting else []
     for statement in statements(version, tx.engine.name):
+        await adopt.make_room(tx, statement)
         await tx.engine.define(statement)
     if version == 1:
         fresh = [("feed", secrets.token_hex(6)), ("secret", secrets.token_hex(32))]
         await tx.add_many("whoswhere_state", "name, value", fresh)
     if adopting:
         await adopt.take_over(tx, extras)
-    if version == 5:
-        await backfill.index_names(tx)
+    if step := _BACKFILLS.get(version):
+        await step(tx)
     await tx.add("schema_version", version=version, applied_at=times.now())

@@ -59,7 +59,11 @@ class Counter(Protocol):
 
 class Edge(NamedTuple):
     node: Any
-    cursor: str
+    order: Order
+
+    @property
+    def cursor(self) -> str:
+        return self.order.cursor(self.node)
 
 
 @dataclass(slots=True)
@@ -74,7 +78,7 @@ class Page(Generic[T]):
 
     @property
     def edges(self) -> list[Edge]:
-        return [Edge(node, self.order.cursor(node)) for node in self.nodes]
+        return [Edge(node, self.order) for node in self.nodes]
 
     @property
     def page_info(self) -> "Page[T]":
@@ -117,7 +121,7 @@ class Listing(Generic[R]):
             f"SELECT * {self.source} AND (x.{', x.'.join(order.columns)}) {beyond} (:{', :'.join(start)}) "
             f"ORDER BY {', '.join(f'x.{column}{direction}' for column in order.columns)} LIMIT {first + 1}"
         )
-        found = await session.records_each(self.record, sql, keys, **self.params, **start)
+        found = await session.records_each(self.record, sql, keys, first + 1, **self.params, **start)
         resumed = window.after is not None
         return [
             Page(nodes[:first], len(nodes) > first, resumed, order, self, key)
@@ -141,27 +145,6 @@ class Listing(Generic[R]):
     def source(self) -> str:
         """The FROM and WHERE clauses, over `x`."""
         return f"FROM ({self.select}) AS x WHERE {' AND '.join(f'({c})' for c in self.conditions) or 'TRUE'}"
-
-
-@dataclass(frozen=True, eq=False)
-class Interleaved:
-    """Listings of different records that share an order, read as one."""
-
-    listings: Sequence[Listing[Any]]
-
-    async def page(self, session: Session, window: Window) -> Page[Any]:
-        pages = [await listing.page(session, window) for listing in self.listings]
-        order = self.listings[0].order
-        nodes = sorted((node for page in pages for node in page.nodes), key=order.position, reverse=order.descending)
-        more = len(nodes) > window.first or any(page.has_next_page for page in pages)
-        return Page(nodes[: window.first], more, window.after is not None, order, self)
-
-    async def by_id(self, session: Session, ids: Sequence[str]) -> dict[str, Any]:
-        return {key: node for listing in self.listings for key, node in (await listing.by_id(session, ids)).items()}
-
-    async def counts(self, session: Session, keys: Sequence[str]) -> list[int]:
-        each = [await listing.counts(session, keys) for listing in self.listings]
-        return [sum(counts) for counts in zip(*each, strict=True)]
 
 
 async def total_counts(session: Session, pages: Sequence[Page[Any]]) -> list[int]:

@@ -4,7 +4,9 @@ Every write transaction first takes one advisory lock, so all replicas together 
 what keeps the feed's cursors in commit order and the audit log a single chain.
 """
 
+import asyncio
 import re
+import time
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
@@ -14,6 +16,8 @@ from typing import Any
 import asyncpg
 
 from whoswhere.db.engine import Conflict, Engine, Params, Row, in_chunks
+from whoswhere.db.postgres_errors import RETRY, SHARED_SESSIONS, explained
+from whoswhere.db.postgres_url import read_url
 from whoswhere.model.errors import Unavailable, UnusableDatabase
 
 READERS = 8
@@ -28,21 +32,22 @@ _SESSION = """SET jit = off; SET enable_seqscan = off; SET join_collapse_limit =
 _WRITER_SESSION = """SET lock_timeout = {milliseconds}; SET idle_in_transaction_session_timeout = '60s';
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';"""
 
-_RETRY = "Try again."
-_PASSING_TROUBLE = {  # by SQLSTATE, or its class
-    "53100": "cannot grow: the disk is full. Free some space and try again.",
-    "55P03": "is locked by another program. Try again when it has finished.",
-    "25006": f"is read-only just now. {_RETRY}",
-    "25P03": f"closed the connection. {_RETRY}",
-    "53": f"is short of memory or connections. {_RETRY}",
-    "57": f"is stopping or starting, or cancelled the request. {_RETRY}",
-    "58": f"cannot read or write its files. {_RETRY}",
-    "08": f"cannot be reached. {_RETRY}",
-    "28": "refused the user or password.",
-    "3D": "does not exist. Create the database first.",
-    "3F": "has no schema to hold our tables. Create the one that search_path names.",
-    "42501": "denies this user a permission that is needed: it must be able to create tables.",
-}
+_OUR_TABLES = """FROM pg_class
+    WHERE relname::text = ANY(:tables) AND relnamespace = quote_ident(current_schema())::regnamespace"""
+_HELD_BACK = (
+    "keeps deleted rows for an open transaction, a standby or a replication slot that is older than the erasure."
+)
+
+
+def _is_older(transaction: str) -> str:
+    return f"age({transaction}) > age(:horizon::text::xid)"
+
+
+_OLDER_SNAPSHOTS = f"""SELECT 1 FROM pg_stat_activity
+    WHERE (datname = current_database() OR datname IS NULL) AND pid <> pg_backend_pid()
+        AND backend_type IS DISTINCT FROM 'autovacuum worker'
+        AND ({_is_older("backend_xmin")} OR {_is_older("backend_xid")})
+    UNION ALL SELECT 1 FROM pg_replication_slots WHERE {_is_older("xmin")}"""
 _PARAMETER = re.compile(r"'[^']*'|::|:([A-Za-z_]\w*)")
 
 
@@ -74,37 +79,36 @@ class Postgres(Engine):
     poll_interval = 5.0
 
     def __init__(self, url: str, lock_timeout: float) -> None:
-        self.label = (
-            "postgresql://" + re.sub(r"password=[^&]*", "", url).rpartition("@")[2].split("://")[-1].split("?")[0]
-        )
-        self._url = url
+        self._address = read_url(url)
+        self.label = self._address.label
         self._lock_timeout = lock_timeout
-        self._options: dict[str, Any] = {
-            "timeout": 10,
-            "command_timeout": lock_timeout + 120,
-            "statement_cache_size": 500,
-        }
+        self._options = self._address.arguments | {"command_timeout": lock_timeout + 120, "statement_cache_size": 500}
         self._pool: asyncpg.Pool[Any] | None = None
         self._writer: asyncpg.Connection[Any] | None = None
         self._listener: asyncpg.Connection[Any] | None = None
 
     async def open(self, create: bool) -> None:
         async def start_reader(connection: Any) -> None:
-            await connection.execute(_SESSION + "SET default_transaction_read_only = on")
+            await self._start_session(connection, "SET default_transaction_read_only = on")
 
         async def leave_as_it_is(connection: Any) -> None:
             """The pool would otherwise reset a connection's settings after each use."""
 
         try:
             await self._connect_writer()
-        except (ValueError, IndexError):  # their text may quote part of the password
+        except asyncpg.UndefinedObjectError as error:
+            raise UnusableDatabase(f"The database URL has an option that {self.label} refuses: {error}.") from None
+        except (ValueError, IndexError) as error:  # their text may quote part of the password
+            if re.match(r"root certificate|`ssl", str(error)):
+                advice = "Give a valid sslmode, and for verify-full an sslrootcert: a file, or system."
+                raise UnusableDatabase(f"The database URL's TLS options are incomplete or wrong. {advice}") from None
             raise UnusableDatabase("The database URL is malformed. Percent-encode its user and password.") from None
         if (await self.fetch("SHOW server_encoding", {}))[0][0] != "UTF8":
             raise UnusableDatabase(f"{self.label} must be created with the encoding UTF8.")
         if not create and not await self.tables():
             raise UnusableDatabase(f"There is no directory in {self.label}. Import something, or pass --db.")
         self._pool = await asyncpg.create_pool(
-            self._url, min_size=0, max_size=READERS, init=start_reader, reset=leave_as_it_is, **self._options
+            min_size=0, max_size=READERS, init=start_reader, reset=leave_as_it_is, **self._options
         )
 
     async def prepare(self) -> None:
@@ -118,17 +122,17 @@ class Postgres(Engine):
     async def listen(self, wake: Callable[[], None]) -> None:
         if self._listener and not self._listener.is_closed():
             return
-        with self._explained():
-            self._listener = await asyncpg.connect(self._url, **self._options)
+        with explained(self.label):
+            self._listener = await asyncpg.connect(**self._options)
             self._listener.add_termination_listener(lambda _: wake())
             await self._listener.add_listener(_CHANNEL, lambda *_: wake())
 
     async def read(self, sql: str, params: Params) -> Sequence[Row]:
         assert self._pool
-        with suppress(Unavailable, Conflict), self._explained():
+        with suppress(Unavailable, Conflict), explained(self.label):
             return await self._pool.fetch(*_bound(sql, params))
         await self._pool.expire_connections()  # if one was lost while idle, so were the rest
-        with self._explained():
+        with explained(self.label):
             return await self._pool.fetch(*_bound(sql, params))
 
     async def begin(self) -> None:
@@ -176,17 +180,35 @@ class Postgres(Engine):
         await self._run(statement.replace(" WITHOUT ROWID", ""))
 
     async def scrub(self, tables: Sequence[str]) -> None:
+        """PostgreSQL keeps deleted rows for older snapshots, and skips a table that is not ours, with no error."""
         try:
             await self.begin()  # only to reconnect if need be
             await self.rollback()
+            [(horizon,)] = await self.fetch("SELECT pg_snapshot_xmax(pg_current_snapshot())::xid::text", {})
+            given = {"tables": list(tables), "horizon": horizon}
+            before = dict(map(tuple, await self.fetch(f"SELECT relname, relfilenode {_OUR_TABLES}", given)))
+            await self._outwait_snapshots(given)
             with self._writing() as writer:
                 await writer.execute(f"VACUUM (FULL, ANALYZE) {', '.join(tables)}", timeout=24 * 3600)
+            after = await self.fetch(f"SELECT relname, relfilenode, {_is_older('relfrozenxid')} {_OUR_TABLES}", given)
         except Conflict as error:
-            raise Unavailable(f"{self.label} is busy. {_RETRY}") from error
+            raise Unavailable(f"{self.label} is busy. {RETRY}") from error
+        if any(file == before[table] for table, file, _ in after):
+            raise Unavailable(f"{self.label} lets only the owner of its tables rewrite them. Connect as that user.")
+        if any(kept for *_, kept in after):
+            raise Unavailable(f"{self.label} {_HELD_BACK}")
+
+    async def _outwait_snapshots(self, given: Params) -> None:
+        """A rewrite holds up every reader, so one that could not help is not begun."""
+        deadline = time.monotonic() + min(self._lock_timeout, 3)
+        while await self.fetch(_OLDER_SNAPSHOTS, given):
+            if time.monotonic() > deadline:
+                raise Unavailable(f"{self.label} {_HELD_BACK}")
+            await asyncio.sleep(0.05)
 
     async def damage(self) -> list[str]:
         sql = """SELECT c.relname FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid
-            WHERE NOT i.indisvalid AND c.relnamespace = current_schema()::regnamespace"""
+            WHERE NOT i.indisvalid AND c.relnamespace = quote_ident(current_schema())::regnamespace"""
         return [f"the index {row[0]} is invalid" for row in await self.fetch(sql, {})]
 
     async def tables(self) -> dict[str, list[str]]:
@@ -196,9 +218,35 @@ class Postgres(Engine):
         return {row[0]: row[1] for row in await self.fetch(sql, {})}
 
     async def _connect_writer(self) -> None:
-        with self._explained():
-            self._writer = await asyncpg.connect(self._url, **self._options)
-        await self._run(_SESSION + _WRITER_SESSION.format(milliseconds=max(1, int(1000 * self._lock_timeout))))
+        with explained(self.label):
+            self._writer = await asyncpg.connect(**self._options)
+        with self._writing() as writer:
+            await self._refuse_shared_sessions(writer)
+            await self._start_session(
+                writer, _WRITER_SESSION.format(milliseconds=max(1, int(1000 * self._lock_timeout)))
+            )
+
+    async def _start_session(self, connection: Any, settings: str) -> None:
+        await connection.execute(_SESSION + settings)
+        if self._address.search_path is not None:
+            await connection.execute("SELECT set_config('search_path', $1, false)", self._address.search_path)
+
+    async def _refuse_shared_sessions(self, connection: Any) -> None:
+        """Our settings would be lost, and would reach other programs. So this is found out before any is made."""
+
+        async def backend(asked: Any) -> int:
+            """As a count of rows, since even one prepared statement needs a session."""
+            return int((await asked.execute("SELECT FROM generate_series(1, pg_backend_pid() % 10007)")).split()[-1])
+
+        if await backend(connection) == connection.get_server_pid() % 10007:  # no pooler
+            return
+        other = await asyncpg.connect(**self._options)
+        try:
+            backends = [(await backend(connection), await backend(other)) for _ in range(3)]
+        finally:
+            await other.close()
+        if len(set(backends)) > 1 or len(set(backends[0])) == 1:
+            raise UnusableDatabase(f"{self.label} {SHARED_SESSIONS}")
 
     async def _run(self, sql: str, *arguments: Any) -> str:
         with self._writing() as writer:
@@ -209,26 +257,10 @@ class Postgres(Engine):
     def _writing(self) -> Iterator[Any]:
         assert self._writer
         try:
-            with self._explained():
+            with explained(self.label):
                 yield self._writer
         except Unavailable as error:
             # A new connection may reach a new primary, and starts in a known state.
             if not isinstance(error.__cause__, asyncpg.LockNotAvailableError):
                 self._writer.terminate()
             raise
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except asyncpg.PostgresError as error:
-            state = getattr(error, "sqlstate", "")
-            if state in ("40001", "40P01"):
-                raise Conflict from error
-            if trouble := _PASSING_TROUBLE.get(state) or _PASSING_TROUBLE.get(state[:2]):
-                raise Unavailable(f"{self.label} {trouble}") from error
-            raise
-        except (OSError, asyncpg.InterfaceError, asyncpg.InternalClientError) as error:
-            if isinstance(error, ValueError):  # a bad argument or URL, and no fault of the connection
-                raise
-            raise Unavailable(f"{self.label} {_PASSING_TROUBLE['08']}") from error

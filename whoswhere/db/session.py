@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import msgspec
 
@@ -16,11 +16,14 @@ from whoswhere.model.text import storable
 class Record(msgspec.Struct, array_like=True, gc=False):
     """A row of a query that has a column for each field."""
 
+    USUAL_MOST_BYTES: ClassVar[int] = 2_000
+
     def columns(self) -> dict[str, Any]:
         return msgspec.structs.asdict(self)
 
 
 R = TypeVar("R", bound=Record)
+_MOST_BYTES_AT_ONCE = 16_000_000
 
 
 class Session(ABC):
@@ -49,9 +52,21 @@ class Session(ABC):
         found = await self.records(kind, sql, **params)
         return found[0] if found else None
 
-    async def records_each(self, kind: type[R], sql: str, keys: Sequence[str], /, **params: Any) -> list[list[R]]:
-        """What `sql` gives for each of `keys`, which it knows as `parent.value`, in one statement."""
-        return [_decode(kind, text) for text in await self.value_each(self._as_json(kind, sql), keys, **params)]
+    async def records_each(
+        self, kind: type[R], sql: str, keys: Sequence[str], rows_each: int = 1, /, **params: Any
+    ) -> list[list[R]]:
+        """What `sql` gives for each of `keys`, which it knows as `parent.value`. One statement, unless that is huge."""
+        distinct, found = list(dict.fromkeys(keys)), dict[str, list[R]]()
+        at_once = max(1, _MOST_BYTES_AT_ONCE // (rows_each * kind.USUAL_MOST_BYTES))
+        for some in (distinct[start : start + at_once] for start in range(0, len(distinct), at_once)):
+            texts = await self.value_each(self._as_json(kind, sql), some, **params)
+            lists = [_decode(kind, text) for text in texts]
+            self.note_read(sum(map(len, lists)), sum(map(len, filter(None, texts))))
+            found.update(zip(some, lists, strict=True))
+        return [found[key] for key in keys]
+
+    def note_read(self, rows: int, size: int) -> None:  # noqa: B027 (only a caller's view has a limit)
+        """Called after each statement of `records_each`, and may raise to stop the rest."""
 
     async def value_each(self, sql: str, keys: Sequence[str], /, **params: Any) -> list[Any]:
         return await self.column(f"SELECT ({sql}) FROM {self.engine.each_key}", parents=keys, **params)

@@ -25,7 +25,9 @@ _WRITER_PRAGMAS = (
     "secure_delete = OFF",  # an erasure rewrites the whole file instead
     "cache_size = -48000",
     "wal_autocheckpoint = 30000",  # so that a page that keeps changing is copied back less often
+    "journal_size_limit = 130000000",  # just above that, so that only a log that a reader held back is cut
 )
+_IDLE_LOG_BYTES = 16_000_000
 
 _PASSING_TROUBLE = {
     sqlite3.SQLITE_BUSY: "is locked by another program. Try again when it has finished.",
@@ -176,6 +178,11 @@ class SQLite(Engine):
             if time.monotonic() > deadline:
                 raise Unavailable(f"{self.label} {_PASSING_TROUBLE[sqlite3.SQLITE_BUSY]}")
             await asyncio.sleep(0.01)
+
+    async def give_back_space(self) -> None:
+        with suppress(FileNotFoundError):
+            if Path(f"{self.path.resolve()}-wal").stat().st_size > _IDLE_LOG_BYTES:
+                await self._when_unlocked("PRAGMA wal_checkpoint(TRUNCATE)")  # which gives up if anyone is reading
 
     async def damage(self) -> list[str]:
         return [row[0] for row in await self.fetch("PRAGMA integrity_check", {}) if row[0] != "ok"]

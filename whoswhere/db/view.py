@@ -3,7 +3,9 @@
 Queries name relations in braces, such as `{containers}`, and the view puts in what its viewer may see of each.
 """
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 from whoswhere.db.engine import Row
@@ -20,14 +22,34 @@ EVERYTHING = {
     "participants": "delivery_container_participants",
     "membership": "delivery_membership_events",
     "contacts": "contacts",
+    "listed_contacts": "contacts",  # the same rows, for reading many of them and not for finding one
     "contact_names": "contact_names",
     "people": "people",
-    "changes": "changes",
+    "changes": "(SELECT * FROM changes WHERE audience IS NULL)",
     "agents": "agents",
     "messages": "messages",
     "tags": "tags",
     "merges": "merges",
 }
+_RELATION = re.compile(r"\{(\w+)\}")
+
+
+class Relations:
+    """Queries that stand in for the tables. Each may name, in braces, those that come before it."""
+
+    def __init__(self, queries: Mapping[str, str]) -> None:
+        self._queries = queries
+        self.put_in = lru_cache(maxsize=500)(self._put_in)
+
+    def _put_in(self, sql: str) -> str:
+        """As a WITH clause, since nesting them in place would be too deep for SQLite's parser."""
+        needed = set(_RELATION.findall(sql))
+        for name in reversed(list(self._queries)):
+            needed.update(_RELATION.findall(self._queries[name]) if name in needed else ())
+        named = [
+            f"seen_{name} AS NOT MATERIALIZED ({query})" for name, query in self._queries.items() if name in needed
+        ]
+        return _RELATION.sub(r"seen_\1", f"WITH {', '.join(named)} {sql}" if named else sql)
 
 
 class View(Session):
@@ -36,13 +58,21 @@ class View(Session):
     def __init__(self, session: Session) -> None:
         self.engine = session.engine
         self.sees_everything = True
+        self.on_read: Callable[[int, int], None] | None = None
+        """Is told how many rows and bytes each list takes, and may raise."""
         self._session = session
-        self._relations: Mapping[str, str] = EVERYTHING
-        self._params: Mapping[str, Any] = {}
+
+    async def is_small(self) -> bool:
+        """Whether it holds so little that going through all of it beats an index of the whole directory."""
+        return False
 
     def is_own(self, node: str) -> bool:
         """Whether the viewer may see what is private to a person or identity that has been read through this view."""
         return True
 
+    def note_read(self, rows: int, size: int) -> None:
+        if self.on_read:
+            self.on_read(rows, size)
+
     async def rows(self, sql: str, /, **params: Any) -> Sequence[Row]:
-        return await self._session.rows(sql.format_map(self._relations), **self._params, **params)
+        return await self._session.rows(sql.format_map(EVERYTHING), **params)

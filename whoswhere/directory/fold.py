@@ -14,7 +14,7 @@ from whoswhere.directory import tables
 from whoswhere.directory.records import Enrolled
 from whoswhere.directory.tables import MembershipRow, Table
 from whoswhere.model import ids
-from whoswhere.model.events import MEMBERSHIP_KINDS, STATE_AFTER, Event, EventKind
+from whoswhere.model.events import MEMBERSHIP_KINDS, STATE_AFTER, Event, EventKind, newest_state
 from whoswhere.model.senders import Sender
 from whoswhere.model.times import NEVER
 
@@ -33,6 +33,24 @@ class Touch(NamedTuple):
     name_seen: int | None
     recency: int
     names: list[str]
+
+
+Dated = tuple[Any, int | None]
+"""A value that the batch states, or None, and when."""
+
+
+class ContainerTouch(NamedTuple):
+    """What else the batch says of one container."""
+
+    has_own_events: bool
+    """Whether anything but its threads' activity may have changed."""
+    kind: Dated
+    moved_to: Dated
+    space_id: Dated
+    space_node: str
+    moved_to_node: str | None
+    threads: dict[str, Dated]
+    """Each thread that is touched, and whether it is private."""
 
 
 class Stated:
@@ -59,7 +77,7 @@ class Stated:
 
 _OF_SPACE = Stated("space_name", "space_metadata")
 _OF_CONTAINER = Stated("container_name", "container_metadata", "container_kind", "moved_to_container_id", "space_id")
-_OF_THREAD = Stated("thread_name", "thread_metadata")
+_OF_THREAD = Stated("thread_name", "thread_metadata", "thread_is_private")
 _OF_PARTICIPANT = Stated("sender_name", "avatar_url")
 _OF_CONTACT = Stated("sender_name", "avatar_url", "sender_email", "sender_phone", "sender_is_bot")
 
@@ -67,6 +85,7 @@ _OF_CONTACT = Stated("sender_name", "avatar_url", "sender_email", "sender_phone"
 class Fold:
     def __init__(self, events: Events) -> None:
         self.places: dict[str, Touch] = {}
+        self.containers: dict[str, ContainerTouch] = {}
         self.senders: dict[Sender, Touch] = {}
         self._rows: dict[Table, list[Row]] = defaultdict(list)
         self._senders_rows: dict[Table, list[tuple[Sender, Row]]] = defaultdict(list)
@@ -107,50 +126,79 @@ class Fold:
             for who, target, e in self._membership
         ]
 
+    def appearances(self) -> Iterator[tuple[Sender, str, bool]]:
+        """Each sender in each target, and whether a membership event of theirs is among those."""
+        changing = {(sender, target[0]) for sender, target, _ in self._membership}
+        return (
+            (sender, row[0], (sender, row[0]) in changing) for sender, row in self._senders_rows[tables.PARTICIPANTS]
+        )
+
     def _space(self, key: Row, events: Events) -> None:
-        place = (ids.space_node(*key), *key)
-        self._place(tables.SPACES, tables.SPACE_NAMES, place, events, "space_name", _OF_SPACE(events))
+        place, activity, stated = (ids.space_node(*key), *key), _activity(events), _OF_SPACE(events)
+        self._rows[tables.SPACES].append((*place, *activity, *stated))
+        self._named(tables.SPACE_NAMES, place, events, "space_name", stated, activity)
 
     def _container(self, key: Row, events: Events) -> None:
-        place = (ids.container_node(*key), *key)
-        *stated, space_id, space_seen = _OF_CONTAINER(events)
-        space_node = ids.space_node(key[0], key[1], space_id) if space_id else ""
-        stated += (space_id or "", space_seen, space_node)
-        self._place(tables.CONTAINERS, tables.CONTAINER_NAMES, place, events, "container_name", stated)
-        # Leaving a thread is not leaving its container.
-        self._members((*place, ""), [e for e in events if not (e.thread_id and e.kind in MEMBERSHIP_KINDS)])
+        place, activity, stated = (ids.container_node(*key), *key), _activity(events), _OF_CONTAINER(events)
         threads: dict[str, list[Event]] = defaultdict(list)
         for event in events:
-            if event.thread_id:
-                threads[event.thread_id].append(event)
-        for thread_id, its_events in threads.items():
-            thread = (ids.thread_node(key[0], key[1], key[2], thread_id), *key, thread_id)
-            self._place(
-                tables.THREADS, tables.THREAD_NAMES, thread, its_events, "thread_name", _OF_THREAD(its_events), place[0]
-            )
-            self._members(thread, its_events)
+            threads[event.thread_id or ""].append(event)
+        outside = threads.pop("", [])
+        *plain, moved_to, moved_seen, space_id, space_seen = stated
+        space_node = ids.space_node(key[0], key[1], space_id) if space_id else ""
+        moved_to_node = moved_to and ids.container_node(key[0], key[1], moved_to)
+        placed = (moved_to, moved_seen, space_id or "", space_seen, space_node, moved_to_node)
+        self._rows[tables.CONTAINERS].append((*place, *activity, *_own_times(outside), *plain, *placed))
+        self._named(tables.CONTAINER_NAMES, place, events, "container_name", stated, activity)
+        # Leaving a thread is not leaving its container.
+        self._members((*place, ""), [e for e in events if not (e.thread_id and e.kind in MEMBERSHIP_KINDS)])
+        self.containers[place[0]] = ContainerTouch(
+            has_own_events=bool(outside) or stated[2] is not None,
+            kind=(stated[4], stated[5]),
+            moved_to=(moved_to, moved_seen),
+            space_id=(space_id, space_seen),
+            space_node=space_node,
+            moved_to_node=moved_to_node,
+            threads=dict(self._thread(place, thread_id, its_events) for thread_id, its_events in threads.items()),
+        )
 
-    def _place(
-        self, table: Table, history: Table, place: Row, events: Events, name_field: str, stated: list[Any], *parent: str
-    ) -> None:
-        activity, names = _activity(events), _names(place, events, name_field)
-        self._rows[table].append((*place, *parent, *activity, *stated))
+    def _thread(self, container: Row, thread_id: str, events: Events) -> tuple[str, Dated]:
+        thread = (ids.thread_node(container[1], container[2], container[3], thread_id), *container[1:], thread_id)
+        activity, stated = _activity(events), _OF_THREAD(events)
+        self._rows[tables.THREADS].append((*thread, container[0], *activity, *stated))
+        self._named(tables.THREAD_NAMES, thread, events, "thread_name", stated, activity)
+        self._members(thread, events)
+        return thread[0], (stated[4], stated[5])
+
+    def _named(self, history: Table, place: Row, events: Events, field: str, stated: list[Any], activity: Row) -> None:
+        names = _names(place, events, field)
         self._rows[history] += names.values()
         self.places[place[0]] = Touch(stated[0], stated[1], activity[2], list(names))
 
     def _members(self, target: Row, events: Events) -> None:
+        """A row's own events are, in a container, those outside threads, and in a thread, those that count above it."""
         by_sender: dict[Sender, list[Event]] = defaultdict(list)
+        others: set[Sender] = set()  # who have an event here that is not the row's own
+        is_thread = bool(target[-1])
         for event in events:
             if event.sender:
                 by_sender[event.sender].append(event)
                 if event.kind in MEMBERSHIP_KINDS:
                     self._membership.append((event.sender, target, event))
+                if event.thread_id and (not is_thread or event.kind in MEMBERSHIP_KINDS):
+                    others.add(event.sender)
         rows = self._senders_rows[tables.PARTICIPANTS]
         for sender, theirs in by_sender.items():
             latest, state = theirs[-1].timestamp, _STATE[theirs[-1].kind]
             if len(theirs) > 1 and theirs[-2].timestamp == latest:
-                state = max(_STATE[event.kind] for event in theirs if event.timestamp == latest)
-            rows.append((sender, (*target, *_activity(theirs), *_OF_PARTICIPANT(theirs), state, latest)))
+                state = newest_state((event.timestamp, _STATE[event.kind]) for event in theirs)
+            activity = _activity(theirs)
+            own: Row = activity[:3]
+            if sender in others:
+                own = _own_times(
+                    [e for e in theirs if (e.kind not in MEMBERSHIP_KINDS if is_thread else not e.thread_id)]
+                )
+            rows.append((sender, (*target, *activity, *own, *_OF_PARTICIPANT(theirs), state, latest)))
 
     def _contact(self, sender: Sender, events: Events) -> None:
         activity, stated = _activity(events), _OF_CONTACT(events)
@@ -167,6 +215,10 @@ def _activity(events: Events) -> tuple[int, int, int, int]:
         if event.kind is _MESSAGE:
             recency, count = event.timestamp, count + 1
     return events[0].timestamp, events[-1].timestamp, recency, count
+
+
+def _own_times(events: Events) -> Row:
+    return _activity(events)[:3] if events else (None, None, None)
 
 
 def _names(key: Row, events: Events, field: str) -> dict[str, Row]:

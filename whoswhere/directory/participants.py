@@ -12,13 +12,13 @@ from typing import Any
 from whoswhere.db.paging import Listing, Order, Page, Window
 from whoswhere.db.view import View
 from whoswhere.directory.records import MembershipEvent, Participant
-from whoswhere.model.events import MembershipAction
+from whoswhere.model.events import MembershipAction, newest_state
 
 _COLUMNS = """p.target_node, e.person_id, p.tiebreak, p.last_sender_name AS name, p.last_avatar_url AS avatar_url,
     p.state, e.has_siblings, p.first_seen, p.last_seen, p.recency, p.message_count"""
 _SAME_ENTITY = "e.entity_id = p.entity_id AND e.platform = p.platform"
 _SORTS_FIRST = """(e.has_siblings = 0 OR NOT EXISTS (
-    SELECT 1 FROM entities sibling CROSS JOIN delivery_container_participants other
+    SELECT 1 FROM entities sibling CROSS JOIN {participants} other
     WHERE sibling.person_id = e.person_id AND sibling.platform = e.platform
         AND other.entity_id = sibling.entity_id AND other.target_node = p.target_node
         AND (other.recency, other.tiebreak) > (p.recency, p.tiebreak)
@@ -83,8 +83,8 @@ async def _summed(view: View, pages: list[Page[Participant]]) -> list[Page[Parti
             participant.first_seen = min(share.first_seen for share in theirs)
             participant.last_seen = max(share.last_seen for share in theirs)
             participant.message_count = sum(share.message_count for share in theirs)
-            for field in ("name", "avatar_url", "state"):
-                setattr(participant, field, newest(theirs, field))
+            participant.name, participant.avatar_url = newest(theirs, "name"), newest(theirs, "avatar_url")
+            participant.state = newest_state((share.state_seen, share.state) for share in theirs)
     return pages
 
 

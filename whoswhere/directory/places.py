@@ -1,24 +1,25 @@
 """Reading spaces, containers and threads."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from whoswhere.db.paging import Interleaved, Listing, Order, Page, Window
-from whoswhere.db.session import R
+from whoswhere.db.paging import Listing, Order, Page, Window
+from whoswhere.db.session import Record
 from whoswhere.db.view import View
 from whoswhere.directory.records import Account, Container, NameRecord, Place, Space, Thread
 from whoswhere.model import ids
+from whoswhere.model.fields import MAX_METADATA_BYTES
 from whoswhere.model.ids import Prefix
 
 BY_RECENCY = Order("places", {"recency": int, "id": str})
 OLDEST_NAME_FIRST = Order("names", {"first_seen": int, "tiebreak": int}, descending=False)
 
-_PLACE = "id, platform, account_id, current_name AS name, metadata_json, first_seen, last_seen, recency, message_count"
+_PLACE = "id, platform, account_id, current_name AS name, first_seen, last_seen, recency, message_count"
 SPACES = Listing(Space, f"SELECT {_PLACE}, space_id FROM {{spaces}} s", BY_RECENCY)
 CONTAINERS = Listing(
     Container,
-    f"SELECT {_PLACE}, container_id, container_kind AS kind, space_id, space_node, moved_to AS moved_to_id "
+    f"SELECT {_PLACE}, container_id, container_kind AS kind, space_id, space_node, moved_to_node, conversation "
     "FROM {containers} c",
     BY_RECENCY,
 )
@@ -41,40 +42,10 @@ _NAMES = {
 }
 
 
-@dataclass(frozen=True)
-class PlaceFilter:
-    platform: str | None = None
-    account_id: str | None = None
-    space_id: str | None = None
-    kinds: tuple[str, ...] | None = None
-    active_since: int | None = None
+class _Metadata(Record):
+    USUAL_MOST_BYTES = MAX_METADATA_BYTES
 
-    def spaces(self) -> Listing[Space]:
-        holds_kind = (
-            "EXISTS (SELECT 1 FROM {containers} k WHERE k.space_node = x.id AND k.container_kind = ANY(:kinds))"
-        )
-        listing = self._common(SPACES).where("x.space_id = :space_id", space_id=self.space_id)
-        return listing.where(holds_kind, kinds=self.kinds)
-
-    def containers(self) -> Listing[Container]:
-        listing = self._common(CONTAINERS).where("x.space_id = :space_id", space_id=self.space_id)
-        return listing.where("x.kind = ANY(:kinds)", kinds=self.kinds)
-
-    def threads(self) -> Listing[Thread]:
-        """A thread has the space and kind of its container."""
-        of_container = "(SELECT k.%s FROM delivery_containers k WHERE k.id = x.container_node)"
-        listing = self._common(THREADS).where(f"{of_container % 'space_id'} = :space_id", space_id=self.space_id)
-        return listing.where(f"{of_container % 'container_kind'} = ANY(:kinds)", kinds=self.kinds)
-
-    def targets(self) -> Interleaved:
-        return Interleaved([self.containers(), self.threads()])
-
-    def _common(self, listing: Listing[R]) -> Listing[R]:
-        return (
-            listing.where("x.platform = :platform", platform=self.platform)
-            .where("x.account_id = :account_id", account_id=self.account_id)
-            .where("x.recency >= :active_since", active_since=self.active_since)
-        )
+    metadata_json: str | None
 
 
 async def accounts(view: View) -> list[Account]:
@@ -84,10 +55,33 @@ async def accounts(view: View) -> list[Account]:
 
 async def by_id(view: View, nodes: Sequence[str]) -> list[Any]:
     """The place for each node id, or None. One statement for each type of place among them."""
-    found: dict[str, Place] = {}
-    for prefix, listing in _BY_PREFIX.items():
-        found |= await listing.by_id(view, [node for node in nodes if node.startswith(prefix)])
+    found = await by_prefix(view, _BY_PREFIX, nodes)
     return [found.get(node) for node in nodes]
+
+
+async def by_prefix(view: View, listings: Mapping[str, Listing[Any]], nodes: Sequence[str]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for prefix, listing in listings.items():
+        found |= await listing.by_id(view, [node for node in nodes if node.startswith(prefix)])
+    return found
+
+
+async def metadata_of(view: View, places: Sequence[Place]) -> list[Any]:
+    """It can be large, so it is read only when asked for."""
+    found: dict[str, Any] = {}
+    for kind, relation in ((Space, "spaces"), (Container, "containers"), (Thread, "threads")):
+        nodes = list({place.id for place in places if type(place) is kind})
+        sql = f"SELECT metadata_json FROM {{{relation}}} p WHERE p.id = parent.value"
+        for node, rows in zip(nodes, await view.records_each(_Metadata, sql, nodes), strict=True):
+            found[node] = _parsed(rows[0].metadata_json) if rows else None
+    return [found[place.id] for place in places]
+
+
+def _parsed(metadata: str | None) -> Any:
+    try:
+        return metadata and json.loads(metadata)
+    except ValueError:  # written by another program
+        return metadata
 
 
 async def one(view: View, node: str) -> Any:
@@ -115,6 +109,7 @@ async def where_it_went(view: View, place: Any) -> Any:
     passed = {place.id}
     while (
         isinstance(place, Container)
+        and place.moved_to_node
         and place.moved_to_node not in passed
         and (later := await one(view, place.moved_to_node))
     ):
@@ -126,7 +121,7 @@ async def containers_of(view: View, threads: Sequence[Thread]) -> list[Container
     """A viewer who may see a thread but not its container is given only the container's ids and kind."""
     found = await CONTAINERS.by_id(view, [thread.container_node for thread in threads])
     if hidden := {thread.container_node for thread in threads} - found.keys():
-        blank = "NULL AS name, NULL AS metadata_json, NULL AS moved_to_id, 0 AS first_seen, 0 AS last_seen"
+        blank = "NULL AS name, NULL AS moved_to_node, NULL AS conversation, 0 AS first_seen, 0 AS last_seen"
         select = f"""SELECT id, platform, account_id, container_id, container_kind AS kind, space_id, space_node,
             {blank}, -1 AS recency, 0 AS message_count FROM delivery_containers"""
         found |= await Listing(Container, select, BY_RECENCY).by_id(view, hidden)

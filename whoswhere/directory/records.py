@@ -1,10 +1,6 @@
 """What the directory is read as. Each class has the name of the GraphQL type that shows it."""
 
-import json
-from typing import Any
-
 from whoswhere.db.session import Record
-from whoswhere.model import ids
 
 
 class Activity(Record):
@@ -23,14 +19,6 @@ class Place(Activity):
     platform: str
     account_id: str
     name: str | None
-    metadata_json: str | None
-
-    @property
-    def metadata(self) -> Any:
-        try:
-            return self.metadata_json and json.loads(self.metadata_json)
-        except ValueError:  # written by another program
-            return self.metadata_json
 
 
 class Space(Place):
@@ -42,11 +30,8 @@ class Container(Place):
     kind: str
     space_id: str
     space_node: str
-    moved_to_id: str | None
-
-    @property
-    def moved_to_node(self) -> str:
-        return ids.container_node(self.platform, self.account_id, self.moved_to_id) if self.moved_to_id else ""
+    moved_to_node: str | None
+    conversation: str | None
 
 
 class Thread(Place):
@@ -97,3 +82,5 @@ class Enrolled(Record):
     name: str | None = None
     name_seen: int | None = None
     tiebreak: int = 0
+    has_token: bool = False
+    """Whether a token is bound to their person."""

@@ -11,6 +11,9 @@ from typing import NamedTuple
 
 from whoswhere.db import Transaction
 from whoswhere.db.engine import Row
+from whoswhere.model.events import STATES_BY_WEIGHT
+
+_OWN_TIMES = {"own_first_seen": "LEAST", "own_last_seen": "GREATEST", "own_recency": "GREATEST"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,10 @@ class Table:
     fixed: str
     newest: str = ""
     counts_messages: bool = True
+    has_own_times: bool = False
+    """Whether the counts are followed by the times of the row's own events, which may be NULL."""
+    ranked: dict[str, Sequence[str]] = field(default_factory=dict)
+    """For a `newest` column whose ties do not go to the greater text: its values, with the winner last."""
     derived: dict[str, str] = field(default_factory=dict)
     """Columns at the end of the row, each of which changes whenever the `newest` column that it maps to does."""
     of_sender: dict[str, str] = field(default_factory=dict)
@@ -34,6 +41,7 @@ class Table:
     @cached_property
     def _columns(self) -> str:
         activity = ["first_seen", "last_seen"] + ["recency", "message_count"] * self.counts_messages
+        activity += list(_OWN_TIMES) * self.has_own_times
         dated = [name for column in self.newest.split() for name in (column, f"{column}_seen")]
         return ", ".join([*self.fixed.split(), *activity, *dated, *self.derived, *self.of_sender])
 
@@ -47,14 +55,22 @@ class Table:
         if self.counts_messages:
             rules.append(f"recency = GREATEST({old}.recency, excluded.recency)")
             rules.append(f"message_count = {old}.message_count + excluded.message_count")
+        for column, pick in _OWN_TIMES.items() if self.has_own_times else ():
+            stored, offered = f"{old}.{column}", f"excluded.{column}"
+            rules.append(f"{column} = COALESCE({pick}({stored}, {offered}), {stored}, {offered})")
         deciders = {name: column for column in self.newest.split() for name in (column, f"{column}_seen")}
         for name, column in (deciders | self.derived).items():
-            newer = f"(excluded.{column}_seen, excluded.{column}) > (COALESCE({old}.{column}_seen, -1), {old}.{column})"
+            offered, stored = (self._rank(row, column) for row in ("excluded", old))
+            newer = f"(excluded.{column}_seen, {offered}) > (COALESCE({old}.{column}_seen, -1), {stored})"
             rules.append(f"{name} = CASE WHEN {newer} THEN excluded.{name} ELSE {old}.{name} END")
         if flag := self.due_flag:
             differs = [f"COALESCE(excluded.{c} <> {old}.{c}, excluded.{c} IS NOT NULL)" for c in self.newest.split()]
             rules.append(f"{flag} = CASE WHEN {' OR '.join(differs)} THEN 1 ELSE {old}.{flag} END")
         return "DO UPDATE SET " + ", ".join(rules)
+
+    def _rank(self, row: str, column: str) -> str:
+        cases = " ".join(f"WHEN '{value}' THEN {rank}" for rank, value in enumerate(self.ranked.get(column, ())))
+        return f"CASE {row}.{column} {cases} END" if cases else f"{row}.{column}"
 
 
 def _names(table: str, key: str) -> Table:
@@ -66,10 +82,13 @@ CONTAINERS = Table(
     "delivery_containers",
     "id platform account_id container_id",
     "current_name metadata_json container_kind moved_to space_id",
-    derived={"space_node": "space_id"},
+    has_own_times=True,
+    derived={"space_node": "space_id", "moved_to_node": "moved_to"},
 )
 THREADS = Table(
-    "delivery_threads", "id platform account_id container_id thread_id container_node", "current_name metadata_json"
+    "delivery_threads",
+    "id platform account_id container_id thread_id container_node",
+    "current_name metadata_json is_private",
 )
 CONTACTS = Table(
     "contacts",
@@ -82,6 +101,8 @@ PARTICIPANTS = Table(
     "delivery_container_participants",
     "target_node platform account_id container_id thread_id",
     "last_sender_name last_avatar_url state",
+    has_own_times=True,
+    ranked={"state": STATES_BY_WEIGHT},
     of_sender={"entity_id": "entity_id", "tiebreak": "tiebreak"},
 )
 SPACE_NAMES = _names("delivery_space_names", "platform account_id space_id")

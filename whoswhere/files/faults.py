@@ -8,6 +8,10 @@ MAX_RECORD = 16 * 1024 * 1024
 TOO_LARGE = "the record is larger than the limit of 16 MB"
 
 
+def too_many_values(most: int) -> str:
+    return f"the record holds more than the limit of {most:,} JSON values"
+
+
 @dataclass(frozen=True)
 class Rejected:
     file: str

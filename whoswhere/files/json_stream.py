@@ -11,8 +11,9 @@ from decimal import Decimal
 from typing import IO, Any
 
 from whoswhere.files.disk_map import DiskMap
-from whoswhere.files.faults import MAX_RECORD, TOO_LARGE, Rejected, Unreadable
+from whoswhere.files.faults import MAX_RECORD, TOO_LARGE, Rejected, Unreadable, too_many_values
 from whoswhere.files.inputs import UNDECODED, is_undecoded
+from whoswhere.model.text import holds_more_values
 
 _CHUNK = 256 * 1024
 _SPACE = re.compile(r"[ \t\r\n\ufeff]*")
@@ -23,7 +24,8 @@ Records = Iterator[tuple[int, dict[str, Any]] | Rejected]
 
 
 class JsonStream:
-    def __init__(self, file: str, text: IO[str]) -> None:
+    def __init__(self, file: str, text: IO[str], most_values: int | None = None) -> None:
+        self._most_values = most_values
         self.file = file
         self.line = 1
         self._text = text
@@ -148,7 +150,9 @@ class JsonStream:
         pending = len(self._buffer) - self._at
         if pending > MAX_RECORD:
             raise Unreadable(TOO_LARGE, self.line)
-        more = self._text.read(max(_CHUNK, pending))
+        if self._most_values and holds_more_values(self._buffer[self._at :], self._most_values):
+            raise Unreadable(too_many_values(self._most_values), self.line)
+        more = self._text.read(max(_CHUNK, min(pending, self._most_values or pending)))
         if more:
             self._buffer, self._at = self._buffer[self._at :] + more, 0
         return bool(more)

@@ -24,6 +24,7 @@ T = TypeVar("T")
 
 _START = "0:"
 _CHUNK = 5_000
+MOST_REFUSALS_ALIKE = 60
 
 
 class Action(StrEnum):
@@ -96,7 +97,7 @@ async def perform(db: Database, actor: Actor, action: Action, work: Callable[[Tr
         except Refusal as refusal:
             if draft.if_refused:
                 await draft.if_refused()
-            await append(tx, actor, action, draft.resource, refusal.code, refused=True)
+            await refuse(tx, actor, action, draft.resource, refusal.code)
             return refusal
         await append(tx, actor, action, draft.resource, draft.reason)
         return result
@@ -122,6 +123,26 @@ async def append(
     entry.hash = entry.hash_after(previous)
     await tx.add("audit_log", **entry.columns())
     await state.put(tx, "audit_head", f"{entry.seq}:{entry.hash}")
+
+
+async def refuse(tx: Transaction, actor: Actor, action: Action, resource: str | None, code: str) -> None:
+    """Past a number in an hour, refusals that are alike are only counted, so that no caller can fill the log."""
+    same = "actor = :actor AND action = :action AND reason = :reason"
+    key = {"actor": actor.id, "action": action, "reason": code}
+    await sum_up_refusals(tx, same, **key)
+    count = await tx.value(f"UPDATE repeated_refusals SET times = times + 1 WHERE {same} RETURNING times", **key)
+    if not count:
+        await tx.add("repeated_refusals", **key, since=times.now(), times=1)
+    if (count or 1) <= MOST_REFUSALS_ALIKE:
+        await append(tx, actor, action, resource, code, refused=True)
+
+
+async def sum_up_refusals(tx: Transaction, only: str = "TRUE", **params: str) -> None:
+    """For each hour that has ended, one entry says how many refusals were not logged."""
+    sql = f"DELETE FROM repeated_refusals WHERE since <= :ended AND {only} RETURNING actor, action, reason, times"
+    for actor, action, code, count in sorted(map(tuple, await tx.rows(sql, ended=times.now() - times.HOUR, **params))):
+        if (unlogged := count - MOST_REFUSALS_ALIKE) > 0:
+            await append(tx, Actor(actor), action, None, f"{code}, {unlogged} more times within an hour", refused=True)
 
 
 def entries(

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from whoswhere.model import times
 from whoswhere.model.errors import Problem
 
 _PRUNED_AT_ONCE = 20_000
+_BETWEEN = "SELECT seq FROM {changes} c WHERE seq BETWEEN :first AND :last"
 
 
 class ChangeKind(StrEnum):
@@ -28,6 +29,20 @@ class ChangeKind(StrEnum):
     PERSON_ERASED = "person_erased"
     APPROVAL_OPENED = "approval_opened"
     APPROVAL_DECIDED = "approval_decided"
+    TARGET_REMOVED = "target_removed"
+
+
+class InnerKind(StrEnum):
+    """Logged for keeping clients' lists exact, and not shown as changes."""
+
+    TARGET_TOUCHED = "target_touched"
+    """Something of it has changed, but not its name or lastMessageAt."""
+    VIEW_RESET = "view_reset"
+    """Too much has changed in a person's sight to be listed."""
+
+
+REFILED = {"refiled": True}
+"""The detail of a change by which a target may have left a filter."""
 
 
 class CursorExpired(Problem):
@@ -35,14 +50,19 @@ class CursorExpired(Problem):
 
     def __init__(self) -> None:
         super().__init__(
-            "The cursor is too old, or not of this feed. Query again with feedCursor, and go on from that."
+            "The cursor is too old or not of this feed, or too much has changed since. "
+            "Query again with feedCursor, and go on from that."
         )
 
 
 class Entry(NamedTuple):
-    kind: ChangeKind
+    kind: ChangeKind | InnerKind
     node_id: str
     detail: dict[str, Any] | None = None
+    audience: str | None = None
+    """The person whose tokens alone are told."""
+    span: int | None = None
+    """For a container that changed only through threads: how many entries, just before this one, are theirs."""
 
 
 class Change(Record):
@@ -52,6 +72,7 @@ class Change(Record):
     occurred_at: int
     node_id: str
     detail_json: str | None
+    audience: str | None
 
     @property
     def subject(self) -> str:
@@ -72,6 +93,8 @@ class Extent:
     feed: str
     floor: int
     head: int
+    epoch: int
+    """Counts the changes after which what was shown to someone may no longer be theirs to see."""
 
     @property
     def cursor(self) -> str:
@@ -94,11 +117,11 @@ class _FeedOrder(Order):
         return [0 if cursor is None else _seq(cursor)]
 
 
-CHANGES = Listing(
-    Change,
-    "SELECT c.*, (SELECT value FROM whoswhere_state WHERE name = 'feed') || '.' || c.seq AS cursor FROM {changes} c",
-    _FeedOrder("changes", {"seq": int}, descending=False),
-)
+_SELECT = "SELECT c.*, (SELECT value FROM whoswhere_state WHERE name = 'feed') || '.' || c.seq AS cursor FROM %s c"
+_ORDER = _FeedOrder("changes", {"seq": int}, descending=False)
+LOG = Listing(Change, _SELECT % "changes", _ORDER)
+"""Every entry, whoever it is for."""
+CHANGES = Listing(Change, _SELECT % "{changes}", _ORDER).where("x.kind <> ALL(:inner)", inner=tuple(InnerKind))
 
 
 def _seq(cursor: str) -> int:
@@ -111,21 +134,34 @@ async def append(tx: Transaction, entries: Sequence[Entry]) -> None:
     if entries:
         first, now = await state.advance(tx, "changes", len(entries)) - len(entries) + 1, times.now()
         rows = [
-            (seq, str(kind), now, node_id, detail and json.dumps(detail))
-            for seq, (kind, node_id, detail) in enumerate(entries, first)
+            (seq, str(kind), now, node_id, detail and json.dumps(detail), audience, span)
+            for seq, (kind, node_id, detail, audience, span) in enumerate(entries, first)
         ]
-        await tx.add_many("changes", "seq, kind, occurred_at, node_id, detail_json", rows)
+        await tx.add_many("changes", "seq, kind, occurred_at, node_id, detail_json, audience, span", rows)
+        if any(entry.audience or entry.kind is ChangeKind.PERSON_ERASED for entry in entries):
+            await state.advance(tx, "feed_epoch")
+
+
+def touched(targets: Iterable[str]) -> list[Entry]:
+    return [Entry(InnerKind.TARGET_TOUCHED, node) for node in sorted(targets)]
 
 
 async def extent(session: Session) -> Extent:
-    facts = await state.get_many(session, "feed", "changes_pruned", "changes")
-    return Extent(facts["feed"], int(facts.get("changes_pruned", 0)), int(facts.get("changes", 0)))
+    counters = ("changes_pruned", "changes", "feed_epoch")
+    facts = await state.get_many(session, "feed", *counters)
+    return Extent(facts["feed"], *(int(facts.get(name, 0)) for name in counters))
 
 
 async def page(view: View, window: Window) -> Page[Change]:
     found = await CHANGES.page(view, window)
     if window.after is not None:  # checked afterwards, in case the log was pruned as we read
-        (await extent(view)).position(window.after)
+        now = await extent(view)
+        first, last = (
+            now.position(window.after) + 1,
+            found.nodes[-1].seq if found.has_next_page and found.nodes else now.head,
+        )
+        if not view.sees_everything and await view.value(f"{_BETWEEN} AND kind = 'view_reset'", first=first, last=last):
+            raise CursorExpired
     return found
 
 
@@ -139,9 +175,15 @@ async def prune(tx: Transaction, before: int) -> bool:
 
 
 async def visible(view: View, changes: list[Change]) -> list[Change]:
-    """Those of a run of changes that the view's viewer may see."""
+    """Those of a run of entries that the view's viewer may see. Raises CursorExpired if they must start again."""
     if view.sees_everything:
-        return changes
-    sql = "SELECT seq FROM {changes} c WHERE seq BETWEEN :first AND :last"
-    allowed = set(await view.column(sql, first=changes[0].seq, last=changes[-1].seq))
-    return [change for change in changes if change.seq in allowed]
+        return [change for change in changes if not change.audience]
+    allowed = set(await view.column(_BETWEEN, first=changes[0].seq, last=changes[-1].seq))
+    seen = [change for change in changes if change.seq in allowed]
+    if any(change.kind == InnerKind.VIEW_RESET for change in seen):
+        raise CursorExpired
+    return seen
+
+
+async def shown(view: View, changes: list[Change]) -> list[Change]:
+    return [change for change in await visible(view, changes) if change.kind not in tuple(InnerKind)]

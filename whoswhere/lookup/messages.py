@@ -13,7 +13,7 @@ from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import ids, times
 from whoswhere.model.errors import ErrorCode, NotFound, Refusal
 from whoswhere.model.events import Event, EventKind, event_key
-from whoswhere.model.fields import read_content
+from whoswhere.model.fields import MAX_CONTENT_BYTES, read_content
 from whoswhere.model.ids import Prefix
 from whoswhere.model.viewer import Actor
 
@@ -21,6 +21,8 @@ _MOST_WORDS = 32
 
 
 class Message(Record):
+    USUAL_MOST_BYTES = MAX_CONTENT_BYTES
+
     number: int
     id: str
     target_node: str

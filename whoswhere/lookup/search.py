@@ -9,7 +9,7 @@ from whoswhere.db.paging import Listing
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
 from whoswhere.directory import places
-from whoswhere.directory.places import PlaceFilter
+from whoswhere.directory.filters import PlaceFilter
 from whoswhere.model import terms
 from whoswhere.model.ids import Prefix
 from whoswhere.model.terms import Closeness
@@ -30,6 +30,8 @@ _RANGES = {
     Closeness.PREFIX: "s.term > :term AND s.term < :beyond AND s.term <> :sealed",
     Closeness.WORD: "s.term >= :term AND s.term < :beyond",
 }
+
+_TIERS = list(product(Closeness, (False, True)))
 
 Among = Mapping[Prefix, Listing[Any]]
 
@@ -64,7 +66,7 @@ def among(wanted: PlaceFilter) -> dict[Prefix, Listing[Any]]:
         been = """EXISTS (SELECT 1 FROM {participants} p CROSS JOIN delivery_containers c
             WHERE p.entity_id = x.entity_id AND c.id = p.target_node AND c.%s)"""
         found[Prefix.IDENTITY] = (
-            identities.listing(wanted.platform)
+            identities.listing(wanted.platform, "{listed_contacts}")
             .where(been % "account_id = :account_id", account_id=wanted.account_id)
             .where(been % "space_id = :space_id", space_id=wanted.space_id)
             .where("x.recency >= :active_since", active_since=wanted.active_since)
@@ -77,31 +79,49 @@ async def search(view: View, text: str, listings: Among, first: int) -> list[Sea
     if not (term := " ".join(terms.words(text))[: terms.LONGEST_TERM]) or not listings or not first:
         return []
     bounds = {"term": term, "sealed": term + terms.seal(text), "beyond": term + chr(0x10FFFF)}
-    tiers = list(product(Closeness, (False, True)))
-    matching = {
-        (tier, prefix): f"FROM search_terms s WHERE s.shelf = '{_shelf(prefix, *tier)}' AND {_RANGES[tier[0]]}"
-        for tier in tiers
-        for prefix in listings
-    }
+    hits = await _by_display_name(view, text, listings[Prefix.IDENTITY], bounds) if Prefix.IDENTITY in listings else []
+    # Many names may match as far as the index goes, and no further.
+    most = MANY if len(term) == terms.LONGEST_TERM else first
+    find = _by_going_through if await view.is_small() else _by_index
+    return best_of_each(hits + await find(view, text, listings, first, most, bounds))[:first]
+
+
+async def _by_index(
+    view: View, text: str, listings: Among, first: int, most: int, bounds: dict[str, str]
+) -> list[SearchHit]:
+    matching = {(tier, prefix): _matching(prefix, *tier) for tier in _TIERS for prefix in listings}
     counts = ", ".join(f"(SELECT COUNT(*) FROM (SELECT 1 {rows} LIMIT {MANY}) AS few)" for rows in matching.values())
     count_of = dict(zip(matching, (await view.rows(f"SELECT {counts}", **bounds))[0], strict=True))
-
-    hits = await _by_display_name(view, text, listings[Prefix.IDENTITY], bounds) if Prefix.IDENTITY in listings else []
+    hits: list[SearchHit] = []
     found: set[str] = set()
-    for tier in tiers:
+    for tier in _TIERS:
         for prefix, listing in listings.items():
             if count := count_of[tier, prefix]:
-                # More than is needed, as some will be found already, or be identities of one person.
-                most = len(found) + first + 10 * (prefix is Prefix.IDENTITY)
-                if len(term) == terms.LONGEST_TERM:  # many may match as far as the index goes, and no further
-                    most = MANY
-                candidates = await _candidates(view, prefix, listing, matching[tier, prefix], count, most, bounds)
+                if count < MANY:  # adding 0 keeps the planner off the index of recency
+                    rest = f"x.id IN (SELECT s.owner {matching[tier, prefix]}) ORDER BY x.recency + 0"
+                else:
+                    rest = f"(SELECT 1 {matching[tier, prefix]} AND s.owner = x.id LIMIT 1) = 1 ORDER BY x.recency"
+                # More than is needed, as some will be found already.
+                candidates = await _candidates(view, prefix, listing, rest, len(found) + most, bounds)
                 new = await _hits(view, prefix, candidates, text)
                 hits += new
                 found.update(hit.node.id for hit in new)
         if len(found) >= first:
             break
-    return best_of_each(hits)[:first]
+    return hits
+
+
+async def _by_going_through(
+    view: View, text: str, listings: Among, first: int, most: int, bounds: dict[str, str]
+) -> list[SearchHit]:
+    """Each thing in a small view is looked up in the index, whatever else that holds."""
+    hits = []
+    for prefix, listing in listings.items():
+        cases = " ".join(f"WHEN {_on_shelf(prefix, *tier)} THEN {rank}" for rank, tier in enumerate(_TIERS))
+        tier = f"(SELECT MIN(CASE {cases} END) FROM search_terms s WHERE s.owner = x.id)"
+        rest = f"{tier} IS NOT NULL ORDER BY {tier}, x.recency + 0"
+        hits += await _hits(view, prefix, await _candidates(view, prefix, listing, rest, most, bounds), text)
+    return hits
 
 
 def best_of_each(hits: list[SearchHit]) -> list[SearchHit]:
@@ -114,20 +134,22 @@ def best_of_each(hits: list[SearchHit]) -> list[SearchHit]:
     return list(best.values())
 
 
-def _shelf(prefix: str, closeness: Closeness, is_former: bool) -> str:
-    return terms.shelf(prefix, closeness is not Closeness.WORD, is_former)
+def _on_shelf(prefix: str, closeness: Closeness, is_former: bool) -> str:
+    return f"s.shelf = '{terms.shelf(prefix, closeness is not Closeness.WORD, is_former)}' AND {_RANGES[closeness]}"
+
+
+def _matching(prefix: str, closeness: Closeness, is_former: bool) -> str:
+    return f"FROM search_terms s WHERE {_on_shelf(prefix, closeness, is_former)}"
 
 
 async def _candidates(
-    view: View, prefix: Prefix, listing: Listing[Any], matching: str, count: int, most: int, bounds: dict[str, str]
+    view: View, prefix: Prefix, listing: Listing[Any], rest: str, most: int, bounds: dict[str, str]
 ) -> list[_Candidate]:
+    """`rest` is a condition and an order, which ends with recency."""
     person, tie = ("x.person_id", "x.sender_key") if prefix is Prefix.IDENTITY else ("''", "x.id")
-    if count < MANY:  # adding 0 keeps the planner off the index of recency
-        rest = f"x.id IN (SELECT s.owner {matching}) ORDER BY x.recency + 0"
-    else:
-        rest = f"(SELECT 1 {matching} AND s.owner = x.id LIMIT 1) = 1 ORDER BY x.recency"
     sql = f"SELECT x.id, x.name, x.recency, {person} AS person_id {listing.source} AND {rest} DESC, {tie} DESC"
-    return await view.records(_Candidate, f"{sql} LIMIT {most}", **listing.params, **bounds)
+    spare = 10 if prefix is Prefix.IDENTITY else 0  # some will be identities of one person
+    return await view.records(_Candidate, f"{sql} LIMIT {most + spare}", **listing.params, **bounds)
 
 
 async def _hits(view: View, prefix: Prefix, candidates: Sequence[_Candidate], text: str) -> list[SearchHit]:
@@ -152,6 +174,7 @@ async def _hits(view: View, prefix: Prefix, candidates: Sequence[_Candidate], te
 async def _by_display_name(view: View, text: str, allowed: Listing[Any], bounds: dict[str, str]) -> list[SearchHit]:
     shelves = [terms.shelf(Prefix.PERSON, is_whole, False) for is_whole in (True, False)]
     sql = f"SELECT s.owner FROM search_terms s WHERE s.shelf = ANY(:shelves) AND {_RANGES[Closeness.WORD]}"
+    sql += " AND EXISTS (SELECT 1 FROM {people} p WHERE p.id = s.owner)"
     owners = await view.column(f"{sql} ORDER BY s.shelf, s.term LIMIT 200", shelves=shelves, **bounds)
     if not owners:
         return []

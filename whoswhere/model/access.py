@@ -16,6 +16,8 @@ class Role(StrEnum):
 
 
 class SenderPolicy(StrEnum):
+    """The strictest first."""
+
     STRICT = "strict"
     REQUEST_APPROVAL = "request_approval"
     PUBLIC = "public"

@@ -1,5 +1,6 @@
 """The event: the one form in which anything enters the directory."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -32,6 +33,15 @@ class ParticipantState(StrEnum):
     INVITED = "invited"
     LEFT = "left"
     BANNED = "banned"
+
+
+STATES_BY_WEIGHT = ("invited", "present", "left", "banned")
+"""Of two states of one instant, the later of these stands. So a departure wins a tie."""
+
+
+def newest_state(stated: Iterable[tuple[int, str]]) -> str:
+    """Each is a time and a state."""
+    return max(stated, key=lambda each: (each[0], STATES_BY_WEIGHT.index(each[1])))[1]
 
 
 class MembershipAction(StrEnum):
@@ -76,6 +86,7 @@ class Event(msgspec.Struct, kw_only=True, gc=False):
     thread_id: str | None = None
     thread_name: str | None = None
     thread_metadata: str | None = None
+    thread_is_private: bool | None = None
     sender: Sender | None = None
     sender_name: str | None = None
     avatar_url: str | None = None

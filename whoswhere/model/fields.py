@@ -136,6 +136,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "thread_id": read_id,
     "thread_name": _name,
     "thread_metadata": _metadata,
+    "thread_is_private": _flag,
     "sender_id": read_id,
     "sender_name": _name,
     "avatar_url": _url,

@@ -15,6 +15,7 @@ _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\ud
 _ACCENTS = re.compile("[\u0300-\u036f\u0591-\u05bd\u064b-\u0652\ufe0e\ufe0f]")
 _UNDECOMPOSED = str.maketrans({"ı": "i", "ø": "o", "ł": "l", "đ": "d", "ħ": "h", "æ": "ae", "œ": "oe"})
 
+_TURN = 128 * 1024
 _decoder = msgspec.json.Decoder(float_hook=Decimal)
 _canonical = msgspec.json.Encoder(order="sorted")
 
@@ -72,3 +73,20 @@ def _storable_tree(value: Any, depth: int) -> Any:
 
 def name_key(name: str) -> str:
     return unicodedata.normalize("NFKC", name.strip()).casefold()
+
+
+def holds_more_values(document: str | bytes, most: int) -> bool:
+    """Whether JSON has more than `most` values. Unlike parsing, this holds Python's lock only in short turns."""
+    if len(document) <= most:
+        return False
+    count, in_string, carried = 0, False, b""
+    for start in range(0, len(document), _TURN):
+        part = document[start : start + _TURN]
+        text = carried + (part.encode(errors="replace") if isinstance(part, str) else part)
+        text = text.replace(b"\\\\", b"").replace(b'\\"', b"")
+        carried, pieces = b"\\" * text.endswith(b"\\"), text.split(b'"')
+        count += sum(map(b"".join(pieces[in_string::2]).count, b",[{"))
+        if count > most:
+            return True
+        in_string ^= len(pieces) % 2 == 0
+    return False

@@ -11,6 +11,10 @@ class VerificationMethod(StrEnum):
     OAUTH = "oauth"
 
 
+LINKED = "link"
+"""The method of a proof that has no contact: a link code from an identity that is verified."""
+
+
 def deliverable(method: VerificationMethod, contact: str) -> str:
     """An e-mail address or phone number. It holds no space or line break, so it cannot add a mail header."""
     if method is VerificationMethod.OAUTH:

@@ -87,6 +87,8 @@ class Courier:
             password=url.password and unquote(url.password),
             use_tls=url.scheme == "smtps",
             start_tls=True if must_upgrade else None,  # None: if the server offers it
+            # Mail that would otherwise go in the clear loses nothing by a certificate that is not checked.
+            validate_certs=bool(must_upgrade or url.scheme == "smtps"),
             timeout=self.timeout,
         )
 

@@ -9,14 +9,19 @@ from whoswhere.model import ids
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import Sender, anonymous_id
 
+_HAS_TOKEN = """CASE WHEN NOT EXISTS (SELECT 1 FROM tokens WHERE person_id > '') THEN 0 WHEN EXISTS (
+    SELECT 1 FROM entities e CROSS JOIN people f CROSS JOIN tokens t
+    WHERE e.entity_id = k.entity_id AND e.platform = k.platform AND f.root_id = e.person_id AND t.person_id = f.id
+) THEN 1 ELSE 0 END"""
+
 
 async def enrol(tx: Transaction, senders: Collection[Sender]) -> dict[Sender, Enrolled]:
     """The caller writes the contacts themselves, as it alone knows what was seen of them."""
     by_key = {sender.key: sender for sender in senders}
     contacts = await tx.records(
         Enrolled,
-        """SELECT sender_key, id, entity_id, anonymous_id, sender_name AS name, sender_name_seen AS name_seen,
-            0 AS tiebreak FROM contacts WHERE sender_key = ANY(:keys)""",
+        f"""SELECT sender_key, id, entity_id, anonymous_id, sender_name AS name, sender_name_seen AS name_seen,
+            0 AS tiebreak, {_HAS_TOKEN} AS has_token FROM contacts k WHERE sender_key = ANY(:keys)""",
         keys=list(by_key),
     )
     known = {contact.sender_key for contact in contacts}

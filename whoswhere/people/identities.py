@@ -4,7 +4,7 @@ from collections.abc import Collection
 from enum import StrEnum
 
 from whoswhere.db import Session
-from whoswhere.db.paging import Listing, Order
+from whoswhere.db.paging import Listing, Order, Page, Window
 from whoswhere.db.view import View
 from whoswhere.directory.places import name_listing
 from whoswhere.directory.records import Activity
@@ -54,6 +54,8 @@ BY_RECENCY = Order("identities", {"recency": int, "sender_key": str})
 SAME_ENTITY = "e.entity_id = k.entity_id AND e.platform = k.platform"
 NAMES = name_listing("contact_names")
 
+_EVIDENCE: dict[str, str] = {VerificationStatus.VERIFIED: "proofs", VerificationStatus.PENDING: "challenges"}
+_FEW_WITH_EVIDENCE = 1_000
 _PENDING = f"""EXISTS (SELECT 1 FROM challenges c WHERE c.identity_id = k.id AND c.expires_at > :now
     AND NOT {WRONG_CODES.spent_sql("k.id", ":now")})"""
 _COLUMNS = f"""k.id, k.platform, NULLIF(k.space_id, '') AS space_id, k.sender_id, k.sender_key, k.entity_id,
@@ -66,17 +68,50 @@ _COLUMNS = f"""k.id, k.platform, NULLIF(k.space_id, '') AS space_id, k.sender_id
         WHEN {_PENDING} THEN 'pending' ELSE 'anonymous' END AS verification"""
 
 
+def of_person_sql(person: str) -> str:
+    """SQL for the ids of a person's identities."""
+    return f"SELECT k.id FROM entities e CROSS JOIN contacts k WHERE e.person_id = {person} AND {SAME_ENTITY}"
+
+
+SAME_USERS = f"""SELECT root_id FROM people WHERE id = ANY(:people) UNION SELECT theirs.person_id
+    FROM people asked CROSS JOIN entities e CROSS JOIN contacts k CROSS JOIN contacts twin CROSS JOIN entities theirs
+    WHERE asked.id = ANY(:people) AND e.person_id = asked.root_id AND {SAME_ENTITY}
+        AND twin.sender_id = k.sender_id AND twin.platform = k.platform
+        AND theirs.entity_id = twin.entity_id AND theirs.platform = twin.platform"""
+"""SQL for `:people`, and for whoever has one of their sender ids in another space."""
+
+
+async def people_with_sender_id(session: Session, ref: IdentityRef) -> list[str]:
+    """In whichever space."""
+    sender = canonical_sender(ref.platform.strip().lower(), None, ref.sender_id)
+    if not sender or not platform_named(sender.platform).senders_belong_to_a_space:
+        return []
+    return await session.column(
+        f"""SELECT e.person_id FROM contacts k CROSS JOIN entities e
+        WHERE k.sender_id = :sender AND k.platform = :platform AND {SAME_ENTITY}""",
+        sender=sender.sender_id,
+        platform=sender.platform,
+    )
+
+
 def _from(tables: str) -> Listing[Identity]:
     select = f"SELECT {_COLUMNS} FROM {tables} WHERE {SAME_ENTITY}"
     return Listing(Identity, select, BY_RECENCY, params={"now": times.now()})
 
 
-def listing(platform: str | None = None, verification: str | None = None) -> Listing[Identity]:
-    return (
-        _from("{contacts} k CROSS JOIN entities e")
-        .where("x.platform = :platform", platform=platform)
-        .where("x.verification = :verification", verification=verification)
-    )
+def listing(platform: str | None = None, relation: str = "{contacts}") -> Listing[Identity]:
+    """For finding some. To go through many, `relation` is {listed_contacts}."""
+    return _from(f"{relation} k CROSS JOIN entities e").where("x.platform = :platform", platform=platform)
+
+
+async def page(view: View, window: Window, platform: str | None, verification: str | None) -> Page[Identity]:
+    found = listing(platform, "{listed_contacts}")
+    # While few have been asked for a proof it is quicker to start from them, and after that from the most recent.
+    table = _EVIDENCE.get(verification or "")
+    if table and not await view.value(f"SELECT 1 FROM {table} LIMIT 1 OFFSET {_FEW_WITH_EVIDENCE}"):
+        few = f"(SELECT DISTINCT identity_id FROM {table}) AS few CROSS JOIN {{contacts}} c"
+        found = listing(platform, f"(SELECT c.* FROM {few} WHERE c.id = few.identity_id)")
+    return await found.where("x.verification = :verification", verification=verification).page(view, window)
 
 
 def of_person(person: str = "parent.value") -> Listing[Identity]:
@@ -95,9 +130,7 @@ async def find(view: View, ref: IdentityRef) -> Identity | None:
         return None
     found = await listing().where("x.sender_key = :key", key=sender.key).all(view)
     if not found and platform_named(platform).senders_belong_to_a_space and not sender.space_id:
-        spaces = await view.column("SELECT space_id FROM {spaces} s WHERE platform = :platform", platform=platform)
-        keys = {sender._replace(space_id=space_id).key for space_id in spaces}
-        found = await listing().where("x.sender_key = ANY(:keys)", keys=keys).all(view)
+        found = await listing(platform).where("x.sender_id = :sender", sender=sender.sender_id).all(view)
     return found[0] if len(found) == 1 else None
 
 

@@ -1,4 +1,4 @@
-"""Merging people, undoing it, and splitting an identity off.
+"""The rows that make two people one, and two again.
 
 Nothing here touches a directory row, so the cost does not depend on how much anyone has written.
 """
@@ -6,21 +6,17 @@ Nothing here touches a directory row, so the cost does not depend on how much an
 from collections.abc import Collection
 from enum import StrEnum
 
-from whoswhere.db import Database, Transaction, state
+from whoswhere.db import Transaction, state
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
-from whoswhere.logs import audit
-from whoswhere.logs.audit import Action, Draft
 from whoswhere.logs.feed import ChangeKind
 from whoswhere.model import ids, times
-from whoswhere.model.errors import ErrorCode, NotFound, Refusal
+from whoswhere.model.errors import ErrorCode, Refusal
 from whoswhere.model.ids import Prefix
-from whoswhere.model.senders import IdentityRef
-from whoswhere.model.viewer import Actor
-from whoswhere.people import identities, people
+from whoswhere.people import identities
+from whoswhere.people.contacts import LINKED
 from whoswhere.people.identities import Identity
-from whoswhere.people.people import Person
 from whoswhere.people.storage_keys import announced
 
 
@@ -62,26 +58,6 @@ def brought_by_source() -> Listing[Identity]:
     return listing.where(f"x.home_id IN ({below})")
 
 
-async def merge_people(db: Database, actor: Actor, source_id: str, into_id: str, force: bool = False) -> Merge:
-    async def work(tx: Transaction, draft: Draft) -> Merge:
-        source = await people.require(tx, source_id, "source")
-        draft.resource = source.id
-        into = await people.require(tx, into_id, "into")
-        return await merge_as_admin(tx, draft, source, into, force)
-
-    return await audit.perform(db, actor, Action.MERGE, work)
-
-
-async def merge_as_admin(tx: Transaction, draft: Draft, source: Person, into: Person, force: bool) -> Merge:
-    if source.id == into.id:
-        raise Refusal(ErrorCode.SAME_PERSON, "They are already one person.", "into")
-    if source.persistent_id and into.persistent_id and not force:
-        raise Refusal(ErrorCode.BOTH_VERIFIED, "Both people are verified. If they really are one, use force.", "force")
-    merge = await join(tx, source.id, into.id, into.id, MergeCause.ADMIN)
-    draft.resource, draft.reason = source.id, f"{merge.id} into {into.id}"
-    return merge
-
-
 async def join(tx: Transaction, source_id: str, into_id: str, anchor_id: str, cause: MergeCause) -> Merge:
     """Both ids are of people who have not been merged away."""
     shift = await tx.value("SELECT MAX(precedence) + 1 FROM people WHERE root_id = :into", into=into_id)
@@ -95,22 +71,7 @@ async def join(tx: Transaction, source_id: str, into_id: str, anchor_id: str, ca
     return merge
 
 
-async def undo_merge(db: Database, actor: Actor, merge_id: str) -> Merge:
-    async def work(tx: Transaction, draft: Draft) -> Merge:
-        if not (merge := (await MERGES.by_id(View(tx), [merge_id])).get(merge_id)):
-            raise NotFound("merge", "merge")
-        draft.resource, draft.reason = merge.source_id, f"{merge.id} from {merge.into_id}"
-        if merge.undone_at is not None:
-            raise Refusal(ErrorCode.CONFLICT, "This merge is already undone.", "merge")
-        leavers = await _leavers(tx, merge)
-        async with announced(tx, ChangeKind.MERGE_UNDONE, merge.source_id, [merge.into_id], merge.id):
-            await _undo(tx, merge, leavers)
-        return merge
-
-    return await audit.perform(db, actor, Action.UNDO_MERGE, work)
-
-
-async def _leavers(tx: Transaction, merge: Merge) -> set[str]:
+async def leavers_of(tx: Transaction, merge: Merge) -> set[str]:
     """The people that an undo takes away again. Refuses if a later merge or split depends on this one."""
     standing = await tx.records(
         Merge,
@@ -150,17 +111,34 @@ def _family(root_id: str, merges: list[Merge]) -> set[str]:
     return family
 
 
-async def _undo(tx: Transaction, merge: Merge, leavers: set[str]) -> None:
+async def part(tx: Transaction, merge: Merge, leavers: set[str]) -> None:
     merge.undone_at = times.now()
     await tx.execute("UPDATE merges SET undone_at = :now WHERE id = :id", id=merge.id, now=merge.undone_at)
     await tx.execute("UPDATE people SET merged_into = NULL WHERE id = :source", source=merge.source_id)
-    await _revoke_tokens(tx, merge.into_id, since=merge.merged_at)
     await tx.execute("DELETE FROM proofs WHERE merge_id = :id", id=merge.id)
     await _move(tx, leavers, merge.into_id, merge.source_id, -merge.shift)
+    both = [merge.source_id, merge.into_id]
+    await _drop_groundless_links(tx, {each.id: each.person_id for each in await identities.of_people(View(tx), both)})
     # Whoever was verified while they shared the other's persistent id now needs their own.
-    for theirs in await identities.of_people(View(tx), [merge.source_id, merge.into_id]):
+    for theirs in await identities.of_people(View(tx), both):
         if theirs.verified_at is not None:
             await ensure_persistent_id(tx, theirs)
+
+
+async def _drop_groundless_links(tx: Transaction, person_of: dict[str, str]) -> None:
+    """A link code proves no more than its giver has, and only while the two are one person."""
+    sql = "SELECT identity_id, method, giver_id, merge_id FROM proofs WHERE identity_id = ANY(:ids)"
+    proofs = await tx.rows(sql, ids=list(person_of))
+    grounds: dict[str, set[str]] = {}
+    for taker, method, giver, merge_id in proofs:
+        alike = {who for who, person in person_of.items() if person == person_of[taker]}
+        if method == LINKED and (giver in person_of or not (giver or merge_id)):
+            grounds[taker] = alike & {giver} if giver else alike  # format 5 did not record the giver
+    verified = {who for who, method, *_ in proofs if method != LINKED or who not in grounds}
+    while more := {who for who, givers in grounds.items() if givers & verified} - verified:
+        verified |= more
+    groundless = [who for who, givers in grounds.items() if not givers & verified]
+    await tx.execute("DELETE FROM proofs WHERE identity_id = ANY(:ids) AND method = :link", ids=groundless, link=LINKED)
 
 
 async def ensure_persistent_id(tx: Transaction, identity: Identity) -> None:
@@ -171,46 +149,6 @@ async def ensure_persistent_id(tx: Transaction, identity: Identity) -> None:
         minted=ids.mint("user_"),
         home=identity.home_id,
         person=identity.person_id,
-    )
-
-
-async def split_identity(db: Database, actor: Actor, ref: IdentityRef) -> Identity:
-    async def work(tx: Transaction, draft: Draft) -> Identity:
-        identity = await identities.require(tx, ref)
-        draft.resource = identity.id
-        the_entity = "entity_id = :entity AND platform = :platform"
-        entity = {"entity": identity.entity_id, "platform": identity.platform}
-        if await tx.value(f"SELECT COUNT(*) FROM contacts WHERE {the_entity}", **entity) > 1:
-            cause = "The program that made this database counted it together with another, so they cannot be parted."
-            raise Refusal(ErrorCode.CONFLICT, cause, "identity")
-        split_id, person_id = ids.mint(Prefix.SPLIT), ids.mint(Prefix.PERSON)
-        draft.reason = f"{split_id} from {identity.person_id} to {person_id}"
-        seq = await state.advance(tx, "regroupings")
-        await tx.add(
-            "splits", id=split_id, seq=seq, identity_id=identity.id, home_id=identity.home_id, split_at=times.now()
-        )
-        await tx.add("people", id=person_id, root_id=person_id)
-        async with announced(tx, ChangeKind.IDENTITY_SPLIT, identity.id, [identity.person_id]):
-            sql = "UPDATE entities SET person_id = :new, home_id = :new WHERE " + the_entity
-            await tx.execute(sql, new=person_id, **entity)
-        # Its proofs go too: left with the old person, they would let the identity straight back in.
-        for table in ("proofs", "challenges", "link_codes"):
-            await tx.execute(f"DELETE FROM {table} WHERE identity_id = :id", id=identity.id)
-        await _mark_siblings(tx, [identity.person_id, person_id])
-        await _revoke_tokens(tx, identity.person_id, since=0)
-        return await identities.require(tx, ref)
-
-    return await audit.perform(db, actor, Action.SPLIT, work)
-
-
-async def _revoke_tokens(tx: Transaction, person_id: str, since: int) -> None:
-    """A token that was made for two who are now parted could be in the hands of either."""
-    await tx.execute(
-        """UPDATE tokens SET revoked_at = :now WHERE revoked_at IS NULL AND created_at >= :since
-        AND person_id IN (SELECT id FROM people WHERE root_id = :person)""",
-        now=times.now(),
-        since=since,
-        person=person_id,
     )
 
 
@@ -227,7 +165,7 @@ async def _move(tx: Transaction, family: Collection[str], old_root: str, new_roo
         old=old_root,
         new=new_root,
     )
-    await _mark_siblings(tx, [old_root, new_root])
+    await mark_siblings(tx, [old_root, new_root])
 
 
 HAS_SIBLINGS = """CASE WHEN EXISTS (
@@ -236,5 +174,5 @@ HAS_SIBLINGS = """CASE WHEN EXISTS (
 ) THEN 1 ELSE 0 END"""
 
 
-async def _mark_siblings(tx: Transaction, person_ids: list[str]) -> None:
+async def mark_siblings(tx: Transaction, person_ids: list[str]) -> None:
     await tx.execute(f"UPDATE entities SET has_siblings = {HAS_SIBLINGS} WHERE person_id = ANY(:ids)", ids=person_ids)

@@ -17,6 +17,7 @@ from whoswhere.directory.participants import newest
 from whoswhere.directory.places import CONTAINERS
 from whoswhere.directory.records import Container
 from whoswhere.model.errors import NotFound
+from whoswhere.model.fields import MAX_METADATA_BYTES
 from whoswhere.model.times import NEVER
 from whoswhere.people.identities import SAME_ENTITY
 
@@ -49,6 +50,8 @@ class Person:
 
 
 class _Member(Record):
+    USUAL_MOST_BYTES = MAX_METADATA_BYTES
+
     root_id: str
     precedence: int
     persistent_id: str | None
@@ -74,7 +77,7 @@ class _Lead(Record):
 
 _LEADS = Listing(
     _Lead,
-    f"""SELECT e.person_id, k.recency, k.sender_key FROM {{contacts}} k CROSS JOIN entities e
+    f"""SELECT e.person_id, k.recency, k.sender_key FROM {{listed_contacts}} k CROSS JOIN entities e
     WHERE {SAME_ENTITY} AND NOT EXISTS (
         SELECT 1 FROM entities sibling CROSS JOIN {{contacts}} other
         WHERE sibling.person_id = e.person_id AND other.entity_id = sibling.entity_id

@@ -3,7 +3,7 @@
 import json
 import re
 import zoneinfo
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -20,8 +20,6 @@ from whoswhere.model.viewer import Actor
 from whoswhere.people import people
 from whoswhere.people.identities import SAME_ENTITY
 from whoswhere.people.people import PREFERENCE, Person
-
-MAX_TAGS = 100
 
 _time_zones = cache(zoneinfo.available_timezones)
 _RULES: dict[str, tuple[Callable[[str], object], str]] = {
@@ -81,33 +79,6 @@ def _as_json(profile: dict[str, Any]) -> str:
         return canonical_json(profile)
     except ValueError as error:
         raise Invalid(f"preferences {error}.", "profile", "preferences") from None
-
-
-def read_tag(tag: str, *field: str) -> str:
-    tag = tag.strip().lower()
-    if not (0 < len(tag) <= 64 and tag.isprintable()):
-        raise Invalid("A tag is 1 to 64 printable characters.", *field)
-    return tag
-
-
-async def update_tags(
-    db: Database, actor: Actor, person_id: str, add: Collection[str], remove: Collection[str]
-) -> Person:
-    async def work(tx: Transaction, draft: Draft) -> Person:
-        person = await people.require(tx, person_id)
-        draft.resource = person.id
-        added = {read_tag(tag, "add") for tag in add}
-        await tx.execute(
-            "DELETE FROM tags WHERE tag = ANY(:tags) AND person_id IN (SELECT id FROM people WHERE root_id = :id)",
-            tags={read_tag(tag, "remove") for tag in remove},
-            id=person.id,
-        )
-        await tx.add_many("tags", "person_id, tag", [(person.id, tag) for tag in added], "DO NOTHING")
-        if added and len((await tags_of(View(tx), [person.id]))[0]) > MAX_TAGS:
-            raise Invalid(f"A person has at most {MAX_TAGS} tags.", "add")
-        return person
-
-    return await audit.perform(db, actor, Action.UPDATE_TAGS, work)
 
 
 async def tags_of(view: View, person_ids: Sequence[str]) -> list[list[str]]:

@@ -12,8 +12,7 @@ from whoswhere.model import times
 from whoswhere.model.errors import Invalid, NotFound
 from whoswhere.model.fields import MAX_NAME
 from whoswhere.model.viewer import Actor
-from whoswhere.people import likeness, merges, people
-from whoswhere.people.merges import Merge
+from whoswhere.people import likeness
 
 
 class MergeSuggestion(Record):
@@ -72,24 +71,9 @@ BLOCKED_VALUES = Listing(
 )
 
 
-async def accept(db: Database, actor: Actor, suggestion_id: str, into_id: str | None, force: bool) -> Merge:
-    """Unless `into_id` chooses, the survivor is the verified one, or else whoever has written more."""
-
-    async def work(tx: Transaction, draft: Draft) -> Merge:
-        suggestion = await _require(tx, draft, suggestion_id)
-        pair = [await people.require(tx, each) for each in (suggestion.one_person_id, suggestion.other_person_id)]
-        chosen = into_id and (await people.require(tx, into_id, "into")).id
-        if chosen and chosen not in (pair[0].id, pair[1].id):
-            raise Invalid("into must be one of the two people suggested.", "into")
-        source, into = sorted(pair, key=lambda p: (p.id == chosen, bool(p.persistent_id), p.message_count))
-        return await merges.merge_as_admin(tx, draft, source, into, force)
-
-    return await audit.perform(db, actor, Action.MERGE, work)
-
-
 async def dismiss(db: Database, actor: Actor, suggestion_id: str) -> None:
     async def work(tx: Transaction, draft: Draft) -> None:
-        suggestion = await _require(tx, draft, suggestion_id)
+        suggestion = await require(tx, draft, suggestion_id)
         pair = (suggestion.one_id, suggestion.other_id)
         await tx.add_many("dismissals", "one_id, other_id", [pair, pair[::-1]], "DO NOTHING")
 
@@ -115,7 +99,7 @@ async def set_blocked(db: Database, actor: Actor, value: str, blocked: bool) -> 
     await audit.perform(db, actor, Action.UPDATE_BLOCKLIST, work)
 
 
-async def _require(tx: Transaction, draft: Draft, suggestion_id: str) -> MergeSuggestion:
+async def require(tx: Transaction, draft: Draft, suggestion_id: str) -> MergeSuggestion:
     if not (suggestion := (await SUGGESTIONS.by_id(View(tx), [suggestion_id])).get(suggestion_id)):
         raise NotFound("suggestion", "suggestion")
     draft.resource = suggestion.id

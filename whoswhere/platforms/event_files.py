@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from typing import IO, Any
 
-from whoswhere.files.faults import MAX_RECORD, TOO_LARGE, Rejected
+from whoswhere.files.faults import MAX_RECORD, TOO_LARGE, Rejected, too_many_values
 from whoswhere.files.inputs import UNDECODED, Input, is_undecoded
 from whoswhere.files.json_stream import JsonStream
 from whoswhere.model.fields import Fields
-from whoswhere.model.text import load_json
+from whoswhere.model.text import holds_more_values, load_json
 from whoswhere.platforms.records import Found, Options, dig
 
 _AN_EVENT_KEY = re.compile(r'"(event_id|eventId|container_id|containerId|peer_id|routing|platform)"\s*:')
@@ -28,9 +28,9 @@ def starts_with_an_event(source: Input) -> bool:
 def read(source: Input, options: Options) -> Iterator[Found | Rejected]:
     text = source.text(options.encoding)
     if source.start.startswith("[") or _INDENTED_OBJECT.match(source.start):
-        records = _documents(JsonStream(source.name, text))
+        records = _documents(JsonStream(source.name, text, options.most_values))
     else:
-        records = _lines(source.name, text)
+        records = _lines(source.name, text, options.most_values)
     for found in records:
         yield found if isinstance(found, Rejected) else _event(found[1], source.name, found[0])
 
@@ -41,12 +41,14 @@ def _documents(stream: JsonStream) -> Iterator[tuple[int, Fields] | Rejected]:
         yield from stream.records() if opener == "[" else [stream.record()]
 
 
-def _lines(file: str, text: IO[str]) -> Iterator[tuple[int, Fields] | Rejected]:
+def _lines(file: str, text: IO[str], most_values: int | None) -> Iterator[tuple[int, Fields] | Rejected]:
     for number, line in enumerate(iter(lambda: text.readline(MAX_RECORD + 1), ""), start=1):
         if len(line) > MAX_RECORD:
             while line and not line.endswith("\n"):
                 line = text.readline(MAX_RECORD)
             yield Rejected(file, number, TOO_LARGE)
+        elif most_values and holds_more_values(line, most_values):
+            yield Rejected(file, number, too_many_values(most_values))
         elif is_undecoded(line):
             yield Rejected(file, number, UNDECODED)
         elif document := line.strip(" \t\n\ufeff\x1a"):  # joined files leave marks in the middle

@@ -20,6 +20,8 @@ class Options:
     timezone: str | None = None
     keep_content: bool = False
     """Whether the text of messages is wanted, where it is costly to get."""
+    most_values: int | None = None
+    """In one record. A server sets it, as it answers nobody while a record is parsed."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Carrying over the roles, policies, agents and destinations that an imported database holds."""
 
-from whoswhere.access import grants
+from whoswhere.access import grants, policies, roles
 from whoswhere.access.grants import EVERYTHING
 from whoswhere.agents import agents, routes
 from whoswhere.db import Database, Transaction
@@ -33,7 +33,7 @@ async def carry_over(db: Database, carried: AccessList) -> list[str]:
             if not identity or (over is not None and over not in agent_ids):
                 problems.append(f"A role of {role} was not carried over, as its user or agent is unknown.")
                 continue
-            grant, is_new = await grants.ensure(
+            grant, is_new = await roles.ensure(
                 tx, role, identity.home_id, None, agent_ids[over] if over else EVERYTHING
             )
             if is_new:
@@ -42,7 +42,7 @@ async def carry_over(db: Database, carried: AccessList) -> list[str]:
         containers = await CONTAINERS.by_id(View(tx), mentioned)
         already = await tx.column("SELECT container_node FROM policies")
         for node in sorted((containers.keys() & carried.policies.keys()) - set(already)):
-            await grants.put_policy(tx, node, carried.policies[node])
+            await policies.put(tx, node, carried.policies[node])
             await audit.append(tx, COMMAND_LINE, Action.SET_POLICY, node, carried.policies[node])
         served = {(agent_ids[name], node) for name, node in carried.served if name in agent_ids and node in containers}
         await tx.add_many("agent_containers", "agent_id, container_node", list(served), "DO NOTHING")

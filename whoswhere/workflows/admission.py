@@ -1,6 +1,7 @@
 """Whether a sender may talk somewhere, asked as a bot asks it: by the platform's ids, and of an agent by name."""
 
 from contextlib import suppress
+from functools import partial
 
 from whoswhere.access import approvals, decisions
 from whoswhere.access.approvals import Approval
@@ -15,6 +16,7 @@ from whoswhere.model.verdicts import AccessDecision, Decision, deny
 from whoswhere.model.viewer import Actor
 from whoswhere.people import identities
 from whoswhere.platforms.validation import parse_event
+from whoswhere.workflows.erased import note_return
 from whoswhere.workflows.ingest import Ingestor
 
 
@@ -27,7 +29,8 @@ async def check_access(
         return deny("UNKNOWN_AGENT")
     if not (setting := await decisions.setting_of(session, target_node, known_agent.id if known_agent else None)):
         return deny("UNKNOWN_TARGET")
-    return await decisions.decide(session, await identities.find(View(session), setting.sender(ref)), setting, action)
+    sender = setting.sender(ref)
+    return await decisions.decide(session, sender, await identities.find(View(session), sender), setting, action)
 
 
 async def admit(
@@ -39,17 +42,19 @@ async def admit(
         raise NotFound("container or thread", "target")
     sender = setting.sender(ref)
     known = await identities.find(View(db), sender)
-    decision = await decisions.decide(db, known, setting, Action.WRITE)
+    decision = await decisions.decide(db, sender, known, setting, Action.WRITE)
     if decision.decision is Decision.ALLOW:  # the usual case, which writes nothing
         return decision, None
     if not known and sender.platform.strip().lower() == setting.container.platform:
         seen = {"kind": "observation", "event_id": ids.mint("admit:"), "timestamp": times.now(), **vars(sender)}
         with suppress(Invalid):
-            await ingestor.ingest([parse_event(seen, setting.container.account_id)])
+            event = parse_event(seen, setting.container.account_id)
+            await db.write(partial(note_return, event=event))  # whoever is asked about has written again
+            await ingestor.ingest([event])
 
     async def work(tx: Transaction) -> tuple[AccessDecision, Approval | None]:
         identity = await identities.require(tx, sender)
-        decision = await decisions.decide(tx, identity, setting, Action.WRITE)
+        decision = await decisions.decide(tx, sender, identity, setting, Action.WRITE)
         if decision.decision is not Decision.ALLOW:
             await approvals.record_refusal(tx, identity, setting, decision.reason)
         if decision.decision is not Decision.ASK:

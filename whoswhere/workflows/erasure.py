@@ -1,17 +1,16 @@
-"""Erasing a person, from the file's free space too, and keeping old events from bringing them back."""
+"""Erasing a person, from the file's free space too."""
 
 import logging
 from dataclasses import dataclass
 
-import msgspec
-
+from whoswhere.access import view_changes
 from whoswhere.db import Database, Transaction, state
-from whoswhere.logs import audit
+from whoswhere.directory import moves
+from whoswhere.logs import audit, feed
 from whoswhere.logs.audit import Action, Draft
-from whoswhere.logs.feed import ChangeKind
-from whoswhere.model import ids, times
+from whoswhere.logs.feed import ChangeKind, Entry
+from whoswhere.model import times
 from whoswhere.model.errors import Unavailable
-from whoswhere.model.events import ContainerKind, Event
 from whoswhere.model.viewer import Actor
 from whoswhere.people import likeness
 from whoswhere.people.storage_keys import announced
@@ -35,9 +34,11 @@ async def erase_person(db: Database, actor: Actor, person_id: str) -> Erased:
         storage_keys = [identity.anonymous_id for identity in held.identities] + await tx.column(
             persistent, **held.keys
         )
+        until = max([times.now(), *(identity.last_seen for identity in held.identities)])
         async with announced(tx, ChangeKind.PERSON_ERASED, held.person.id, [held.person.id]):
+            await erase_containers(tx, held.keys["containers"], until)
             await _erase(tx, held)
-        await state.advance(tx, "erasures")
+        await _remember(tx, [identity.sender_key for identity in held.identities], until, not held.person.is_bot)
         return storage_keys
 
     keys = await audit.perform(db, actor, Action.ERASE, work)
@@ -48,22 +49,42 @@ async def _erase(tx: Transaction, held: Holdings) -> None:
     digests = await _digests_of_values(tx, held)
     await likeness.mark_due(tx, digests)  # with one sharer fewer, a value may now suggest something
     await tx.execute("DELETE FROM blocked_values WHERE digest = ANY(:digests)", digests=digests)
-    await tx.execute(
-        """UPDATE delivery_containers SET moved_to = NULL, moved_to_seen = NULL
-        WHERE (platform, account_id, moved_to) IN (
-            SELECT platform, account_id, container_id FROM delivery_containers WHERE id = ANY(:containers)
-        )""",
-        **held.keys,
-    )
-    for table, condition in (*OWN_ROWS.items(), *DIRECT_ROWS.items()):
-        await tx.execute(f"DELETE FROM {table} WHERE {condition}", **held.keys)
-    until = max([times.now(), *(identity.last_seen for identity in held.identities)])
-    gone = [identity.sender_key for identity in held.identities] + held.keys["containers"]
+    theirs = f"SELECT DISTINCT target_node FROM delivery_container_participants WHERE {OWN_ROWS['messages']}"
+    await feed.append(tx, feed.touched(await tx.column(theirs, **held.keys)))
+    await tx.execute(f"DELETE FROM tokens WHERE {OWN_ROWS['tokens']}", **held.keys)  # so that they are told nothing
+    async with view_changes.of_people(tx, [held.person.id]):  # their blocks held for their user in other spaces too
+        for table, condition in OWN_ROWS.items():
+            await tx.execute(f"DELETE FROM {table} WHERE {condition}", **held.keys)
+    await state.advance(tx, "erasures")
+
+
+async def erase_containers(tx: Transaction, containers: list[str], until: int) -> None:
+    """With all in them, whoever it is about. Events up to `until` will not bring them back."""
+    await _remember(tx, containers, until, takes_dms=False)
+    linked = await moves.linked_with(tx, containers)
+    if not (stored := sorted(linked.keys() & containers)):
+        return
+    threads = await tx.column("SELECT id FROM delivery_threads WHERE container_node = ANY(:ids)", ids=stored)
+    async with view_changes.of_places(tx, (), (), stored, ()):
+        await tx.execute(
+            """UPDATE delivery_containers SET moved_to = NULL, moved_to_seen = NULL, moved_to_node = NULL
+            WHERE moved_to_node = ANY(:containers)""",
+            containers=stored,
+        )
+        for table, condition in DIRECT_ROWS.items():
+            await tx.execute(f"DELETE FROM {table} WHERE {condition}", targets=stored + threads)
+        await moves.relink(tx, remaining := linked.keys() - stored)
+        removed = [Entry(ChangeKind.TARGET_REMOVED, node) for node in (*sorted(threads), *stored)]
+        await feed.append(tx, removed + feed.touched(remaining))
+    await state.advance(tx, "erasures")
+
+
+async def _remember(tx: Transaction, digests: list[str], until: int, takes_dms: bool) -> None:
     await tx.add_many(
         "erased",
-        "digest, erased_at",
-        [(digest, until) for digest in gone],
-        "DO UPDATE SET erased_at = excluded.erased_at",
+        "digest, erased_at, takes_dms",
+        [(digest, until, int(takes_dms)) for digest in digests],
+        "DO UPDATE SET erased_at = excluded.erased_at, takes_dms = excluded.takes_dms, returned_at = NULL",
     )
 
 
@@ -90,26 +111,3 @@ async def scrub(db: Database) -> bool:
         log.warning("Erased data is still in the database's free space, and will be tried again: %s", error)
         return False
     return True
-
-
-async def less_the_erased(tx: Transaction, events: list[Event]) -> list[Event]:
-    """Events from before an erasure lose their sender, and those in a one-to-one container are dropped."""
-    if not await tx.value("SELECT 1 FROM erased LIMIT 1"):
-        return events
-    senders = [event.sender.key if event.sender else "" for event in events]
-    containers = [ids.container_node(event.platform, event.account_id, event.container_id or "") for event in events]
-    destinations = [ids.container_node(e.platform, e.account_id, e.moved_to_container_id or "") for e in events]
-    mentioned = {*senders, *containers, *destinations}
-    rows = await tx.rows("SELECT digest, erased_at FROM erased WHERE digest = ANY(:mentioned)", mentioned=mentioned)
-    erased_at = {row[0]: row[1] for row in rows}
-    kept = []
-    for event, sender, container, destination in zip(events, senders, containers, destinations, strict=True):
-        if event.timestamp <= erased_at.get(container, times.NEVER):
-            continue
-        if event.timestamp <= erased_at.get(destination, times.NEVER):
-            event = msgspec.structs.replace(event, moved_to_container_id=None)
-        if event.timestamp > erased_at.get(sender, times.NEVER):
-            kept.append(event)
-        elif event.container_kind not in (ContainerKind.DM, ContainerKind.DIRECT):
-            kept.append(msgspec.structs.replace(event, sender=None, content=None))
-    return kept

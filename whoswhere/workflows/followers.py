@@ -9,11 +9,11 @@ import logging
 from collections import Counter
 from collections.abc import AsyncGenerator, Awaitable, Callable, Hashable
 from contextlib import suppress
+from typing import Any, TypeVar
 
 from whoswhere.access import tokens
 from whoswhere.db import Database, state
 from whoswhere.db.paging import MAX_PAGE, Window
-from whoswhere.db.view import View
 from whoswhere.logs import feed
 from whoswhere.logs.feed import Change, CursorExpired
 from whoswhere.model import times
@@ -23,16 +23,18 @@ from whoswhere.workflows.shared_work import Shared
 
 logger = logging.getLogger("whoswhere.feed")
 
-Select = Callable[[list[Change]], Awaitable[list[Change]]]
+T = TypeVar("T")
+Select = Callable[[list[Change]], Awaitable[list[T]]]
 
 
 class Hub:
     def __init__(self, db: Database) -> None:
-        self.shared = Shared()
+        self._shared = Shared()
         self.closing = asyncio.Event()
         """Set when the server starts to shut down, for streams to end on."""
         self._db = db
         self._head = 0
+        self._epoch = 0
         self._followers: Counter[str] = Counter()  # by token
         self._revoked: set[str] = set()
         self._audited: str | None = None
@@ -47,11 +49,12 @@ class Hub:
         return self._followers.total()
 
     async def follow(
-        self, viewer: Viewer, after: str | None, key: Hashable, select: Select
-    ) -> AsyncGenerator[list[Change], None]:
+        self, viewer: Viewer, after: str | None, key: Hashable, select: Select[T]
+    ) -> AsyncGenerator[list[T], None]:
         """What `select` keeps of the changes after a cursor, or from now. It runs once for all with the same `key`."""
         extent = await feed.extent(self._db)
         seq = extent.head if after is None else extent.position(after)
+        self._epoch = max(self._epoch, extent.epoch)
         self._watcher = self._watcher or asyncio.create_task(self._watch())
         self._followers[viewer.id] += 1
         self._has_newcomers = True  # whose token may have been revoked since it was accepted
@@ -62,12 +65,16 @@ class Hub:
                 if seq >= self._head:
                     await self._news.wait()
                 else:
-                    seq, changes = await self.shared.get((key, seq), self._select, select, extent.feed, seq)
+                    seq, changes = await self.once((key, seq), self._select, select, extent.feed, seq)
                     yield changes
         finally:
             self._followers[viewer.id] -= 1
             if not self._followers[viewer.id]:
                 del self._followers[viewer.id]
+
+    async def once(self, key: Hashable, work: Callable[..., Awaitable[T]], *arguments: Any) -> T:
+        """Shared by all who ask alike at about the same time, but never across a change in who may see what."""
+        return await self._shared.get((key, self._epoch), work, *arguments)
 
     def check(self, viewer: Viewer) -> None:
         if viewer.id in self._revoked or (viewer.expires_at and viewer.expires_at <= times.now()):
@@ -78,14 +85,14 @@ class Hub:
         if self._watcher:
             self._watcher.cancel()
             await asyncio.wait([self._watcher])
-        await self.shared.close()
+        await self._shared.close()
 
-    async def _select(self, select: Select, feed_id: str, seq: int) -> tuple[int, list[Change]]:
-        changes = await self.shared.get(seq, self._read, feed_id, seq)
+    async def _select(self, select: Select[T], feed_id: str, seq: int) -> tuple[int, list[T]]:
+        changes = await self._shared.get(seq, self._read, feed_id, seq)
         return changes[-1].seq, await select(changes)
 
     async def _read(self, feed_id: str, seq: int) -> list[Change]:
-        changes = (await feed.CHANGES.page(View(self._db), Window(MAX_PAGE, f"{feed_id}.{seq}"))).nodes
+        changes = (await feed.LOG.page(self._db, Window(MAX_PAGE, f"{feed_id}.{seq}"))).nodes
         if not changes or changes[0].cursor != f"{feed_id}.{seq + 1}":
             raise CursorExpired  # so far behind that the log was pruned ahead of it
         return changes
@@ -109,13 +116,13 @@ class Hub:
 
     async def _look(self) -> None:
         await self._db.engine.listen(self._woken.set)
-        facts = await state.get_many(self._db, "changes", "audit_head")
+        facts = await state.get_many(self._db, "changes", "audit_head", "feed_epoch")
         head, audited = int(facts.get("changes", 0)), facts.get("audit_head", "")
         # Whatever ends a token is audited. Tokens are checked before the head moves, so a revoked one sees no more.
         if audited != self._audited or self._has_newcomers:
             self._audited, self._has_newcomers = None, False
             self._revoked = await tokens.no_longer_live(self._db, set(self._followers))
             self._audited = audited
-        self._head = head
+        self._head, self._epoch = head, max(self._epoch, int(facts.get("feed_epoch", 0)))
         news, self._news = self._news, asyncio.Event()
         news.set()

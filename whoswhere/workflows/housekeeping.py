@@ -45,7 +45,14 @@ async def tidy(db: Database, retention: Retention) -> None:
     async def drop_expired(tx: Transaction) -> None:
         for table in ("challenges", "link_codes", "attempts"):
             await tx.execute(f"DELETE FROM {table} WHERE expires_at < :now", now=now)
-        await tx.execute("DELETE FROM tokens WHERE expires_at < :long_ago", long_ago=now - 7 * times.DAY)
+        # The feed tells a person what they cease to see for as long as a token of theirs is kept.
+        oldest_cursor = now - int(retention.feed * times.DAY) if retention.feed else 0
+        await tx.execute(
+            "DELETE FROM tokens WHERE expires_at < :long_ago AND (person_id IS NULL OR expires_at < :oldest_cursor)",
+            long_ago=now - 7 * times.DAY,
+            oldest_cursor=oldest_cursor,
+        )
+        await audit.sum_up_refusals(tx)
 
     await db.write(drop_expired)
     for days, prune in (
@@ -57,3 +64,5 @@ async def tidy(db: Database, retention: Retention) -> None:
             pass  # each turn drops a bounded number, so other writes get theirs
     await erasure.scrub(db)
     await likeness.catch_up(db)
+    async with db.writer.exclusive:
+        await db.engine.give_back_space()

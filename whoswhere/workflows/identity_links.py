@@ -6,7 +6,8 @@ from whoswhere.db import Database
 from whoswhere.db.view import View
 from whoswhere.model.errors import Refusal
 from whoswhere.model.viewer import Actor
-from whoswhere.people import identities, merges, people, profiles
+from whoswhere.people import identities, people, profiles
+from whoswhere.workflows import regrouping
 
 
 @dataclass
@@ -28,7 +29,7 @@ async def import_links(db: Database, actor: Actor, links: dict[str, list[str]]) 
             survivor = survivor or identity.person_id
             try:
                 if identity.person_id != survivor:
-                    linked.merges.append((await merges.merge_people(db, actor, identity.person_id, survivor)).id)
+                    linked.merges.append((await regrouping.merge_people(db, actor, identity.person_id, survivor)).id)
             except Refusal as refusal:
                 linked.problems.append(f"{name}: {address}: {refusal.message}")
         if survivor and not (await people.require(db, survivor)).name:

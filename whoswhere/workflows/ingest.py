@@ -1,38 +1,25 @@
 """Store events: each once, in one transaction with everything that follows from it."""
 
-import asyncio
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
 
 from whoswhere.db import Database, Transaction
-from whoswhere.directory import feed_entries, name_index, tables
 from whoswhere.directory.fold import Fold
-from whoswhere.directory.records import Enrolled
-from whoswhere.logs import feed
 from whoswhere.lookup import messages
 from whoswhere.model import times
 from whoswhere.model.events import Event
-from whoswhere.model.senders import Sender
-from whoswhere.people.enrolment import enrol
-from whoswhere.workflows.erasure import less_the_erased
+from whoswhere.workflows.erased import less_the_erased
+from whoswhere.workflows.folding import write_fold
+from whoswhere.workflows.threads import aside
 
 _WORTH_A_THREAD = 200  # events
-_COMPUTER = ThreadPoolExecutor(1)
-
-T = TypeVar("T")
+_ONE_TURN = 2_000
 
 
 @dataclass(frozen=True, slots=True)
 class Stored:
     accepted: int
     duplicates: int
-
-
-async def aside(work: Callable[..., T], *arguments: Any) -> T:
-    """Run long computing in a thread. Only one, as each more would take turns at Python's lock from the queries."""
-    return await asyncio.get_running_loop().run_in_executor(_COMPUTER, work, *arguments)
 
 
 class Batch:
@@ -56,6 +43,11 @@ class Ingestor:
         """Returns once the events are on disk."""
         return await self.store(Batch(events) if len(events) < _WORTH_A_THREAD else await aside(Batch, events))
 
+    async def ingest_in_turns(self, events: Sequence[Event]) -> Stored:
+        """Likewise, in several transactions if there are many, so that other writes need not wait for them all."""
+        parts = [await self.ingest(events[start : start + _ONE_TURN]) for start in range(0, len(events), _ONE_TURN)]
+        return Stored(sum(part.accepted for part in parts), sum(part.duplicates for part in parts))
+
     async def store(self, batch: Batch) -> Stored:
         if not batch.size:
             return Stored(0, 0)
@@ -74,39 +66,15 @@ class Ingestor:
             seen.update(batch.by_key)
             outcomes.append(Stored(len(fresh), batch.size - len(fresh)))
             if batch.fold and len(fresh) == len(batch.by_key) and await less_the_erased(tx, fresh) == fresh:
-                await _write(tx, batch.fold)
+                await write_fold(tx, batch.fold)
             else:
                 unfolded += fresh
         if unfolded:
             events = await less_the_erased(tx, unfolded)
-            await _write(tx, Fold(events) if len(events) < _WORTH_A_THREAD else await aside(Fold, events))
+            await write_fold(tx, Fold(events) if len(events) < _WORTH_A_THREAD else await aside(Fold, events))
         if self.keep_messages:
             arrived = [event for batch in batches for event in reversed(batch.by_key.values())]
             untouched = set(map(id, arrived))
             kept = [event for event in await less_the_erased(tx, arrived) if id(event) in untouched]
             await messages.append(tx, kept, times.now() - self._message_life if self._message_life else 0)
         return outcomes
-
-
-async def _write(tx: Transaction, fold: Fold) -> None:
-    enrolled = await enrol(tx, fold.senders)
-    before = await feed_entries.stored_before(tx, fold)
-    await tx.add_many("accounts", "platform, account_id", fold.accounts, "DO NOTHING")
-    # Only in an adopted file can two senders be one entity, and so give two rows with one key.
-    may_repeat = len({each.entity_id for each in enrolled.values()}) < len(enrolled)
-    for table, rows in fold.rows(enrolled):
-        for some in [[row] for row in rows] if may_repeat and table is tables.PARTICIPANTS else [rows]:
-            await table.upsert(tx, some)
-    membership = fold.membership(enrolled)
-    await tx.add_many("delivery_membership_events", ", ".join(tables.MembershipRow._fields), membership)
-    await feed.append(tx, feed_entries.entries(fold, before, enrolled, membership))
-    await _index_names(tx, fold, before, enrolled)
-
-
-async def _index_names(
-    tx: Transaction, fold: Fold, before: Mapping[str, feed_entries.Before], enrolled: Mapping[Sender, Enrolled]
-) -> None:
-    touched = [(node, touch, before[node].name if node in before else None) for node, touch in fold.places.items()]
-    touched += [(enrolled[sender].id, touch, enrolled[sender].name) for sender, touch in fold.senders.items()]
-    await name_index.add(tx, {node: (touch.name, touch.names) for node, touch, had in touched if not had})
-    await name_index.refresh(tx, [node for node, touch, had in touched if had and touch.names not in ([], [had])])

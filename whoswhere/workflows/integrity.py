@@ -36,6 +36,8 @@ _BROKEN = {
     "containers with no space": _lacking(
         "delivery_containers", "delivery_spaces s", "s.id = x.space_node", "x.space_id <> ''"
     ),
+    "moved containers that are not of one conversation": """delivery_containers x CROSS JOIN delivery_containers later
+        WHERE later.id = x.moved_to_node AND COALESCE(x.conversation, '') <> COALESCE(later.conversation, '?')""",
     "threads with no container": _lacking("delivery_threads", "delivery_containers c", "c.id = x.container_node"),
     "containers that count fewer messages than their threads": """delivery_containers x
         WHERE message_count < (SELECT SUM(t.message_count) FROM delivery_threads t WHERE t.container_node = x.id)""",

@@ -13,6 +13,7 @@ from whoswhere.platforms.records import Found, Item, Options, dig, fact, members
 
 # Types are names, or Discord's own numbers where the exporter had no name for them.
 _THREADS = {"GuildNewsThread", "GuildPublicThread", "GuildPrivateThread", "10", "11", "12"}
+_PRIVATE_THREADS = {"GuildPrivateThread", "12"}
 _KINDS = {"DirectTextChat": "dm", "1": "dm", "DirectGroupTextChat": "group", "3": "group"}
 _MESSAGES = {"Default", "Reply", "0", "19"}
 _ADDED, _REMOVED, _RENAMED = {"RecipientAdd", "1"}, {"RecipientRemove", "2"}, {"ChannelNameChange", "4"}
@@ -76,6 +77,7 @@ def _place(about: Fields) -> Fields:
         "container_id": parent or channel_id,
         "container_kind": _KINDS.get(kind, "channel"),
         "thread_id": parent and channel_id,
+        "thread_is_private": True if parent and kind in _PRIVATE_THREADS else None,
     }
 
 

@@ -17,14 +17,14 @@ from whoswhere.model.errors import ErrorCode, Refusal
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import Actor
 from whoswhere.people import attempts, identities, merges
-from whoswhere.people.contacts import VerificationMethod, deliverable, oauth_contact
+from whoswhere.people.contacts import LINKED, VerificationMethod, deliverable, oauth_contact
 from whoswhere.people.courier import Courier, Letter
 from whoswhere.people.identities import Identity
 from whoswhere.people.merges import MergeCause
 from whoswhere.people.storage_keys import announced
+from whoswhere.workflows.regrouping import join
 
 LINK_ALPHABET = "23456789ABCDEFGHJKMNPQRSTUVWXYZ"  # no 0, O, 1, I or L
-_LINKED = "link"  # the method of a proof that has no contact
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ class Verifier:
                 raise Refusal(ErrorCode.NOT_VERIFIED, "Only a verified identity is given a link code.", "identity")
             link = LinkCode("".join(secrets.choice(LINK_ALPHABET) for _ in range(8)), times.now() + attempts.CODE_LIFE)
             await tx.execute("DELETE FROM link_codes WHERE identity_id = :id", id=identity.id)
-            code_hash = await self._hash(tx, _LINKED, link.code)
+            code_hash = await self._hash(tx, LINKED, link.code)
             await tx.add("link_codes", identity_id=identity.id, code_hash=code_hash, expires_at=link.expires_at)
             return link
 
@@ -136,7 +136,7 @@ class Verifier:
                 raise Refusal(ErrorCode.RATE_LIMITED, "The limit is 5 wrong link codes in 15 minutes. Try later.")
             givers = await tx.column(
                 "DELETE FROM link_codes WHERE code_hash = :hash AND expires_at > :now RETURNING identity_id",
-                hash=await self._hash(tx, _LINKED, _as_typed(code)),
+                hash=await self._hash(tx, LINKED, _as_typed(code)),
                 now=times.now(),
             )
             giver = next(iter((await identities.listing().by_id(View(tx), givers)).values()), None)
@@ -145,7 +145,7 @@ class Verifier:
                 raise _invalid_code()
             if giver.person_id == identity.person_id and identity.verified_at is not None:
                 raise Refusal(ErrorCode.SAME_PERSON, "These identities are already one person.", "identity")
-            await _prove(tx, draft, identity, _LINKED, "", giver)
+            await _prove(tx, draft, identity, LINKED, "", giver)
             return await identities.require(tx, ref)
 
         return await audit.perform(self.db, actor, Action.REDEEM_LINK_CODE, work)
@@ -180,13 +180,14 @@ async def _prove(tx: Transaction, draft: Draft, identity: Identity, method: str,
     if joins.person_id != identity.person_id:
         if identity.persistent_id:
             raise Refusal(ErrorCode.BOTH_VERIFIED, "That would join two verified people, which only an admin can do.")
-        cause = MergeCause.LINK_CODE if method == _LINKED else MergeCause.VERIFICATION
-        merge_id = (await merges.join(tx, identity.person_id, joins.person_id, joins.home_id, cause)).id
+        cause = MergeCause.LINK_CODE if method == LINKED else MergeCause.VERIFICATION
+        merge_id = (await join(tx, identity.person_id, joins.person_id, joins.home_id, cause)).id
         draft.reason = f"{method}, {merge_id} into {joins.person_id}"
     async with announced(tx, ChangeKind.IDENTITY_VERIFIED, identity.id, [joins.person_id]):
         await merges.ensure_persistent_id(tx, joins)
-        proof = (identity.id, method, contact, times.now(), merge_id)
-        await tx.add_many("proofs", "identity_id, method, contact, verified_at, merge_id", [proof], "DO NOTHING")
+        proof = (identity.id, method, contact, times.now(), merge_id, joins.id if method == LINKED else None)
+        columns = "identity_id, method, contact, verified_at, merge_id, giver_id"
+        await tx.add_many("proofs", columns, [proof], "DO NOTHING")
 
 
 def _as_typed(code: str) -> str:

@@ -1,0 +1,119 @@
+"""Telling each person's tokens what has entered or left their sight.
+
+Who could see what cannot be worked out afterwards. So a write that may change it looks before and after, for the people
+it may affect who have had a token, and logs the difference for them alone.
+"""
+
+from collections.abc import AsyncIterator, Collection
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+
+from whoswhere.access.bound_view import BoundView
+from whoswhere.access.grants import EVERYTHING, held_by_sql
+from whoswhere.access.sight import Sight
+from whoswhere.db import Transaction
+from whoswhere.directory import moves
+from whoswhere.logs import feed
+from whoswhere.logs.feed import ChangeKind, Entry, InnerKind
+from whoswhere.model.ids import Prefix
+from whoswhere.people.identities import SAME_USERS
+
+# Past either, their clients are told to start again.
+MOST_PEOPLE = 100
+MOST_TARGETS = 2_000
+
+_WITH_TOKENS = f"""SELECT DISTINCT t.person_id FROM people f CROSS JOIN tokens t
+    WHERE f.root_id IN ({SAME_USERS}) AND t.person_id = f.id"""
+_MAY_SEE = f"""SELECT f.id FROM people f WHERE f.id IN (SELECT person_id FROM tokens) AND (
+    EXISTS (
+        SELECT 1 FROM entities e CROSS JOIN delivery_container_participants p
+        WHERE e.person_id = f.root_id AND p.entity_id = e.entity_id AND p.target_node || '' = ANY(:places)
+    ) OR EXISTS (
+        SELECT 1 FROM grants g WHERE g.id IN ({held_by_sql("f.root_id")}) AND g.scope_id || '' = ANY(:places)
+    ))"""
+
+
+@dataclass(frozen=True)
+class _Seen:
+    sight: Sight
+    targets: dict[str, str] | None
+    """Each with its container. None if there are too many."""
+
+
+@asynccontextmanager
+async def of_people(tx: Transaction, people: Collection[str], scope: str = EVERYTHING) -> AsyncIterator[None]:
+    """Around a change to what these people hold, or to who they are. It changes nothing outside `scope`."""
+    watchers = [] if scope.startswith(Prefix.AGENT) else await tx.column(_WITH_TOKENS, people=people)
+    within = None
+    if watchers and scope.startswith((Prefix.CONTAINER, Prefix.THREAD)):
+        above = await tx.column("SELECT container_node FROM delivery_threads WHERE id = :id", id=scope)
+        within = await moves.linked_with(tx, above or [scope])
+    async with _compared(tx, watchers, within, places_change=False):
+        yield
+
+
+@asynccontextmanager
+async def of_places(
+    tx: Transaction,
+    people: Collection[str],
+    entered: Collection[str],
+    reshaped: Collection[str],
+    spaces: Collection[str],
+) -> AsyncIterator[set[str]]:
+    """Around a change to where `people` are among the containers `entered`, or to the containers `reshaped` themselves,
+    which may now be in `spaces`. The block adds the targets that it announces to everyone to the set that it is given.
+    """
+    watchers = set(await tx.column(_WITH_TOKENS, people=people) if people else ())
+    if reshaped and await tx.value("SELECT 1 FROM tokens WHERE person_id > '' LIMIT 1"):
+        reshaped = {*reshaped, *await moves.linked_with(tx, reshaped)}
+        around = await tx.column(
+            """SELECT space_node FROM delivery_containers WHERE id = ANY(:nodes)
+            UNION SELECT id FROM delivery_threads WHERE container_node = ANY(:nodes)""",
+            nodes=reshaped,
+        )
+        watchers.update(await tx.column(_MAY_SEE, places={EVERYTHING, *reshaped, *spaces, *around}))
+    async with _compared(tx, sorted(watchers), {*entered, *reshaped}, bool(reshaped)) as announced:
+        yield announced
+
+
+@asynccontextmanager
+async def _compared(
+    tx: Transaction, watchers: list[str], within: Collection[str] | None, places_change: bool
+) -> AsyncIterator[set[str]]:
+    before = {person: await _look(tx, person, within) for person in watchers[:MOST_PEOPLE]}
+    yield (announced := set[str]())
+    entries = [_reset(person) for person in watchers[MOST_PEOPLE:]]
+    for person, old in before.items():
+        new = await _look(tx, person, within)
+        if old.targets is not None and new.targets is not None:
+            entries += _differences(person, old.targets, new.targets, announced - new.sight.veiled)
+        elif places_change or old.sight != new.sight:
+            entries.append(_reset(person))
+    await feed.append(tx, entries)
+
+
+async def _look(tx: Transaction, person_id: str, within: Collection[str] | None) -> _Seen:
+    view = BoundView(tx, person_id)
+    only = "" if within is None else "WHERE {} = ANY(:within)"
+    rows = await view.rows(
+        f"""SELECT id, id FROM {{containers}} c {only.format("id")}
+        UNION ALL SELECT id, container_node FROM {{threads}} t {only.format("container_node")}
+        LIMIT {MOST_TARGETS + 1}""",
+        within=list(within or ()),
+    )
+    return _Seen(await view.sight(), {row[0]: row[1] for row in rows} if len(rows) <= MOST_TARGETS else None)
+
+
+def _differences(person: str, old: dict[str, str], new: dict[str, str], announced: set[str]) -> list[Entry]:
+    gone, come = sorted(old.keys() - new.keys()), sorted(new.keys() - old.keys() - announced)
+    # A container's totals follow the threads that are seen of it.
+    recounted = ({old[node] for node in gone} | {new[node] for node in come}) & old.keys() & new.keys()
+    changed = (
+        (ChangeKind.TARGET_REMOVED, gone),
+        (ChangeKind.TARGET_UPDATED, [*come, *sorted(recounted)]),
+    )
+    return [Entry(kind, node, audience=person) for kind, nodes in changed for node in nodes]
+
+
+def _reset(person: str) -> Entry:
+    return Entry(InnerKind.VIEW_RESET, person, audience=person)

@@ -1,0 +1,86 @@
+"""Writing a folded batch, with all that follows from it: conversations, the feed, and the search index."""
+
+from collections.abc import Mapping
+
+from whoswhere.access import view_changes
+from whoswhere.db import Transaction
+from whoswhere.directory import moves, name_index, tables
+from whoswhere.directory.batch_effects import Effects
+from whoswhere.directory.fold import Fold
+from whoswhere.directory.records import Enrolled
+from whoswhere.logs import feed
+from whoswhere.logs.feed import REFILED, ChangeKind, Entry
+from whoswhere.model.senders import Sender
+from whoswhere.people.enrolment import enrol
+
+
+async def write_fold(tx: Transaction, fold: Fold) -> None:
+    enrolled = await enrol(tx, fold.senders)
+    effects = await Effects.of(tx, fold)
+    relinked = effects.moved.union(await moves.awaited_by_a_move(tx, effects.new_containers))
+    reshaped = relinked | effects.refiled | effects.opened_or_closed
+    spaces = {fold.containers[node].space_node for node in reshaped & fold.containers.keys()}
+    people, entered = await _comings_and_goings(tx, effects, enrolled)
+    async with view_changes.of_places(tx, people, entered, reshaped, spaces) as announced:
+        membership = fold.membership(enrolled)
+        entries = await _refiled_threads(tx, effects) + effects.entries(enrolled, membership)
+        await _write_rows(tx, fold, enrolled)
+        await tx.add_many("delivery_membership_events", ", ".join(tables.MembershipRow._fields), membership)
+        if relinked:  # a conversation has one policy, and a container shows where it went
+            await moves.relink(tx, relinked)
+            entries += feed.touched(await moves.linked_with(tx, relinked))
+        await feed.append(tx, entries)
+        announced.update(entry.node_id for entry in entries if entry.kind is ChangeKind.TARGET_UPDATED)
+    await _index_names(tx, effects, enrolled)
+
+
+async def _write_rows(tx: Transaction, fold: Fold, enrolled: Mapping[Sender, Enrolled]) -> None:
+    await tx.add_many("accounts", "platform, account_id", fold.accounts, "DO NOTHING")
+    # Only in an adopted file can two senders be one entity, and so give two rows with one key.
+    may_repeat = len({each.entity_id for each in enrolled.values()}) < len(enrolled)
+    for table, rows in fold.rows(enrolled):
+        for some in [[row] for row in rows] if may_repeat and table is tables.PARTICIPANTS else [rows]:
+            await table.upsert(tx, some)
+
+
+async def _refiled_threads(tx: Transaction, effects: Effects) -> list[Entry]:
+    if not effects.refiled:
+        return []
+    sql = "SELECT id FROM delivery_threads WHERE container_node = ANY(:ids) ORDER BY recency, id"
+    return [Entry(ChangeKind.TARGET_UPDATED, node, REFILED) for node in await tx.column(sql, ids=effects.refiled)]
+
+
+async def _comings_and_goings(
+    tx: Transaction, effects: Effects, enrolled: Mapping[Sender, Enrolled]
+) -> tuple[set[str], set[str]]:
+    """The people with tokens who may enter or leave something, and the containers where."""
+    entities = [each.entity_id for each in enrolled.values() if each.has_token]
+    if not entities:
+        return set(), set()
+    container_of = {
+        target: node for node, touch in effects.fold.containers.items() for target in (node, *touch.threads)
+    }
+    person_of = dict(map(tuple, await tx.rows(_PEOPLE, entities=entities)))
+    settled = set(map(tuple, await tx.rows(_PRESENT, entities=entities, targets=list(container_of))))
+    people, containers = set(), set()
+    for sender, target, comes_or_goes in effects.fold.appearances():
+        entity, container = enrolled[sender].entity_id, container_of[target]
+        counts = target == container or effects.is_private(target, container)
+        if entity in person_of and (comes_or_goes or (counts and (entity, target) not in settled)):
+            people.add(person_of[entity])
+            containers.add(container)
+    return people, containers
+
+
+_PEOPLE = "SELECT entity_id, person_id FROM entities WHERE entity_id = ANY(:entities)"
+_PRESENT = """SELECT p.entity_id, p.target_node FROM entities e CROSS JOIN delivery_container_participants p
+    WHERE e.entity_id = ANY(:entities) AND e.has_siblings = 0
+        AND p.entity_id = e.entity_id AND p.target_node || '' = ANY(:targets) AND p.state = 'present'"""
+
+
+async def _index_names(tx: Transaction, effects: Effects, enrolled: Mapping[Sender, Enrolled]) -> None:
+    fold, before = effects.fold, effects.before
+    touched = [(node, touch, before[node].name if node in before else None) for node, touch in fold.places.items()]
+    touched += [(enrolled[sender].id, touch, enrolled[sender].name) for sender, touch in fold.senders.items()]
+    await name_index.add(tx, {node: (touch.name, touch.names) for node, touch, had in touched if not had})
+    await name_index.refresh(tx, [node for node, touch, had in touched if had and touch.names not in ([], [had])])
