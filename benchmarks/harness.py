@@ -9,8 +9,11 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from benchmarks import workload
 from tests.support.postgres import Cluster
 from tests.support.processes import COMMAND, environment
+from whoswhere.db import open_database
+from whoswhere.people import likeness
 
 
 @dataclass
@@ -23,7 +26,7 @@ class Bench:
         return self.postgres.new_location() if self.postgres else f"{tempfile.mkdtemp(dir=self.folder)}/identity.db"
 
     def note(self, what: str, figure: str) -> None:
-        print(f"  {what:<68}{figure}", flush=True)
+        print(f"  {what:<84} {figure}", flush=True)
 
     def check(
         self, what: str, value: float, unit: str, *, least: float | None = None, most: float | None = None
@@ -70,3 +73,11 @@ def timed_import(path: Path, location: str) -> tuple[float, float]:
     if process.returncode:
         raise RuntimeError(f"importing {path} failed")
     return time.perf_counter() - start, peak
+
+
+async def filled(bench: Bench, count: int) -> str:
+    location = bench.new_location()
+    timed_import(workload.event_file(bench.folder, count), location)
+    async with open_database(location) as db:
+        await likeness.catch_up(db)  # or the server would be busy with that as it is measured
+    return location

@@ -4,15 +4,13 @@ import json
 from contextlib import AsyncExitStack
 from functools import partial
 
-from benchmarks import rival, workload
+from benchmarks import rival
 from benchmarks.client import Client, connect
-from benchmarks.harness import Bench, medians, timed_import
+from benchmarks.harness import Bench, filled, medians
 from benchmarks.workload import NESTED_QUERY
 from tests.support.postgres import cluster
 from tests.support.processes import Server
-from whoswhere.db import open_database
 from whoswhere.model.times import parse_time
-from whoswhere.people import likeness
 
 PAGE = "query($after: String) { %s(first: 100, after: $after) { nodes { id name } pageInfo { endCursor } } }"
 
@@ -24,14 +22,6 @@ def plain(value: object, key: str = "") -> object:
     if isinstance(value, list):
         return list(map(plain, value))
     return parse_time(value) if key.endswith("Seen") else value
-
-
-async def filled(bench: Bench, count: int) -> str:
-    location = bench.new_location()
-    timed_import(workload.event_file(bench.folder, count), location)
-    async with open_database(location) as db:
-        await likeness.catch_up(db)  # or the server would be busy with that as it is measured
-    return location
 
 
 async def run(bench: Bench) -> None:

@@ -1,7 +1,7 @@
-// Page through the nested directory with Apollo Client, then follow the feed.
+// Page through the targets with Apollo Client, then keep that list current by the feed.
 //
 //   npm install
-//   WHOSWHERE_TOKEN=... node directory.js [how many updates to wait for]
+//   WHOSWHERE_TOKEN=... node directory.js [how many changes to wait for]
 
 import { ApolloClient, ApolloLink, HttpLink, InMemoryCache, gql } from "@apollo/client";
 import { GraphQLWsLink } from "@apollo/client/link/subscriptions";
@@ -15,41 +15,56 @@ const headers = { authorization: `Bearer ${process.env.WHOSWHERE_TOKEN}` };
 const socket = createClient({ url: uri.replace("http", "ws"), webSocketImpl: WebSocket, connectionParams: headers, retryAttempts: 0 });
 const client = new ApolloClient({
   link: ApolloLink.split(({ operationType }) => operationType === "subscription", new GraphQLWsLink(socket), new HttpLink({ uri, headers })),
-  cache: new InMemoryCache(),
+  cache: new InMemoryCache({ possibleTypes: { Target: ["Container", "Thread"] } }),
 });
 
-const CONTAINERS = gql`
+const TARGET = gql`
+  fragment Listed on Target { id name lastMessageAt participants { totalCount } }
+`;
+const TARGETS = gql`
   query ($after: String) {
     feedCursor
-    containers(first: 5, after: $after) {
-      nodes { id name space { id name } threads(first: 3) { nodes { id threadId participants { totalCount } } } }
-      pageInfo { hasNextPage endCursor }
-    }
+    recentTargets(first: 5, after: $after) { nodes { ...Listed } pageInfo { hasNextPage endCursor } }
   }
+  ${TARGET}
 `;
-const UPDATES = gql`
-  subscription ($after: String) { recentTargets(after: $after) { cursor target { id name lastMessageAt } } }
+const CHANGES = gql`
+  subscription ($after: String) { targetChanges(after: $after) { cursor id target { ...Listed } } }
+  ${TARGET}
 `;
 
 const show = (...parts) => console.log(JSON.stringify(parts)); // names are untrusted, so they are quoted
-
+const list = new Map();
 let cursor;
-for (let page = { hasNextPage: true }; page.hasNextPage; ) {
-  const { data } = await client.query({ query: CONTAINERS, variables: { after: page.endCursor } });
-  cursor ??= data.feedCursor; // the first page's, so that nothing that happens while we page is missed
-  for (const { space, name, threads } of data.containers.nodes) show(space?.name, name, threads.nodes.length);
-  page = data.containers.pageInfo;
+let remaining = Number(process.argv[2] ?? Infinity);
+
+async function start() {
+  list.clear();
+  cursor = undefined;
+  for (let page = { hasNextPage: true }; page.hasNextPage; ) {
+    const { data } = await client.query({ query: TARGETS, variables: { after: page.endCursor }, fetchPolicy: "network-only" });
+    cursor ??= data.feedCursor; // the first page's, so that nothing that happens while we page is missed
+    for (const target of data.recentTargets.nodes) list.set(target.id, target);
+    page = data.recentTargets.pageInfo;
+  }
+  for (const { name, participants } of list.values()) show(name, participants.totalCount);
+  show("following");
+  follow();
 }
 
-let remaining = Number(process.argv[2] ?? Infinity);
 function follow() {
-  client.subscribe({ query: UPDATES, variables: { after: cursor } }).subscribe(({ data, error }) => {
-    if (error?.errors?.[0]?.extensions?.code) throw error; // such as CURSOR_EXPIRED: start again from the top
+  client.subscribe({ query: CHANGES, variables: { after: cursor } }).subscribe(({ data, error }) => {
+    const code = error?.errors?.[0]?.extensions?.code;
+    if (code === "CURSOR_EXPIRED") return void start();
+    if (code) throw error;
     if (error) return void setTimeout(follow, 1000);
-    cursor = data.recentTargets.cursor;
-    show("updated", data.recentTargets.target.name);
+    const { id, target } = data.targetChanges;
+    cursor = data.targetChanges.cursor;
+    if (target) list.set(id, target);
+    else list.delete(id);
+    show(target ? "put" : "removed", target?.name, list.size);
     if (--remaining === 0) process.exit();
   });
 }
-show("following");
-follow();
+
+await start();

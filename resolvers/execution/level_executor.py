@@ -8,6 +8,7 @@ so errors and their paths are its own.
 """
 
 import asyncio
+import time
 from itertools import chain, islice
 from operator import attrgetter
 from typing import Any
@@ -31,8 +32,8 @@ from resolvers.execution.standard_executor import StandardExecutor
 from resolvers.fields import Batched, Level
 from whoswhere.model.errors import LimitExceeded
 
-_BETWEEN_PAUSES = 10_000
-"""Values that are completed before other requests get a turn."""
+_AT_ONCE = 250  # values
+_LONGEST_TURN = 0.005  # seconds, before other requests get theirs
 
 
 class _NotHandled(Exception):
@@ -40,7 +41,7 @@ class _NotHandled(Exception):
 
 
 class LevelExecutor(StandardExecutor):
-    _since_pause = 0
+    _turn_ends = 0.0
 
     def execute_collected_root_fields(
         self,
@@ -56,25 +57,29 @@ class LevelExecutor(StandardExecutor):
             )
 
         async def by_level() -> Any:
+            self._turn_ends = time.perf_counter() + _LONGEST_TURN
             try:
                 return (await self._objects(root_type, [root_value], grouped_field_set))[0]
             except LimitExceeded as error:
-                raise located_error(error) from None  # running it again would only double the cost
+                # Running it again would only double the cost. Its traceback would keep the answer so far in memory.
+                raise located_error(error.with_traceback(None)) from None
             except Exception:
                 self.context_value.meter.reset()
             return await await_maybe(standard())
 
         return standard() if serially else by_level()
 
+    async def _give_way(self) -> None:
+        if time.perf_counter() > self._turn_ends:
+            await asyncio.sleep(0)
+            self._turn_ends = time.perf_counter() + _LONGEST_TURN
+
     async def _objects(self, kind: GraphQLObjectType, sources: list[Any], fields: GroupedFieldSet) -> list[Any]:
         if kind not in (self.schema.query_type, self.schema.subscription_type):
             self.context_value.meter.objects(kind.name, fields, len(sources))
         objects: list[dict[str, Any]] = [{} for _ in sources]
         for key, details in fields.items():
-            self._since_pause += len(sources)
-            if self._since_pause > _BETWEEN_PAUSES:
-                self._since_pause = 0
-                await asyncio.sleep(0)
+            await self._give_way()
             for each, value in zip(objects, await self._field(kind, sources, key, details), strict=True):
                 each[key] = value
         return objects
@@ -95,7 +100,10 @@ class LevelExecutor(StandardExecutor):
             if declared and any(isinstance(extension, Batched) for extension in declared.extensions):
                 values = await field.resolve(Level(sources), info, **arguments)
             else:
-                values = [await await_maybe(field.resolve(source, info, **arguments)) for source in sources]
+                values = []
+                for source in sources:
+                    values.append(await await_maybe(field.resolve(source, info, **arguments)))
+                    await self._give_way()
         return await self._complete(field.type, values, details)
 
     async def _complete(self, kind: Any, values: list[Any], details: FieldDetailsList) -> list[Any]:
@@ -116,7 +124,11 @@ class LevelExecutor(StandardExecutor):
             items = iter(await self._complete(kind.of_type, list(chain.from_iterable(values)), details))
             return [list(islice(items, len(value))) for value in values]
         if is_leaf_type(kind):
-            self.context_value.meter.leaves(leaves := _leaves(kind, values))
+            leaves: list[Any] = []
+            for start in range(0, len(values), _AT_ONCE):
+                self.context_value.meter.leaves(some := _leaves(kind, values[start : start + _AT_ONCE]))
+                leaves += some
+                await self._give_way()
             return leaves
         if isinstance(kind, GraphQLObjectType):
             return await self._objects(kind, values, self.collect_subfields(kind, details).grouped_field_set)

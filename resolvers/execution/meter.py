@@ -13,7 +13,6 @@ MAX_BYTES = 32 * 1024 * 1024
 
 _WRAPPERS = ("Connection", "Edge", "PageInfo")
 _WRAPPERS_FOR_EACH_OBJECT = 5
-_MEASURED_AT_ONCE = 500
 
 
 def encode(value: Any) -> bytes:
@@ -51,10 +50,8 @@ class Meter:
         self.check()
 
     def leaves(self, values: list[Any]) -> None:
-        for start in range(0, len(values), _MEASURED_AT_ONCE):
-            some = values[start : start + _MEASURED_AT_ONCE]
-            self._bytes += len(encode(some)) - len(some) - 1
-            self.check()
+        self._bytes += len(encode(values)) - len(values) - 1
+        self.check()
 
     def check(self) -> None:
         objects = max(self._given, self._objects, self._wrappers // _WRAPPERS_FOR_EACH_OBJECT, self._rows_read // 4)

@@ -40,7 +40,7 @@ def create_app(settings: Settings) -> Starlette:
     async def lifespan(_: Starlette) -> AsyncIterator[dict[str, Any]]:
         async with factories.services(settings, create=True) as services:
             _on_shutdown_signal(services.hub.closing.set)
-            tune_interpreter()
+            tune_interpreter(serving=True)
             jobs = [metrics.measure(services), keep_house(services.db, factories.retention(settings))]
             jobs += [demo.keep_talking(services.ingestor)] if settings.demo else []
             chores = [asyncio.create_task(job) for job in jobs]

@@ -2,14 +2,13 @@ import asyncio
 
 import pytest
 
+from tests.support.access import decision
 from tests.support.answers import code_of, mutation_text
 from tests.support.directory import AUDIT_TABLES
 from tests.support.events import event, ref
 from whoswhere.model import ids, times
 from whoswhere.model.viewer import Scope, Viewer
 
-CHECK = """query($who: IdentityRef!, $at: ID!, $action: Action! = WRITE, $agent: ID) {
-  checkAccess(identity: $who, target: $at, action: $action, agent: $agent) { decision reason } }"""
 PLACES = {
     "space": ids.space_node("slack", "default", "T"),
     "container": ids.container_node("slack", "default", "C"),
@@ -49,7 +48,7 @@ async def directory(directory):
 
 
 async def check(directory, who, at="thread", **more):
-    return " ".join((await directory.one(CHECK, who=ref(who), at=PLACES.get(at, at), **more)).values())
+    return await decision(directory, who, PLACES.get(at, at), **more)
 
 
 @pytest.mark.parametrize("through", ["person", "tag"])

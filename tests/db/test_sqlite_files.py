@@ -12,6 +12,7 @@ from tests.support.events import event
 from tests.support.paths import FIXTURES
 from whoswhere.db import adopt, migrate
 from whoswhere.model.errors import Unavailable, UnusableDatabase
+from whoswhere.workflows.housekeeping import Retention, tidy
 
 FIXED = (FIXTURES / "fixed_tables.sql").read_text()
 
@@ -140,3 +141,34 @@ async def test_a_database_that_cannot_be_written_says_so(path):
         await directory.db.engine.execute("PRAGMA query_only = ON", {})  # file modes do not bind root
         with pytest.raises(Unavailable, match="cannot be written"):
             await directory.ingest(event())
+
+
+async def test_the_write_ahead_log_shrinks_once_a_reader_lets_go(path):
+    def megabytes():
+        return path.with_name("identity.db-wal").stat().st_size // 10**6
+
+    async with open_directory(path) as directory:
+        with closing(sqlite3.connect(path)) as reader:
+            reader.execute("BEGIN").execute("SELECT * FROM contacts").fetchall()
+            await directory.ingest(*(event(container_id=str(n), container_metadata="x" * 15_000) for n in range(1200)))
+            await tidy(directory.db, Retention())
+            assert megabytes() > 16
+        await tidy(directory.db, Retention())
+        assert megabytes() == 0
+
+
+async def test_the_maker_s_column_or_index_is_kept_when_a_later_format_wants_its_name(path):
+    theirs = (
+        "ALTER TABLE delivery_threads ADD is_private DEFAULT 'yes'; CREATE INDEX contacts_by_sender ON contacts (note);"
+    )
+    async with open_directory(sql(path, FIXED + theirs)):
+        assert rows(path, "SELECT old_is_private, is_private FROM delivery_threads") == [("yes", None)]
+        assert rows(path, "SELECT name FROM pragma_index_info('old_contacts_by_sender')") == [("note",)]
+
+
+async def test_a_tie_that_format_5_gave_to_a_join_goes_to_the_departure(path):
+    tie = "UPDATE delivery_container_participants SET state = 'present' WHERE state = 'left'"
+    left = "SELECT target_node, entity_id FROM delivery_container_participants WHERE state IN ('left', 'banned')"
+    before = rows(sql(path, (FIXTURES / "format-5.sql").read_text()), left)
+    async with open_directory(sql(path, tie)):
+        assert before and set(before) <= set(rows(path, left))

@@ -1,9 +1,11 @@
+import random
 import re
 
 import pytest
 
+from tests.support import model
 from tests.support.answers import code_of
-from tests.support.directory import Directory, open_directory
+from tests.support.directory import Directory, as_person, open_directory
 from tests.support.events import T0, event
 from whoswhere.db.sqlite import bind, translate
 
@@ -157,3 +159,56 @@ async def test_no_list_scans_a_table(tmp_path):
             # Only the lists that are small by nature are sorted: names, and what belongs to one person.
             if not re.search(r"n\.owner|e\.person_id = parent", sql):
                 assert not [step for step in plan if "TEMP B-TREE" in step], (sql, plan)
+
+
+FILTERS = ['platform: "x"', 'accountId: "x"', 'spaceId: "s0"', "kinds: [DM]"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+async def test_a_filtered_list_s_pages_are_those_of_the_whole_list_that_match(directory, seed):
+    await directory.ingest(*model.random_events(random.Random(seed), 60))
+    place = "id platform accountId lastMessageAt ... on Container { ...of } ... on Thread { container { ...of } }"
+    query = f"""query($f: PlaceFilter, $n: Int!, $after: String) {{
+      recentTargets(filter: $f, first: $n, after: $after) {{ totalCount
+        nodes {{ {place} }} pageInfo {{ hasNextPage endCursor }} }} }}
+      fragment of on Container {{ kind space {{ spaceId }} }}"""
+    everything = await directory.nodes(query, n=100)
+    for wanted, matches in (
+        ({"platform": "slack"}, lambda node: node["platform"] == "slack"),
+        ({"kinds": ["GROUP"]}, lambda node: node.get("container", node)["kind"] == "GROUP"),
+        ({"spaceId": "s1"}, lambda node: node.get("container", node)["space"] == {"spaceId": "s1"}),
+        (
+            {"accountId": "default", "activeSince": T0},
+            lambda node: node["accountId"] == "default" and node["lastMessageAt"],
+        ),
+    ):
+        found, page = [], {"pageInfo": {"hasNextPage": True, "endCursor": None}}
+        while page["pageInfo"]["hasNextPage"]:
+            page = await directory.one(query, f=wanted, n=2, after=page["pageInfo"]["endCursor"])
+            found += page["nodes"]
+        assert found == list(filter(matches, everything)) and page["totalCount"] == len(found) > 0
+
+
+async def test_filters_and_a_member_s_lists_start_from_an_index_of_what_is_wanted(tmp_path):
+    """A walk down the index of all by recency is as slow as a scan, when few rows match."""
+    async with open_directory(tmp_path / "identity.db") as directory:
+        await directory.ingest(*workload(range(3)))
+        member = await as_person(directory, "slack:u0", "s0")
+        with directory.statements() as seen:
+            for wanted in FILTERS:
+                await directory.query(f"{{ recentTargets(filter: {{{wanted}}}) {{ nodes {{ id }} }} }}")
+            for wanted in ('platform: "x"', "verification: VERIFIED", "verification: PENDING"):
+                await directory.query(f"{{ identities(filter: {{{wanted}}}) {{ nodes {{ id }} }} }}")
+            for name in ("containers", "recentTargets", "identities", "people"):
+                await member.query(f"{{ {name} {{ nodes {{ id }} }} }}")
+            await member.query('{ search(text: "name") { matchedName } }')
+        for sql, params in seen:
+            steps = await directory.db.engine.writer.execute_fetchall(
+                "EXPLAIN QUERY PLAN " + translate(sql), bind(params)
+            )
+            walks = [
+                step[3]
+                for step in steps
+                if re.search(r"(containers|threads|contacts)_by_recency|^SCAN [kvtmop]\b", step[3])
+            ]
+            assert walks == [], sql

@@ -56,3 +56,29 @@ async def test_pruning_leaves_the_chain_verifiable(directory, clock):
         await tidy(directory.db, Retention())
         await some_entries(directory, 2)
         assert (await audit.verify(directory.db))[0] == left
+
+
+async def test_refusals_that_are_alike_are_summed_up_past_a_number(directory, clock):
+    reader = directory.seen_by(Viewer("tok_1", "reader", frozenset([Scope.READ])))
+    for _ in range(100):
+        assert (
+            code_of(await reader.answer('mutation { grantRole(role: OWNER, tag: "x") { __typename } }')) == "FORBIDDEN"
+        )
+        await directory.attempt("undoMerge", merge="mrg_none")
+    assert (await audit.verify(directory.db))[0] == 2 * 60
+    clock(times.HOUR)
+    await directory.attempt("undoMerge", merge="mrg_none")
+    await tidy(directory.db, Retention())
+    assert [(entry["actor"], entry["reason"]) for entry in (await directory.nodes(LOG))[:3]] == [
+        ("tok_1", "FORBIDDEN, 40 more times within an hour"),
+        ("cli", "NOT_FOUND"),
+        ("cli", "NOT_FOUND, 40 more times within an hour"),
+    ]
+
+
+async def test_an_export_is_audited_once_though_another_field_fails(directory):
+    await directory.ingest(event())
+    query = 'query($p: ID!) { exportPerson(person: $p) person(id: $p) { identities(after: "bad") { totalCount } } }'
+    answer = await directory.answer(query, p=await directory.person_id("ada"))
+    assert answer["errors"] and answer["data"]["exportPerson"]
+    assert [entry["action"] for entry in await directory.nodes(LOG)] == ["person.export"]

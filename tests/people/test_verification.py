@@ -291,3 +291,13 @@ async def test_a_split_takes_back_the_codes_that_were_on_their_way(directory, ho
     assert await confirm(directory, "ada", hook.code) == "INVALID_CODE"
     await directory.attest("ada", "again")
     assert await outcome(directory, "redeemLinkCode", "bob", code=link) == "INVALID_CODE"
+
+
+async def test_plain_smtp_takes_a_relay_s_own_certificate_and_starttls_does_not(directory):
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    trustme.CA().issue_cert("relay").configure_cert(context)
+    with smtp_server(tls_context=context) as inbox:
+        for scheme, expected in (("smtp", "OK"), ("smtp+starttls", "DELIVERY_FAILED")):
+            deliver_by(directory, smtp_url=f"{scheme}://127.0.0.1:{inbox.port}")
+            assert await request(directory, "ada") == expected
+    assert len(inbox.envelopes) == 1

@@ -13,12 +13,13 @@ from graphql import build_schema, find_breaking_changes
 
 from resolvers.schema import schema_text
 from tests.release.surface import surface
-from tests.support.directory import open_directory
+from tests.support.access import decision, grant
+from tests.support.directory import as_person, open_directory
 from tests.support.events import T0, event, ref
 from tests.support.paths import FIXTURES, ROOT
 from whoswhere.access import tokens
 from whoswhere.db import migrate
-from whoswhere.model import times
+from whoswhere.model import ids, times
 from whoswhere.model.fields import read_fields
 from whoswhere.workflows import integrity
 
@@ -100,3 +101,19 @@ async def test_its_events_codes_tokens_cursors_merges_and_erasures_still_hold(wr
             != await directory.person_id("7")
         )
         assert await integrity.problems(directory.db) == []
+
+
+async def test_format_5_s_moves_and_threads_are_brought_up_to_date(written):
+    location, _, _ = written
+    async with open_directory(location) as directory:
+        await grant(directory, "BLOCKED", "eve", ids.container_node("telegram", "default", "old"))
+        assert await decision(directory, "eve", ids.container_node("telegram", "default", "c1")) == "DENY BLOCKED"
+        await grant(directory, "BLOCKED", "slack:bob", ids.thread_node("slack", "default", "C1", "1.5"))
+        counts = "messageCount participants { nodes { state messageCount } }"
+        [ops] = await (await as_person(directory, "slack:bob")).nodes(f"{{ containers {{ nodes {{ {counts} }} }} }}")
+        assert ops["messageCount"] == 1
+        assert sorted(tuple(each.values()) for each in ops["participants"]["nodes"]) == [
+            ("BANNED", 0),
+            ("PRESENT", 0),
+            ("PRESENT", 1),
+        ]

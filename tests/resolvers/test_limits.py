@@ -2,7 +2,9 @@ import pytest
 
 from resolvers.execution import limits, meter
 from tests.support.answers import code_of
+from tests.support.directory import Directory
 from tests.support.events import event
+from whoswhere.db import session
 from whoswhere.directory import places
 
 
@@ -34,6 +36,11 @@ OVER = {
     ),
     "possible objects": (f"query($n: Int! = 50) {{ {WIDE} }}", "505,050 objects"),
     "fragments that multiply": (fragment_bomb(), "500,000"),
+    "events": ("mutation { ingestEvents(events: [" + "{} " * 1001 + "]) { accepted } }", "1,000 events"),
+    "items": (
+        "mutation { createAgent(input: {containers: [" + '"c" ' * 10_001 + "]}) { __typename } }",
+        "10,000 items",
+    ),
     "first too large": ("{ spaces(first: 101) { totalCount } }", "0 to 100"),
     "first negative": ("{ spaces(first: -1) { totalCount } }", "0 to 100"),
 }
@@ -77,3 +84,46 @@ async def test_an_internal_error_is_logged_and_masked(directory, monkeypatch, ca
     answer = await directory.answer("{ accounts { platform } }")
     assert code_of(answer) == "INTERNAL"
     assert "secret_table" not in str(answer) and "secret_table" in caplog.text
+
+
+async def test_too_many_events_in_a_variable_are_refused_before_any_is_checked(directory):
+    answer = await directory.answer(
+        "mutation($e: [EventInput!]!) { ingestEvents(events: $e) { accepted } }", e=[{}] * 1001
+    )
+    assert (code_of(answer), len(answer["errors"])) == ("LIMIT_EXCEEDED", 1)
+
+
+@pytest.fixture(params=["level", "standard"])
+async def wide(request, directory):
+    """Asks for a selection below each of 10 containers' space, which holds those 10."""
+    large = {"space_id": "s", "container_metadata": {"topic": "é" * 500}}
+    await directory.ingest(*(event(container_id=str(number), **large) for number in range(10)))
+    asking = Directory(directory.services, executor=request.param)
+    return lambda below: asking.answer("{ containers { nodes { space { containers { " + below + " } } } } }")
+
+
+@pytest.mark.parametrize(
+    "selection", ["nodes { metadata }", "nodes { " + "long" * 250 + ": kind }"], ids=["values", "keys"]
+)
+async def test_an_answer_s_size_is_limited(wide, monkeypatch, selection):
+    size = len(meter.encode(await wide(selection)))
+    monkeypatch.setattr(meter, "MAX_BYTES", size)
+    assert "errors" not in await wide(selection)
+    monkeypatch.setattr(meter, "MAX_BYTES", size - 500)
+    assert code_of(await wide(selection)) == "LIMIT_EXCEEDED"
+
+
+@pytest.mark.parametrize(("item", "allowed"), [("nodes { kind }", 2), ("edges { cursor }", 12)])
+async def test_objects_that_aliases_repeat_count(wide, monkeypatch, item, allowed):
+    monkeypatch.setattr(meter, "MAX_OBJECTS", 250)
+    assert "errors" not in await wide(" ".join(f"a{n}: {item}" for n in range(allowed)))
+    assert code_of(await wide(" ".join(f"a{n}: {item}" for n in range(allowed + 1)))) == "LIMIT_EXCEEDED"
+
+
+async def test_reading_stops_soon_after_the_answer_is_known_to_be_too_large(directory, monkeypatch):
+    await directory.ingest(*(event(container_id=str(n), container_metadata={"a": "x" * 1000}) for n in range(50)))
+    monkeypatch.setattr(session, "_MOST_BYTES_AT_ONCE", 16 * 1024)
+    monkeypatch.setattr(meter, "MAX_BYTES", 10_000)
+    with directory.statements() as seen:
+        assert code_of(await directory.answer("{ containers(first: 50) { nodes { metadata } } }")) == "LIMIT_EXCEEDED"
+    assert 5 < len(seen) < 25

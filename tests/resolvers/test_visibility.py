@@ -1,5 +1,6 @@
 """Who may read each field. The schema itself is walked, so a new field fails here until it is in visibility.txt."""
 
+import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from graphql import is_object_type
 from tests.support.crawl import crawl, type_name, values_at
 from tests.support.directory import as_person, open_directory
 from tests.support.events import T0, event, ref
+from tests.support.paths import ROOT
 from whoswhere.model import ids
 from whoswhere.model.viewer import Scope, Viewer
 
@@ -78,6 +80,7 @@ async def fill(directory):
         "Query.agent": ['id: "a"'],
         "Query.checkDestination": ['agent: "a", name: "home"'],
         "Query.changes": ["first: 100"],
+        "Mutation.decideApproval": ['approval: "apr_x", approve: true, by: {platform: "telegram", senderId: "bob"}'],
         "Mutation.editMessage": [f'{message}, text: "dome"'],
         **{f"Subscription.{name}": [f'after: "{start}"'] for name in directory.schema.core.subscription_type.fields},
     }
@@ -104,3 +107,16 @@ async def observed(directory):
 
 async def test_every_field_is_given_or_refused_as_the_table_says(directory):
     assert await observed(directory) == stated()
+
+
+def test_the_manual_s_table_of_scopes_says_what_this_one_does():
+    table, page = stated(), (ROOT / "docs/api.md").read_text()
+    roots = {
+        field: scopes for (kind, field), (scopes, _) in table.items() if kind in ("Query", "Mutation", "Subscription")
+    }
+    rows = re.findall(r"(?m)^\| `(read|ingest|identity)` \| (.*?) \| (.*) \|$", page)
+    assert len(rows) == 3
+    for scope, calls, gives in rows:
+        assert set(re.findall(r"\w+", calls)) == {field for field, scopes in roots.items() if scope in scopes}
+        for part, is_given in zip(gives.split(" Not "), (True, False), strict=True):
+            assert {scope in table[field][0] for field in re.findall(r"`(\w+)\.(\w+)`", part)} == {is_given}, part

@@ -74,6 +74,22 @@ def test_from_signed_out_to_empty_to_live_across_a_restart(page, tmp_path, locat
         expect(titles).to_have_text(["while away", "second"])
 
 
+def test_recent_targets_lose_what_is_erased_and_fill_up_again(page, tmp_path):
+    titles = page.locator("main .title")
+    with Server(tmp_path) as server:
+        server.ingest(
+            *(
+                event(container_id=str(n), container_name=f"DM {n}", container_kind="dm", sender_id=str(n))
+                for n in range(31)
+            )
+        )
+        sign_in(page, server, tmp_path / "identity.db")
+        expect(titles).to_have_text([f"DM {n}" for n in range(30, 0, -1)])
+        server.ingest(event(container_id="old", timestamp=1))
+        server.do("erasePerson", person=server.one("{ people(first: 1) { nodes { id } } }")["nodes"][0]["id"])
+        expect(titles).to_have_text([f"DM {n}" for n in range(29, -1, -1)])
+
+
 def test_the_tree_and_a_place(page, demo):
     expect(page.locator("main .fresh").first).to_be_visible()  # the demo goes on talking
     page.get_by_label("What is in #ops").click()

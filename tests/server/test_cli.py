@@ -121,3 +121,8 @@ def test_access_commands_and_a_bound_token(server, location):
         "one scope is read"
         in cli("token", "create", "--scope", "admin", "--person", "telegram:bob", db=location, status=1).stderr
     )
+
+
+def test_making_a_token_says_when_it_made_a_database_too(tmp_path):
+    first, second = (cli("token", "create", "--scope", "read", db=tmp_path / "typo.db") for _ in range(2))
+    assert "new database" in first.stderr and "typo.db" in first.stderr and "database" not in second.stderr

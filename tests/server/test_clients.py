@@ -55,10 +55,12 @@ def test_relay_compiles_a_paginated_refetchable_fragment(tmp_path):
 
 
 def test_the_apollo_example_pages_and_follows(server):
-    server.ingest(*(event(container_id=str(n), container_name=f"room {n}", thread_id="t") for n in range(12)))
-    given = os.environ | {"WHOSWHERE_URL": server.url, "WHOSWHERE_TOKEN": ADMIN_TOKEN}
-    process = node(ROOT / "examples/apollo/directory.js", 1, env=given)
+    server.ingest(*(event(container_id=str(n), container_name=f"room {n}") for n in range(12)))
+    token = server.do("createPersonToken", "secret", person=server.one("{ people { nodes { id } } }")["nodes"][0]["id"])
+    given = os.environ | {"WHOSWHERE_URL": server.url, "WHOSWHERE_TOKEN": token["secret"]}
+    process = node(ROOT / "examples/apollo/directory.js", 2, env=given)
     listed = [json.loads(process.stdout.readline()) for _ in range(13)]
-    assert listed == [*([None, f"room {n}", 1] for n in reversed(range(12))), ["following"]]
+    assert listed == [*([f"room {n}", 1] for n in reversed(range(12))), ["following"]]
     server.ingest(event(container_name="new"))
-    assert json.loads(output(process)) == ["updated", "new"]
+    server.ingest(event(container_id="3", kind="kick"))
+    assert list(map(json.loads, output(process).splitlines())) == [["put", "new", 13], ["removed", None, 12]]

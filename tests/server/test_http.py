@@ -129,3 +129,17 @@ def test_what_stops_a_start_is_said_in_one_line(tmp_path):
         ]:
             [line] = cli("serve", status=1, **{"db": tmp_path / "other.db"} | settings).stderr.splitlines()
             assert cause in line
+
+
+def test_the_weights_in_accept_choose_the_answer(tmp_path):
+    with Server(tmp_path) as server:
+        for accept, expected in {
+            "application/json, text/html;q=0.1": "application/json",
+            "*/*, text/event-stream;q=0": "application/json",
+            "application/json;q=0.5, text/event-stream": "text/event-stream",
+            "application/graphql-response+json;q=0.5, application/json": "application/json",
+            "application/graphql-response+json, application/json;q=0.9": "application/graphql-response+json",
+            "text/html,application/xhtml+xml,*/*;q=0.8": "text/html",
+        }.items():
+            response = server.http.get("/graphql?query={__typename}", headers={"accept": accept})
+            assert response.headers["content-type"].partition(";")[0] == expected, accept

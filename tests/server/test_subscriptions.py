@@ -9,6 +9,7 @@ from itertools import islice
 import httpx
 import pytest
 from websockets.exceptions import ConnectionClosed
+from websockets.sync.client import connect
 
 from tests.support.answers import code_of
 from tests.support.events import event, json_lines
@@ -116,6 +117,12 @@ def test_an_event_stream_is_kept_alive_and_can_carry_a_query(tmp_path, location)
             assert list(answers) == [{"data": {"__typename": "Query"}}]
 
 
+def ended_with(socket):
+    with pytest.raises(ConnectionClosed) as closed:
+        socket.recv(30)
+    return closed.value.rcvd.code
+
+
 def closing_code(server, *messages, **options):
     with pytest.raises(ConnectionClosed) as closed, socket_to(server, **options) as socket:
         for message in messages:
@@ -133,6 +140,13 @@ def test_the_websocket_protocol(server, location):
         == closing_code(server, '{"type": "subscribe"}')
         == 4400
     )
+    assert closing_code(server, '{"type": "subscribe", "id": "1", "payload": {}}') == 4400
+    for first, code in (('{"type": "hello"}', 4400), (again, 4401)):
+        with connect(
+            f"ws://127.0.0.1:{server.port}/graphql", subprotocols=["graphql-transport-ws"], proxy=None
+        ) as socket:
+            socket.send(first)
+            assert ended_with(socket) == code
     assert closing_code(server, '{"type": "connection_init"}') == 4429
     assert closing_code(server, again, again) == 4409
 

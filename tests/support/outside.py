@@ -1,4 +1,4 @@
-"""Chromium and npm packages. Tests that need them skip where they are missing, except in CI."""
+"""Chromium, PgBouncer and npm packages. Tests that need them skip where they are missing, except in CI."""
 
 import os
 import shutil

@@ -48,7 +48,8 @@ class Shape:
 
     def target(self, node: str) -> str:
         is_thread = f"EXISTS (SELECT 1 FROM delivery_threads t WHERE t.id = {node} AND {self.thread()})"
-        return f"({is_thread} OR {self.in_container(node)})"
+        tests = [is_thread, self.in_container(node)]
+        return f"({' OR '.join(reversed(tests) if self.is_few else tests)})"  # the cheaper or likelier first
 
     def unveiled(self, node: str, again: dict[str, str]) -> str:
         """The columns of activity, worked out `again` where `node` has a thread out of sight."""
@@ -118,14 +119,25 @@ def _contacts(shape: Shape, is_seen: str) -> str:
     is_top = "(m.thread_id = '' OR m.target_node || '' = ANY(:lone))" if shape.has_lone else "m.target_node < 'd'"
     tops = f"{_appearances('k')} AND {is_top}"  # con_ comes before d, and thr_ after
     comings = "FROM {membership} m WHERE m.entity_id = k.entity_id AND m.platform = k.platform"
-    messages = f"""(SELECT COALESCE(MAX(m.recency), -1) {tops}) AS recency,
+    first = _earliest(f"(SELECT MIN(m.first_seen) {tops})", f"(SELECT MIN(m.occurred_at) {comings})")
+    last = _latest(f"(SELECT MAX(m.last_seen) {tops})", f"(SELECT MAX(m.occurred_at) {comings})", 0)
+    again = f"""{first} AS first_seen, {last} AS last_seen, (SELECT COALESCE(MAX(m.recency), -1) {tops}) AS recency,
         (SELECT COALESCE(SUM(m.message_count), 0) {tops}) AS message_count"""
     return f"""SELECT id, platform, space_id, sender_id, sender_key, entity_id, anonymous_id, sender_name,
             sender_name_seen, avatar_url, avatar_url_seen, is_bot, NULL AS email, NULL AS phone,
-            {_earliest(f"(SELECT MIN(m.first_seen) {tops})", f"(SELECT MIN(m.occurred_at) {comings})")} AS first_seen,
-            {_latest(f"(SELECT MAX(m.last_seen) {tops})", f"(SELECT MAX(m.occurred_at) {comings})", 0)} AS last_seen,
-            {"recency, message_count" if shape.misses_nothing else messages}
+            {_ACTIVITY if shape.misses_nothing else again}
         FROM contacts k WHERE {is_seen}"""
+
+
+def _spaces(shape: Shape) -> str:
+    columns = "s.id, s.platform, s.account_id, s.space_id, s.current_name, NULL AS metadata_json"
+    if shape.misses_nothing:
+        holds_one = "EXISTS (SELECT 1 FROM {containers} c WHERE c.space_node = s.id)"
+        return f"SELECT {columns}, {_ACTIVITY} FROM delivery_spaces s WHERE {holds_one}"
+    return f"""SELECT {columns}, a.first_seen, a.last_seen, a.recency, a.message_count FROM (
+            SELECT space_node, MIN(first_seen) AS first_seen, MAX(last_seen) AS last_seen, MAX(recency) AS recency,
+                SUM(message_count) AS message_count FROM {{tops}} tops GROUP BY space_node
+        ) a CROSS JOIN delivery_spaces s WHERE s.id = a.space_node"""
 
 
 def _met_in_own_places(shape: Shape) -> str:
@@ -133,11 +145,12 @@ def _met_in_own_places(shape: Shape) -> str:
     containers = f"SELECT v.id FROM delivery_containers v WHERE {shape.container('')}"
     threads = f"SELECT t.id FROM delivery_threads t WHERE t.container_node IN ({containers}) AND {THREAD_IS_SHOWN}"
     participants = "{participants}" if shape.has_veiled else "delivery_container_participants"
-    return f"""k.entity_id IN (
-        SELECT m.entity_id FROM {participants} m WHERE m.target_node IN ({containers})
-        UNION ALL SELECT entity_id FROM delivery_container_participants WHERE target_node = ANY(:lone)
-        UNION ALL SELECT entity_id FROM delivery_membership_events WHERE target_node IN ({threads})
-        UNION ALL SELECT entity_id FROM contacts WHERE id = ANY(:own))"""
+    return f"""(k.entity_id, k.platform) IN (SELECT entity_id, platform FROM (
+        SELECT m.entity_id, m.platform FROM {participants} m WHERE m.target_node IN ({containers})
+        UNION ALL SELECT entity_id, platform FROM delivery_container_participants WHERE target_node = ANY(:lone)
+        UNION ALL SELECT entity_id, platform FROM delivery_membership_events WHERE target_node IN ({threads})
+        UNION ALL SELECT entity_id, platform FROM contacts WHERE id = ANY(:own)
+    ) AS met)"""
 
 
 def _only_current(relation: str, name: str) -> str:
@@ -160,7 +173,7 @@ def _changes(shape: Shape) -> str:
 @cache
 def relations(shape: Shape) -> Relations:
     is_met = f"(EXISTS (SELECT 1 {_appearances('k')}) OR k.id || '' = ANY(:own))"
-    is_listed = is_met if shape.misses_nothing else f"{_met_in_own_places(shape)} AND {is_met}"
+    is_listed = is_met if shape.misses_nothing else _met_in_own_places(shape)
     return Relations(
         {
             "containers": _containers(shape),
@@ -170,12 +183,7 @@ def relations(shape: Shape) -> Relations:
                 (SELECT space_node FROM delivery_containers WHERE id = t.container_node), {_ACTIVITY}
             FROM delivery_threads t WHERE t.id = ANY(:lone)""",
             "accounts": "SELECT DISTINCT platform, account_id FROM {tops} tops",
-            "spaces": """SELECT s.id, s.platform, s.account_id, s.space_id, s.current_name, NULL AS metadata_json,
-                a.first_seen, a.last_seen, a.recency, a.message_count
-            FROM (
-                SELECT space_node, MIN(first_seen) AS first_seen, MAX(last_seen) AS last_seen, MAX(recency) AS recency,
-                    SUM(message_count) AS message_count FROM {tops} tops GROUP BY space_node
-            ) a CROSS JOIN delivery_spaces s WHERE s.id = a.space_node""",
+            "spaces": _spaces(shape),
             "space_names": _only_current("spaces", "current_name"),
             "container_names": _container_names(shape),
             "thread_names": f"SELECT * FROM delivery_thread_names o WHERE {shape.target('o.owner')}",

@@ -33,7 +33,7 @@ IN_FORCE = f"""{held_by_sql(ROOT)} UNION ALL SELECT id FROM grants
     WHERE id IN ({held_by_sql(SAME_USERS)}) AND role = 'blocked'"""
 """SQL for the ids of the grants that count for `:person`: theirs, and the blocks on the users among `:people`."""
 
-TWINS = """FROM people holder CROSS JOIN people other CROSS JOIN grants twin
+TWINS = """people holder CROSS JOIN people other CROSS JOIN grants twin
     WHERE holder.id = x.person_id AND other.root_id = holder.root_id AND twin.person_id = other.id
         AND twin.role = x.role AND twin.scope_id || '' = x.scope_id"""
 """The grant `x`, and those just like it that people who are now one with its holder were given."""
@@ -42,7 +42,7 @@ TWINS = """FROM people holder CROSS JOIN people other CROSS JOIN grants twin
 def listing(person_id: str | None = None, scope_id: str | None = None, tag: str | None = None) -> Listing[Grant]:
     """What two merged people both had is listed once, as the survivor's."""
     return (
-        GRANTS.where(f"NOT EXISTS (SELECT 1 {TWINS} AND other.precedence < holder.precedence)")
+        GRANTS.where(f"NOT EXISTS (SELECT 1 FROM {TWINS} AND other.precedence < holder.precedence)")
         .where(f"x.id IN ({held_by_sql(ROOT)})", person=person_id)
         .where("x.scope_id = :scope", scope=scope_id)
         .where("x.tag = :tag", tag=tag)

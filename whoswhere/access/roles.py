@@ -66,9 +66,9 @@ async def revoke_grant(db: Database, actor: Actor, grant_id: str) -> Grant:
         if not (grant := (await GRANTS.by_id(tx, [grant_id])).get(grant_id)):
             raise NotFound("grant", "grant")
         draft.resource, draft.reason = grant.id, describe(grant)
-        twins = f"SELECT twin.id {TWINS.replace('FROM', 'FROM grants x CROSS JOIN', 1)} AND x.id = :id"
+        twins = await tx.column(f"SELECT twin.id FROM grants x CROSS JOIN {TWINS} AND x.id = :id", id=grant.id)
         async with await _changing(tx, grant):
-            await tx.execute(f"DELETE FROM grants WHERE id = :id OR id IN ({twins})", id=grant.id)
+            await tx.execute("DELETE FROM grants WHERE id = ANY(:ids)", ids=[grant.id, *twins])
         return grant
 
     return await audit.perform(db, actor, Action.REVOKE_GRANT, work)

@@ -83,14 +83,17 @@ class Targets:
         """No thread is more recent than its container. So the threads of a page are all in containers of that page or
         an earlier one, and the containers' indexes serve for them too.
         """
-        if not self.wanted.is_by_container or (isinstance(view, View) and await view.is_small()):
-            return self.wanted.threads().where("x.recency >= :floor", floor=floor)
-        above = replace(self.wanted.containers(), select=CONTAINERS.select.format(containers="delivery_containers"))
-        above = above.where("x.recency >= :floor", floor=floor)
+        wanted = replace(
+            self.wanted,
+            active_since=max(floor, NEVER if self.wanted.active_since is None else self.wanted.active_since),
+        )
+        if not wanted.is_by_container or (isinstance(view, View) and await view.is_small()):
+            return wanted.threads()
+        above = replace(wanted.containers(), select=CONTAINERS.select.format(containers="delivery_containers"))
         return Listing(
             Thread,
             f"""SELECT t.* FROM (SELECT x.id {above.source}) AS above CROSS JOIN ({THREADS.select}) AS t
-            WHERE t.container_node = above.id AND t.recency >= :floor""",
+            WHERE t.container_node = above.id AND t.recency >= :active_since""",
             BY_RECENCY,
-            params=above.params | {"floor": max(floor, self.wanted.active_since or NEVER)},
+            params=above.params,
         )

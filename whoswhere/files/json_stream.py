@@ -13,12 +13,12 @@ from typing import IO, Any
 from whoswhere.files.disk_map import DiskMap
 from whoswhere.files.faults import MAX_RECORD, TOO_LARGE, Rejected, Unreadable, too_many_values
 from whoswhere.files.inputs import UNDECODED, is_undecoded
-from whoswhere.model.text import holds_more_values
+from whoswhere.model.text import exact_number, holds_more_values
 
 _CHUNK = 256 * 1024
 _SPACE = re.compile(r"[ \t\r\n\ufeff]*")
 _CUT_SHORT = "the JSON ends too soon: the file is cut short"
-_decode = json.JSONDecoder(parse_float=Decimal, strict=False).raw_decode
+_decode = json.JSONDecoder(parse_float=exact_number, strict=False).raw_decode
 
 Records = Iterator[tuple[int, dict[str, Any]] | Rejected]
 

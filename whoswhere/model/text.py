@@ -16,7 +16,14 @@ _ACCENTS = re.compile("[\u0300-\u036f\u0591-\u05bd\u064b-\u0652\ufe0e\ufe0f]")
 _UNDECOMPOSED = str.maketrans({"ı": "i", "ø": "o", "ł": "l", "đ": "d", "ħ": "h", "æ": "ae", "œ": "oe"})
 
 _TURN = 128 * 1024
-_decoder = msgspec.json.Decoder(float_hook=Decimal)
+
+
+def exact_number(text: str) -> Decimal:
+    """Not Decimal itself: only a call into Python lets other threads run while a parser is at work."""
+    return Decimal(text)
+
+
+_decoder = msgspec.json.Decoder(float_hook=exact_number)
 _canonical = msgspec.json.Encoder(order="sorted")
 
 
@@ -47,7 +54,7 @@ def load_json(document: str | bytes) -> Any:
             return _decoder.decode(document)
         except ValueError:
             # Slower, but it takes lone surrogates, and its errors give a position.
-            return json.loads(document, parse_float=Decimal)
+            return json.loads(document, parse_float=exact_number)
     except RecursionError:
         raise ValueError("it is nested too deeply") from None
     except ArithmeticError:

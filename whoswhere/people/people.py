@@ -81,7 +81,8 @@ _LEADS = Listing(
     WHERE {SAME_ENTITY} AND NOT EXISTS (
         SELECT 1 FROM entities sibling CROSS JOIN {{contacts}} other
         WHERE sibling.person_id = e.person_id AND other.entity_id = sibling.entity_id
-            AND other.platform = sibling.platform AND (other.recency, other.sender_key) > (k.recency, k.sender_key)
+            AND other.platform = sibling.platform AND other.id <> k.id
+            AND (other.recency, other.sender_key) > (k.recency, k.sender_key)
     )""",
     Order("people", {"recency": int, "sender_key": str}),
 )

@@ -49,6 +49,7 @@ export function follow(query, after, { signal, onEvent, onLive, onError }) {
   }
 
   function receive({ type, payload }) {
+    if (signal.aborted) return;
     if (type === "connection_ack") {
       send({ type: "subscribe", id: "1", payload: { query, variables: { after } } });
       failures = 0;
