@@ -36,6 +36,7 @@ def requests() -> dict[str, tuple[str, bytes]]:
     return {
         "33,000 aliases": graphql("{" + " ".join(f"a{n}: feedCursor" for n in range(33_000)) + "}"),
         "20,000 unknown fields": graphql("{" + " ".join(f"unknown{n}" for n in range(20_000)) + "}"),
+        "one field 1,200 times": graphql("{" + 'node(id: "x") { id } ' * 1_200 + "}"),
         "too many tokens": graphql("{" + "id " * 3_000_000 + "}"),
         "20,000 events in a mutation": graphql(INGEST, e=[small] * 20_000),
         "10 MB of tiny values": graphql(INGEST, e=[{}] * 3_000_000),

@@ -22,6 +22,7 @@ from graphql import (
     parse,
     value_from_ast_untyped,
 )
+from graphql.validation.rules import overlapping_fields_can_be_merged
 
 from whoswhere.db.paging import MAX_PAGE
 from whoswhere.model.errors import LimitExceeded
@@ -34,6 +35,9 @@ MAX_EVENTS = 1_000
 MAX_ITEMS = 10_000
 MAX_POSSIBLE_OBJECTS = 500_000
 MAX_SECONDS = 10.0
+
+# Fields under one key are compared in pairs. The library's own budget allows a second of that, and this a tenth.
+overlapping_fields_can_be_merged.MAX_COMPLEXITY_BUDGET = 50_000
 
 _TOO_DEEP = f"The query is nested more than {MAX_DEPTH} levels deep."
 

@@ -41,7 +41,7 @@ class BadOperation(Exception):
 
 @dataclass
 class _Parsed:
-    document: DocumentNode
+    document: DocumentNode | None = None
     errors: list[GraphQLError] | None = None
     """None until it has been validated."""
 
@@ -62,14 +62,23 @@ class Operation:
 
 
 @lru_cache(maxsize=200)
+def _remembered(query: str) -> _Parsed:
+    return _Parsed()
+
+
 def _parsed(query: str) -> _Parsed:
-    return _Parsed(limits.parse_within_limits(query))
+    return _remembered(query) if len(query) <= _LONGEST_CACHED_QUERY else _Parsed()
+
+
+def is_quick_to_prepare(query: str) -> bool:
+    return _parsed(query).errors is not None
 
 
 def prepare(schema: Schema, query: str, variables: dict[str, Any] | None = None, name: str | None = None) -> Operation:
     """Parse, measure and validate. Raises BadOperation."""
     try:
-        parsed = (_parsed if len(query) <= _LONGEST_CACHED_QUERY else _parsed.__wrapped__)(query)
+        parsed = _parsed(query)
+        parsed.document = parsed.document or limits.parse_within_limits(query)
         definition = get_operation_ast(parsed.document, name)
         if not definition:
             raise GraphQLError(f"There is no operation named {name!r}." if name else "Name the operation to run.")

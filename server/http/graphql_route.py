@@ -12,13 +12,14 @@ from resolvers.execution.streams import answers, only
 from resolvers.schema import Schema
 from server.http.auth import viewer_of
 from server.http.graphiql import GraphiQL
-from server.http.requests import accepted, body_of, by_size, json_in, services_of
+from server.http.requests import accepted, body_of, json_in, services_of
 from server.http.responses import STATUS, error_response, json_response
 from server.http.sse import EventStream
 from whoswhere.model.errors import Invalid
+from whoswhere.workflows.threads import aside
 
 JSON, GRAPHQL_RESPONSE, EVENTS = "application/json", "application/graphql-response+json", "text/event-stream"
-_SLOWER_THAN_JSON = 20  # to parse and validate, byte for byte
+_LONG_QUERY = 10_000
 
 
 class GraphQLOverHTTP:
@@ -71,7 +72,10 @@ async def prepare(schema: Schema, parameters: Any) -> Operation:
             raise Invalid(f"{name} must be {called} or null.")
     query = parameters["query"]
     given = (schema, query, parameters.get("variables"), parameters.get("operationName") or None)
-    return await by_size(len(query) * _SLOWER_THAN_JSON, operations.prepare, *given)
+    if operations.is_quick_to_prepare(query):
+        return operations.prepare(*given)
+    # Even a short query can be slow to validate.
+    return await aside(operations.prepare, *given, is_large=len(query) > _LONG_QUERY)
 
 
 async def _from_url(request: Request) -> dict[str, Any]:

@@ -175,11 +175,7 @@ class Machine:
                 await client.disconnect()
             else:
                 await client.catch_up()
-            # A person's tokens share what they are told, and after a merge so do both people's.
-            could_have_seen = [
-                seen for other, seen in self.ever_seen.items() if self.model.root(other) == self.model.root(person)
-            ]
-            assert not person or set(client.told_of) <= set().union(*could_have_seen)
+            assert not person or set(client.told_of) <= self.ever_seen[person]
 
 
 def as_the_model_gives_it(nodes):

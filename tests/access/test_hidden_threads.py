@@ -1,6 +1,7 @@
 """Private threads, and those that a person is blocked from."""
 
 import random
+from itertools import permutations
 
 import pytest
 
@@ -88,3 +89,31 @@ async def test_a_thread_granted_alone_does_not_tell_its_container_s_policy(direc
     await directory.do("setSenderPolicy", container=CONTAINER, policy="PUBLIC")
     query = "query($id: ID!) { node(id: $id) { ... on Thread { container { senderPolicy } } } }"
     assert await (await as_person(directory, "ada")).one(query, id=THREAD) == {"container": {"senderPolicy": "STRICT"}}
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+async def test_a_private_thread_stays_private_when_its_container_moves(directory, order):
+    hidden = {"sender_id": "bob", "thread_id": "secret", "thread_name": "Salaries"}
+    events = [
+        event(**hidden, thread_is_private=True),
+        event(kind="observation", sender_id=None, moved_to_container_id="c2"),
+        event(**hidden, container_id="c2"),
+    ]
+    await directory.ingest(event(container_id="c2", container_name="ops"))
+    for index in order:
+        await directory.ingest(events[index])
+    assert await names(await as_person(directory, "ada")) == ["ops"]
+
+
+async def test_the_log_follows_what_an_outsider_sees_and_nothing_else(directory):
+    about = {"container_metadata": {"topic": "x"}}
+    hidden = about | {"sender_id": "bob", "thread_id": "secret", "thread_is_private": True}
+    await directory.ingest(event(timestamp=T0, **about))
+    ada = await as_person(directory, "ada")
+
+    async def logged_after(**fields):
+        await directory.ingest(event(**fields))
+        return (await ada.one("{ changes { totalCount } }"))["totalCount"]
+
+    assert [await logged_after(timestamp=T0 + at, **hidden) for at in (5000, 6000)] == [1, 1]
+    assert await logged_after(timestamp=T0 + 1000) == 2

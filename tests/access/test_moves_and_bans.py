@@ -6,6 +6,7 @@ from tests.support.access import decision, grant
 from tests.support.directory import as_person
 from tests.support.events import T0, event, ref
 from tests.support.payloads import slack, telegram
+from tests.support.recipe import Client
 from whoswhere.model import ids
 from whoswhere.workflows import integrity
 from whoswhere.workflows.payloads import take_payload
@@ -112,3 +113,17 @@ async def test_a_departure_wins_a_tie_in_either_order(directory, together):
                 await directory.ingest(*batch)
             person = (await directory.identity(who, "person { participations { nodes { state } } }"))["person"]
             assert person["participations"]["nodes"] == [{"state": state}]
+
+
+@pytest.mark.parametrize("elsewhere", [{"container_id": "c2"}, {"space_id": "T2"}], ids=["later id", "other workspace"])
+async def test_a_ban_under_another_id_takes_the_container_from_a_client_until_it_ends(directory, elsewhere):
+    here = {"platform": "slack", "space_id": "T1"}
+    await directory.ingest(event(**here), moved("c1", "c2", **here), event(**here, container_id="c2", sender_id="bob"))
+    client = Client(await as_person(directory, "slack:ada", "T1"))
+    try:
+        for kind, is_seen in (("observation", True), ("ban", False), ("message", True)):
+            await directory.ingest(event(**here | elsewhere, kind=kind))
+            await client.catch_up()
+            assert (node("c1", platform="slack") in client.held) == is_seen
+    finally:
+        await client.disconnect()

@@ -55,6 +55,11 @@ async def test_past_a_limit_nothing_runs_and_the_limit_is_named(directory, limit
     assert named in answer["errors"][0]["message"]
 
 
+async def test_a_field_may_be_repeated_but_not_until_comparing_its_copies_is_slow(directory):
+    assert "errors" not in await directory.answer("{" + "__typename " * 200 + "}")
+    assert "data" not in await directory.answer("{" + "__typename " * 300 + "}")
+
+
 async def test_at_a_limit_it_runs(directory):
     assert await directory.one(nested(30)) is None
     assert await directory.nodes(f"query($n: Int! = 50) {{ {WIDE} }}", n=49) == []

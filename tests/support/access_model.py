@@ -80,6 +80,10 @@ class AccessModel:
         theirs = [e for e in theirs if thread or not (e.get("thread_id") and e["kind"] in model.MEMBERSHIP)]
         return model.state(theirs) if theirs else None
 
+    def is_banned(self, people, container, thread):
+        accounts = {each for suspect in self.suspects(people) for each in self.identities(suspect)}
+        return any(self.state({one}, self.conversation(container), thread) == "BANNED" for one in accounts)
+
     def decision(self, who, target, action):
         namesakes = [each for each in self.home if each[1] == who[1]]
         who = (who[0] or self.space(target[0]), who[1])
@@ -89,7 +93,6 @@ class AccessModel:
         people = [person] if person else [self.home[each] for each in namesakes]
         held = [grant for grant in self.held(person) if grant.scope in self.scopes(*target)] if person else []
         roles = {grant.role for grant in held}
-        accounts = {each for suspect in self.suspects(people) for each in self.identities(suspect)}
         stated = {self.policies.get(each) for each in linked}
         policy = next((each for each in ("STRICT", "REQUEST_APPROVAL", "PUBLIC") if each in stated), "STRICT")
         was_refused = person and any((one, at) in self.refused for one in self.identities(person) for at in linked)
@@ -99,10 +102,7 @@ class AccessModel:
             (any(grant.role == "ADMIN" and not grant.scope for grant in held), "ALLOW GLOBAL_ADMIN"),
             ("ADMIN" in roles, "ALLOW SCOPE_ADMIN"),
             (roles & SUFFICIENT[action], "ALLOW ROLE"),
-            (
-                any(self.state({one}, linked, t) == "BANNED" for one in accounts for t in {None, target[1]}),
-                "DENY BANNED",
-            ),
+            (any(self.is_banned(people, target[0], thread) for thread in {None, target[1]}), "DENY BANNED"),
             (policy == "REQUEST_APPROVAL" and was_refused, "DENY APPROVAL_REFUSED"),
             (policy == "REQUEST_APPROVAL", "ASK POLICY_REQUEST_APPROVAL"),
             (policy == "PUBLIC" and action != "SHARE", "ALLOW POLICY_PUBLIC"),
@@ -110,14 +110,25 @@ class AccessModel:
         ]
         return next(answer for applies, answer in rules if applies)
 
+    def is_private(self, container, thread):
+        stated = {
+            each: model.newest(self.of(each, thread), "thread_is_private") for each in self.conversation(container)
+        }
+        return any(stated.values()) if stated[container] is None else stated[container]
+
     def sees(self, person, target):
         container, thread = target
         if self.is_blocked([person], target):
             return False
         held = [grant for grant in self.held(person) if grant.role != "BLOCKED" and grant.scope in self.scopes(*target)]
-        above, here = (self.state(self.identities(person), [container], each) for each in (None, thread))
+        above, here = (
+            "BANNED"
+            if self.is_banned([person], container, each)
+            else self.state(self.identities(person), [container], each)
+            for each in (None, thread)
+        )
         is_present = here == "PRESENT" and above in (None, "PRESENT")
-        if thread and model.newest(self.of(container, thread), "thread_is_private"):
+        if thread and self.is_private(container, thread):
             names_it = [isinstance(grant.scope, tuple) and grant.scope[1] for grant in held]
             return is_present or any(names_it) or any(grant.role in ("ADMIN", "OWNER") for grant in held)
         return is_present or above == "PRESENT" or bool(held)

@@ -9,7 +9,7 @@ from tests.support.streams import stream
 ACTIVITY = "firstSeen lastSeen lastMessageAt messageCount"
 TARGET = f"""fragment target on Target {{ id name {ACTIVITY} containerId membershipEvents {{ totalCount }}
   participants(first: 20) {{ nodes {{ {ACTIVITY} person {{ id }} }} }}
-  ... on Thread {{ threadId }} ... on Container {{ kind senderPolicy }} }}"""
+  ... on Thread {{ threadId }} ... on Container {{ kind senderPolicy movedTo {{ id }} }} }}"""
 LIST = "query($f: PlaceFilter) { feedCursor recentTargets(filter: $f, first: 100) { nodes { ...target } } }" + TARGET
 CHANGES = """subscription($f: PlaceFilter, $after: String) {
   targetChanges(filter: $f, after: $after) { cursor id target { ...target } } }"""

@@ -98,3 +98,10 @@ async def test_nor_when_its_user_may_not_rewrite_the_tables(postgres, caplog):
     )
     async with open_directory(location.replace("//postgres:", f"//{schema}:")) as directory:
         assert await erase(directory, "ada", "scrubbed") is False and "only the owner" in caplog.text
+
+
+async def test_an_old_event_of_theirs_does_not_take_a_dm_that_has_become_a_group(directory):
+    await directory.ingest(event(platform="slack", container_kind="dm"), event(platform="slack", sender_id="bob"))
+    await erase(directory, "slack:ada")
+    await directory.ingest(event(platform="slack", container_kind="dm", timestamp=T0 - 1000))
+    assert await directory.nodes("{ containers { nodes { kind } } }") == [{"kind": "GROUP"}]

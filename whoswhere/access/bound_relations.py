@@ -163,7 +163,7 @@ def _changes(shape: Shape) -> str:
     has_a_cause_in_sight = f"""o.span IS NULL OR o.node_id <> ALL(:veiled) OR EXISTS (
         SELECT 1 FROM changes cause CROSS JOIN delivery_threads t
         WHERE cause.seq BETWEEN o.seq - o.span AND o.seq - 1 AND t.id = cause.node_id AND {THREAD_IS_SHOWN})"""
-    return f"""SELECT * FROM changes o WHERE o.audience = ANY(:own) OR o.audience IS NULL AND (
+    return f"""SELECT * FROM changes o WHERE o.audience = :viewer OR o.audience IS NULL AND (
         {shape.target("o.node_id")} AND ({has_a_cause_in_sight})
         OR o.kind <> 'renamed' AND o.node_id = ANY(:own)
         OR o.kind = 'merge_undone'

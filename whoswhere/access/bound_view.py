@@ -36,4 +36,5 @@ class BoundView(View):
 
     async def rows(self, sql: str, /, **params: Any) -> Sequence[Row]:
         sight = self._sight or await self.sight()
-        return await self._session.rows(relations(Shape.of(sight)).put_in(sql), **sight.params, **params)
+        seen = relations(Shape.of(sight)).put_in(sql)
+        return await self._session.rows(seen, viewer=self._person_id, **sight.params, **params)

@@ -105,7 +105,7 @@ async def decide(
     suspects = [person_id] if identity else await identities.people_with_sender_id(session, sender)
     if decision := by_role(await grants.in_force(person_id, suspects).all(session), setting.scopes, action):
         return decision
-    if await _is_banned(session, suspects, setting):
+    if await _is_banned(session, suspects, setting.targets):
         return deny("BANNED")
     [policy] = await policies.of_containers(View(session), [setting.container.id])
     if policy == SenderPolicy.REQUEST_APPROVAL:
@@ -115,7 +115,17 @@ async def decide(
     return verdict(f"POLICY_{policy.upper()}")
 
 
-async def _is_banned(session: Session, people: list[str], setting: Setting) -> bool:
+async def barred_by_bans(session: Session, person_id: str, banned_in: Collection[str]) -> set[str]:
+    """Of these targets and their other ids, those where the ban still stands."""
+    barred: set[str] = set()
+    for node in banned_in:
+        if setting := await setting_of(session, node, None):
+            twins = setting.targets - setting.containers if setting.thread_id else setting.containers
+            barred |= twins if await _is_banned(session, [person_id], twins) else set()
+    return barred
+
+
+async def _is_banned(session: Session, people: list[str], targets: set[str]) -> bool:
     """Each account stands alone here: writing from a second one lifts no ban on the first."""
     states = defaultdict(list)
     for entity, thread_id, seen, state in await session.rows(
@@ -124,7 +134,7 @@ async def _is_banned(session: Session, people: list[str], setting: Setting) -> b
         WHERE e.person_id IN ({identities.SAME_USERS}) AND p.entity_id = e.entity_id AND p.platform = e.platform
             AND p.target_node = ANY(:targets)""",
         people=people,
-        targets=setting.targets,
+        targets=targets,
     ):
         states[entity, thread_id].append((seen, state))
     return ParticipantState.BANNED in map(newest_state, states.values())

@@ -4,11 +4,12 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
 
+from whoswhere.access.decisions import barred_by_bans
 from whoswhere.access.grants import EVERYTHING, IN_FORCE, ROOT
 from whoswhere.db import Session
 from whoswhere.model.access import Role
 from whoswhere.model.events import ParticipantState, newest_state
-from whoswhere.people.identities import of_person_sql
+from whoswhere.people.identities import SAME_USERS, of_person_sql
 
 FEW = 500
 """Up to this many containers are listed. Beyond it, each row is tested against the grants."""
@@ -40,6 +41,10 @@ UNION ALL SELECT g.role, twin.id, 0
         AND twin.container_node = moved.id AND twin.thread_id = t.thread_id
 UNION ALL SELECT 'own', id, 0 FROM people WHERE root_id = ({ROOT})
 UNION ALL SELECT 'own', id, 0 FROM ({of_person_sql(f"({ROOT})")}) AS theirs
+UNION ALL SELECT 'ban', p.target_node, 0 FROM entities e CROSS JOIN delivery_container_participants p
+    WHERE EXISTS (SELECT 1 FROM delivery_container_participants WHERE state = 'banned')
+        AND e.person_id IN ({SAME_USERS}) AND p.entity_id = e.entity_id AND p.platform = e.platform
+        AND p.state = 'banned'
 UNION ALL SELECT p.state, p.target_node, p.state_seen FROM entities e CROSS JOIN delivery_container_participants p
     WHERE e.person_id = ({ROOT}) AND p.entity_id = e.entity_id AND p.platform = e.platform AND p.thread_id = ''
 UNION ALL SELECT p.state, p.target_node || ' ' || t.container_node, p.state_seen
@@ -89,11 +94,12 @@ async def sight_of(session: Session, person_id: str) -> Sight:
         else:
             scopes[what].add(node)
     own, shut = scopes.pop("own", set()), scopes.pop(Role.BLOCKED, set())
+    barred = await barred_by_bans(session, person_id, scopes.pop("ban", ()))
     if EVERYTHING in shut:
         scopes.clear()
         states.clear()
     administered = scopes[Role.ADMIN] | scopes[Role.OWNER]
-    opened = set.union(_present_in(states), *scopes.values())
+    opened = set.union(_present_in(states, barred), *scopes.values())
     is_granted_everything = EVERYTHING in opened
     places = {"open": opened - {EVERYTHING}, "shut": shut - {EVERYTHING}, "administered": administered}
 
@@ -111,11 +117,11 @@ async def sight_of(session: Session, person_id: str) -> Sight:
     )
 
 
-def _present_in(states: dict[str, list[tuple[int, str]]]) -> set[str]:
+def _present_in(states: dict[str, list[tuple[int, str]]], barred: set[str]) -> set[str]:
     """A thread comes with its container, and leaving a container leaves its threads."""
     present = {where for where, stated in states.items() if newest_state(stated) == ParticipantState.PRESENT}
-    left = states.keys() - present
-    return {node for node, _, container in (where.partition(" ") for where in present) if container not in left}
+    left = states.keys() - present | barred
+    return {where.partition(" ")[0] for where in present if left.isdisjoint(where.split())}
 
 
 @cache

@@ -38,6 +38,7 @@ class _Seen:
     sight: Sight
     targets: dict[str, str] | None
     """Each with its container. None if there are too many."""
+    moved_to: dict[str, str]
 
 
 @asynccontextmanager
@@ -72,6 +73,8 @@ async def of_places(
             nodes=reshaped,
         )
         watchers.update(await tx.column(_MAY_SEE, places={EVERYTHING, *reshaped, *spaces, *around}))
+    if watchers:
+        entered = {*entered, *await moves.linked_with(tx, entered)}
     async with _compared(tx, sorted(watchers), {*entered, *reshaped}, bool(reshaped)) as announced:
         yield announced
 
@@ -86,7 +89,7 @@ async def _compared(
     for person, old in before.items():
         new = await _look(tx, person, within)
         if old.targets is not None and new.targets is not None:
-            entries += _differences(person, old.targets, new.targets, announced - new.sight.veiled)
+            entries += _differences(person, old.targets, new.targets, new.moved_to, announced - new.sight.veiled)
         elif places_change or old.sight != new.sight:
             entries.append(_reset(person))
     await feed.append(tx, entries)
@@ -96,21 +99,25 @@ async def _look(tx: Transaction, person_id: str, within: Collection[str] | None)
     view = BoundView(tx, person_id)
     only = "" if within is None else "WHERE {} = ANY(:within)"
     rows = await view.rows(
-        f"""SELECT id, id FROM {{containers}} c {only.format("id")}
-        UNION ALL SELECT id, container_node FROM {{threads}} t {only.format("container_node")}
+        f"""SELECT id, id, moved_to_node FROM {{containers}} c {only.format("id")}
+        UNION ALL SELECT id, container_node, NULL FROM {{threads}} t {only.format("container_node")}
         LIMIT {MOST_TARGETS + 1}""",
         within=list(within or ()),
     )
-    return _Seen(await view.sight(), {row[0]: row[1] for row in rows} if len(rows) <= MOST_TARGETS else None)
+    targets = {row[0]: row[1] for row in rows} if len(rows) <= MOST_TARGETS else None
+    return _Seen(await view.sight(), targets, {row[0]: row[2] for row in rows if row[2]})
 
 
-def _differences(person: str, old: dict[str, str], new: dict[str, str], announced: set[str]) -> list[Entry]:
+def _differences(
+    person: str, old: dict[str, str], new: dict[str, str], moved_to: dict[str, str], announced: set[str]
+) -> list[Entry]:
     gone, come = sorted(old.keys() - new.keys()), sorted(new.keys() - old.keys() - announced)
-    # A container's totals follow the threads that are seen of it.
-    recounted = ({old[node] for node in gone} | {new[node] for node in come}) & old.keys() & new.keys()
+    # A container's totals follow the threads that are seen of it, and its movedTo whether that is seen.
+    altered = ({old[node] for node in gone} | {new[node] for node in come}) & old.keys() & new.keys()
+    altered |= {node for node, later in moved_to.items() if node in old and (later in old) != (later in new)}
     changed = (
         (ChangeKind.TARGET_REMOVED, gone),
-        (ChangeKind.TARGET_UPDATED, [*come, *sorted(recounted)]),
+        (ChangeKind.TARGET_UPDATED, [*come, *sorted(altered)]),
     )
     return [Entry(kind, node, audience=person) for kind, nodes in changed for node in nodes]
 

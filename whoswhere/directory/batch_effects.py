@@ -13,6 +13,7 @@ from whoswhere.directory.tables import MembershipRow
 from whoswhere.logs.feed import REFILED, ChangeKind, Entry, InnerKind
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import Sender
+from whoswhere.model.times import NEVER
 
 _PLACES = "SELECT id, current_name AS name, current_name_seen AS name_seen, recency, {} FROM {} WHERE id = ANY(:{})"
 _NO_PRIVACY = "NULL AS is_private, NULL AS is_private_seen"
@@ -23,6 +24,9 @@ _STORED = " UNION ALL ".join(
         _PLACES.format(_NO_PRIVACY, "delivery_spaces", Prefix.SPACE),
     ]
 )
+_CONTAINERS = """SELECT c.*, EXISTS (
+    SELECT 1 FROM delivery_threads t WHERE t.container_node = c.id AND t.is_private = 1
+) AS has_private_threads FROM delivery_containers c WHERE c.id = ANY(:ids)"""
 
 
 class _Place(Record):
@@ -42,13 +46,18 @@ class _Container(Record):
     space_id_seen: int | None
     moved_to: str | None
     moved_to_seen: int | None
+    metadata_json: str | None
+    metadata_json_seen: int | None
+    own_recency: int | None
+    conversation: str | None
+    has_private_threads: bool
 
 
 @dataclass
 class Effects:
     fold: Fold
     before: Mapping[str, _Place]
-    _containers: list[_Container]
+    _containers: dict[str, _Container]
 
     @classmethod
     async def of(cls, tx: Transaction, fold: Fold) -> "Effects":
@@ -56,8 +65,8 @@ class Effects:
         prefixes = (Prefix.SPACE, Prefix.CONTAINER, Prefix.THREAD)
         nodes = {prefix.value: [node for node in fold.places if node.startswith(prefix)] for prefix in prefixes}
         stored = {place.id: place for place in await tx.records(_Place, _STORED, **nodes)}
-        sql = "SELECT * FROM delivery_containers WHERE id = ANY(:ids)"
-        return cls(fold, stored, await tx.records(_Container, sql, ids=list(fold.containers)))
+        containers = await tx.records(_Container, _CONTAINERS, ids=list(fold.containers))
+        return cls(fold, stored, {each.id: each for each in containers})
 
     @cached_property
     def new_containers(self) -> list[str]:
@@ -68,7 +77,7 @@ class Effects:
         """The containers that change kind or space, and so the filters that they and their threads match."""
         return {
             old.id
-            for old in self._containers
+            for old in self._containers.values()
             if _replaces(self.fold.containers[old.id].kind, old.container_kind, old.container_kind_seen)
             or _replaces(self.fold.containers[old.id].space_id, old.space_id, old.space_id_seen)
         }
@@ -76,7 +85,7 @@ class Effects:
     @cached_property
     def moved(self) -> set[str]:
         """Both ends of each new move."""
-        stored = {old.id: (old.moved_to, old.moved_to_seen) for old in self._containers}
+        stored = {old.id: (old.moved_to, old.moved_to_seen) for old in self._containers.values()}
         return {
             end
             for node, touch in self.fold.containers.items()
@@ -92,8 +101,18 @@ class Effects:
             for node, touch in self.fold.containers.items()
             for thread, privacy in touch.threads.items()
             if privacy[0] is not None
-            and (old := self.before.get(thread))
-            and _replaces(privacy, old.is_private, old.is_private_seen)
+            and (
+                _replaces(privacy, old.is_private, old.is_private_seen)
+                if (old := self.before.get(thread)) and old.is_private_seen is not None
+                else old or node in self.threaded_and_moved
+            )
+        }
+
+    @cached_property
+    def threaded_and_moved(self) -> set[str]:
+        """The containers in which threads are touched that may have twins under another id."""
+        return {
+            old.id for old in self._containers.values() if old.conversation and self.fold.containers[old.id].threads
         }
 
     def is_private(self, thread: str, container: str) -> bool:
@@ -112,15 +131,28 @@ class Effects:
             detail = {"action": member.action, "entity": member.entity_id, "platform": member.platform}
             found.append(Entry(ChangeKind.MEMBERSHIP_CHANGED, member.target_node, detail))
         for node in sorted(self.fold.containers, key=self._recency):
-            touch, old = self.fold.containers[node], self.before.get(node)
+            touch = self.fold.containers[node]
             found += [Entry(self._kind(thread), thread) for thread in sorted(touch.threads, key=self._recency)]
             if node in self.refiled:
                 found.append(Entry(ChangeKind.TARGET_UPDATED, node, REFILED))
-            elif touch.has_own_events or not old or self._is_renamed(old) or node in self.moved:
-                found.append(Entry(self._kind(node), node))
             else:
-                found.append(Entry(self._kind(node), node, span=len(touch.threads)))
+                kind = ChangeKind.TARGET_UPDATED if self._is_newer_to_outsiders(node) else self._kind(node)
+                found.append(Entry(kind, node, span=len(touch.threads) if self._only_threads_change(node) else None))
         return found
+
+    def _only_threads_change(self, node: str) -> bool:
+        touch, old = self.fold.containers[node], self._containers.get(node)
+        if not old or touch.own_recency is not None or node in self.moved or self._is_renamed(self.before[node]):
+            return False
+        return not _replaces(touch.metadata, old.metadata_json, old.metadata_json_seen)
+
+    def _is_newer_to_outsiders(self, node: str) -> bool:
+        """The container's last message may be in a thread that they do not see."""
+        touch, old = self.fold.containers[node], self._containers.get(node)
+        if not old or not old.has_private_threads:
+            return False
+        in_a_thread = ChangeKind.TARGET_UPDATED in map(self._kind, touch.threads)
+        return in_a_thread or (touch.own_recency or NEVER) > (old.own_recency or NEVER)
 
     def _kind(self, node: str) -> ChangeKind | InnerKind:
         """Old messages change no name and no lastMessageAt, so a backfill updates nothing."""

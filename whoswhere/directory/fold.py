@@ -42,8 +42,9 @@ Dated = tuple[Any, int | None]
 class ContainerTouch(NamedTuple):
     """What else the batch says of one container."""
 
-    has_own_events: bool
-    """Whether anything but its threads' activity may have changed."""
+    own_recency: int | None
+    """Of its events outside threads. None if it has none."""
+    metadata: Dated
     kind: Dated
     moved_to: Dated
     space_id: Dated
@@ -126,6 +127,9 @@ class Fold:
             for who, target, e in self._membership
         ]
 
+    def banned(self) -> set[Sender]:
+        return {sender for sender, _, event in self._membership if event.kind is EventKind.BAN}
+
     def appearances(self) -> Iterator[tuple[Sender, str, bool]]:
         """Each sender in each target, and whether a membership event of theirs is among those."""
         changing = {(sender, target[0]) for sender, target, _ in self._membership}
@@ -148,12 +152,14 @@ class Fold:
         space_node = ids.space_node(key[0], key[1], space_id) if space_id else ""
         moved_to_node = moved_to and ids.container_node(key[0], key[1], moved_to)
         placed = (moved_to, moved_seen, space_id or "", space_seen, space_node, moved_to_node)
-        self._rows[tables.CONTAINERS].append((*place, *activity, *_own_times(outside), *plain, *placed))
+        own = _own_times(outside)
+        self._rows[tables.CONTAINERS].append((*place, *activity, *own, *plain, *placed))
         self._named(tables.CONTAINER_NAMES, place, events, "container_name", stated, activity)
         # Leaving a thread is not leaving its container.
         self._members((*place, ""), [e for e in events if not (e.thread_id and e.kind in MEMBERSHIP_KINDS)])
         self.containers[place[0]] = ContainerTouch(
-            has_own_events=bool(outside) or stated[2] is not None,
+            own_recency=own[2],
+            metadata=(stated[2], stated[3]),
             kind=(stated[4], stated[5]),
             moved_to=(moved_to, moved_seen),
             space_id=(space_id, space_seen),

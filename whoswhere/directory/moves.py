@@ -42,9 +42,26 @@ async def awaited_by_a_move(session: Session, nodes: Collection[str]) -> list[st
 
 async def relink(tx: Transaction, nodes: Collection[str]) -> None:
     """Work out conversations again, around containers that have moved, appeared or gone."""
-    members = defaultdict(list)
-    for node, conversation in conversations(await linked_with(tx, nodes)).items():
+    members, linked = defaultdict(list), await linked_with(tx, nodes)
+    for node, conversation in conversations(linked).items():
         members[conversation].append(node)
     for conversation, its_nodes in members.items():
         sql = "UPDATE delivery_containers SET conversation = :conversation WHERE id = ANY(:nodes)"
         await tx.execute(sql, conversation=conversation, nodes=its_nodes)
+    await share_privacy(tx, linked)
+
+
+async def share_privacy(tx: Transaction, linked: Collection[str]) -> None:
+    """A thread of which nothing is stated is private if it is stated to be under another id of its container."""
+    private = "SELECT thread_id FROM delivery_threads WHERE container_node = ANY(:nodes) AND is_private = 1"
+    await tx.execute(
+        f"""UPDATE delivery_threads SET is_private = (
+            SELECT MAX(twin.is_private)
+            FROM delivery_containers own CROSS JOIN delivery_containers moved CROSS JOIN delivery_threads twin
+            WHERE own.id = delivery_threads.container_node AND moved.conversation = own.conversation
+                AND twin.container_node = moved.id AND twin.thread_id = delivery_threads.thread_id
+                AND twin.is_private = 1 AND twin.is_private_seen IS NOT NULL
+        ) WHERE container_node = ANY(:nodes) AND is_private_seen IS NULL
+            AND EXISTS ({private}) AND thread_id IN ({private})""",
+        nodes=list(linked),
+    )

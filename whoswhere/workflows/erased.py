@@ -118,8 +118,10 @@ async def _erase_new_found_dms(tx: Transaction, named: list[tuple[Event, _Named]
         and sender.takes_dms
         and sender.bars(event)
     }
-    for container, until in sorted(found.items()):
-        sql = "SELECT 1 FROM delivery_containers WHERE id = :id AND recency > :until"
-        if not await tx.value(sql, id=container, until=until):  # or it is in use again, and is not ours to remove
-            await erase_containers(tx, [container], until)
+    shared = {its.container for event, its in named if event.container_kind is not ContainerKind.DM}
+    for container in sorted(found.keys() - shared):
+        # One that is in use again, or has become a group, is not ours to remove.
+        sql = "SELECT 1 FROM delivery_containers WHERE id = :id AND (recency > :until OR container_kind <> 'dm')"
+        if not await tx.value(sql, id=container, until=found[container]):
+            await erase_containers(tx, [container], found[container])
     return bool(found)

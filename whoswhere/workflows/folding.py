@@ -29,6 +29,8 @@ async def write_fold(tx: Transaction, fold: Fold) -> None:
         if relinked:  # a conversation has one policy, and a container shows where it went
             await moves.relink(tx, relinked)
             entries += feed.touched(await moves.linked_with(tx, relinked))
+        if effects.threaded_and_moved:
+            await moves.share_privacy(tx, await moves.linked_with(tx, effects.threaded_and_moved))
         await feed.append(tx, entries)
         announced.update(entry.node_id for entry in entries if entry.kind is ChangeKind.TARGET_UPDATED)
     await _index_names(tx, effects, enrolled)
@@ -54,7 +56,8 @@ async def _comings_and_goings(
     tx: Transaction, effects: Effects, enrolled: Mapping[Sender, Enrolled]
 ) -> tuple[set[str], set[str]]:
     """The people with tokens who may enter or leave something, and the containers where."""
-    entities = [each.entity_id for each in enrolled.values() if each.has_token]
+    with_bans = await _with_bans(tx, effects.fold, enrolled)
+    entities = {each.entity_id for each in enrolled.values() if each.has_token} | with_bans
     if not entities:
         return set(), set()
     container_of = {
@@ -66,12 +69,20 @@ async def _comings_and_goings(
     for sender, target, comes_or_goes in effects.fold.appearances():
         entity, container = enrolled[sender].entity_id, container_of[target]
         counts = target == container or effects.is_private(target, container)
-        if entity in person_of and (comes_or_goes or (counts and (entity, target) not in settled)):
+        is_news = entity in with_bans or (entity, target) not in settled
+        if entity in person_of and (comes_or_goes or (counts and is_news)):
             people.add(person_of[entity])
             containers.add(container)
     return people, containers
 
 
+async def _with_bans(tx: Transaction, fold: Fold, enrolled: Mapping[Sender, Enrolled]) -> set[str]:
+    """A ban, and its end, reach the tokens of that user in other workspaces too."""
+    stored = await tx.column(_BANNED, entities=[each.entity_id for each in enrolled.values()])
+    return {*stored, *(enrolled[sender].entity_id for sender in fold.banned())}
+
+
+_BANNED = "SELECT entity_id FROM delivery_container_participants WHERE state = 'banned' AND entity_id = ANY(:entities)"
 _PEOPLE = "SELECT entity_id, person_id FROM entities WHERE entity_id = ANY(:entities)"
 _PRESENT = """SELECT p.entity_id, p.target_node FROM entities e CROSS JOIN delivery_container_participants p
     WHERE e.entity_id = ANY(:entities) AND e.has_siblings = 0

@@ -21,6 +21,8 @@ CREATE INDEX refused_by_container ON refused_senders (container_node);
 -- One user's identities, in whichever spaces.
 CREATE INDEX contacts_by_sender ON contacts (sender_id, platform);
 
+CREATE INDEX bans_by_entity ON delivery_container_participants (entity_id, platform, state) WHERE state = 'banned';
+
 -- A container's times and its participants' include its threads'. The own_ columns hold what each row adds to them, so
 -- that they can be worked out again without a thread that a viewer may not see. They are NULL where it adds nothing.
 ALTER TABLE delivery_containers ADD COLUMN own_first_seen INTEGER;
