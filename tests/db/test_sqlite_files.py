@@ -1,7 +1,9 @@
 """identity.db as a file: what it opens, what it refuses, and what other programs find in it."""
 
+import asyncio
 import json
 import sqlite3
+import threading
 from contextlib import closing
 
 import pytest
@@ -10,7 +12,7 @@ from tests.support import model
 from tests.support.directory import open_directory
 from tests.support.events import event
 from tests.support.paths import FIXTURES
-from whoswhere.db import adopt, migrate
+from whoswhere.db import adopt, migrate, open_database
 from whoswhere.model.errors import Unavailable, UnusableDatabase
 from whoswhere.workflows.housekeeping import Retention, tidy
 
@@ -172,3 +174,23 @@ async def test_a_tie_that_format_5_gave_to_a_join_goes_to_the_departure(path):
     before = rows(sql(path, (FIXTURES / "format-5.sql").read_text()), left)
     async with open_directory(sql(path, tie)):
         assert before and set(before) <= set(rows(path, left))
+
+
+async def test_a_read_that_is_given_up_before_it_starts_is_still_stopped(tmp_path):
+    async with open_database(str(tmp_path / "identity.db")) as db:
+        await db.value("SELECT 1")
+        [reader], release = db.engine._idle_readers, threading.Event()
+        busy = asyncio.ensure_future(reader._execute(release.wait))
+        endless = asyncio.ensure_future(
+            db.value("WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT MAX(i) FROM n")
+        )
+        await asyncio.sleep(0.01)
+        endless.cancel()
+        await asyncio.wait([endless])
+        release.set()
+        await busy
+        try:
+            await asyncio.wait_for(reader.rollback(), 20)  # which waits its turn behind the statement
+        finally:
+            await reader.interrupt()
+        assert await db.value("SELECT 7") == 7

@@ -85,6 +85,7 @@ class SQLite(Engine):
         self._lock_timeout = lock_timeout
         self._connections: list[aiosqlite.Connection] = []
         self._idle_readers: list[aiosqlite.Connection] = []
+        self._stopping: set[asyncio.Future[None]] = set()
         self._reader_slots = asyncio.Semaphore(READERS)
 
     async def open(self, create: bool) -> None:
@@ -110,6 +111,7 @@ class SQLite(Engine):
         """SQLite cannot, so it is polled often."""
 
     async def close(self) -> None:
+        await asyncio.gather(*self._stopping)
         # The writer goes last, as only it can fold the write-ahead log back into the file.
         while self._connections:
             await self._connections.pop().close()
@@ -117,15 +119,29 @@ class SQLite(Engine):
     async def read(self, sql: str, params: Params) -> Sequence[Row]:
         async with self._reader_slots:
             reader = self._idle_readers.pop() if self._idle_readers else await self._connect("ro", *_READER_PRAGMAS)
+            is_abandoned = False
             try:
                 with self._explained():
                     return list(await reader.execute_fetchall(translate(sql), bind(params)))
             except asyncio.CancelledError:
-                with suppress(ValueError):  # closed meanwhile
-                    await reader.interrupt()  # or the statement would run on with nobody waiting
+                is_abandoned = True
+                self._stopping.add(stopping := asyncio.ensure_future(self._stop(reader)))
+                stopping.add_done_callback(self._stopping.discard)
                 raise
             finally:
-                self._idle_readers.append(reader)
+                if not is_abandoned:
+                    self._idle_readers.append(reader)
+
+    async def _stop(self, reader: aiosqlite.Connection) -> None:
+        """Or its statement would run on with nobody waiting. An interrupt is lost on one that has not yet started."""
+        behind_it = asyncio.ensure_future(reader.rollback())
+        with suppress(ValueError):  # closed meanwhile
+            while not behind_it.done():
+                await reader.interrupt()
+                await asyncio.wait([behind_it], timeout=0.02)
+        with suppress(ValueError, sqlite3.Error):
+            await behind_it
+        self._idle_readers.append(reader)
 
     async def begin(self) -> None:
         await self._when_unlocked("BEGIN IMMEDIATE")
