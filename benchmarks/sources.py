@@ -1,9 +1,11 @@
-"""A 1 GB Telegram export and a 1 GB mbox, against a quarter of each: memory must be flat, and time linear."""
+"""A 1 GB Telegram export and a 1 GB mbox, plain and zipped, against a quarter of each. Memory must be flat, and time linear."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from email.utils import formatdate
 from itertools import count
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from benchmarks.harness import Bench, timed_import
 
@@ -33,14 +35,16 @@ def telegram(size: int) -> Iterator[str]:
 
 
 def mbox(size: int) -> Iterator[str]:
-    """Twenty lists, in threads of ten mails of about 8 KB."""
+    """Threads of ten mails of about 8 KB. Half are in twenty lists, and half are private."""
     for number in count():
         reply = f"In-Reply-To: <{number - 1}@example.com>\n" if number % 10 else ""
+        thread = number // 10
+        to = f"List-Id: <list{thread % 40}.example.com>" if thread % 2 else f"To: user{thread % 997}@example.com"
         yield (
             text := f"From x Sun Sep 13 12:26:40 2020\nFrom: User {number % 997} <user{number % 997}@example.com>\n"
             f"Date: {formatdate(START + number)}\nMessage-ID: <{number}@example.com>\n{reply}"
             f"Subject: About {number // 10}\n"
-            f"List-Id: <list{number // 10 % 20}.example.com>\n\n" + (WORDS.replace(". ", ".\n") * 10) + "\n"
+            f"{to}\n\n" + (WORDS.replace(". ", ".\n") * 10) + "\n"
         )
         if (size := size - len(text)) < 0:
             return
@@ -48,11 +52,14 @@ def mbox(size: int) -> Iterator[str]:
 
 async def run(bench: Bench) -> None:
     for generate in () if bench.postgres else (telegram, mbox):
-        results = []
+        results = defaultdict(list)
         for size in (250_000_000, 1_000_000_000):
-            with (path := bench.folder / "export").open("w") as file:
+            with (plain := bench.folder / "export").open("w") as file:
                 file.writelines(generate(size))
-            results.append(timed_import(path, bench.new_location()))
-        (quarter, _), (whole, memory) = results
-        bench.check(f"{generate.__name__}, 1 GB in {whole:.0f} s: peak memory", memory, "MB", most=300)
-        bench.check("its time against four imports of 250 MB", whole / quarter / 4, "x", most=1.25)
+            with ZipFile(zipped := bench.folder / "export.zip", "w", ZIP_DEFLATED, compresslevel=1) as archive:
+                archive.write(plain, "export")
+            for form, path in (("plain", plain), ("zipped", zipped)):
+                results[form].append(timed_import(path, bench.new_location()))
+        for form, ((quarter, _), (whole, memory)) in results.items():
+            bench.check(f"{generate.__name__}, {form}, 1 GB in {whole:.0f} s: peak memory", memory, "MB", most=300)
+            bench.check("its time against four imports of 250 MB", whole / quarter / 4, "x", most=1.25)

@@ -8,7 +8,11 @@ import asyncio
 import os
 
 import discord
+from discord import MessageType
 from send_events import send
+
+MESSAGES = (MessageType.default, MessageType.reply, MessageType.chat_input_command, MessageType.context_menu_command)
+EVERY_DELETED_USER = 456226577798135808
 
 client = discord.Client(intents=discord.Intents.default())
 
@@ -18,24 +22,49 @@ def place(channel) -> dict:
     if isinstance(channel, discord.Thread):
         fields |= {"thread_id": channel.id, "thread_name": channel.name, "container_id": channel.parent_id}
         fields["container_name"] = channel.parent and channel.parent.name
-        fields["thread_is_private"] = channel.is_private()
+        fields["thread_is_private"] = channel.is_private() or None
     else:
         fields |= {"container_id": channel.id, "container_name": getattr(channel, "name", None)}
     if guild := getattr(channel, "guild", None):
         return fields | {"container_kind": "channel", "space_id": guild.id, "space_name": guild.name}
-    return fields | {"container_kind": "dm"}
+    return fields | {"container_kind": "group" if isinstance(channel, discord.GroupChannel) else "dm"}
+
+
+def sender(user) -> dict:
+    if user.id == EVERY_DELETED_USER:
+        return {}
+    return {
+        "sender_id": user.id,
+        "sender_name": user.display_name,
+        "sender_is_bot": user.bot,
+        "avatar_url": user.display_avatar.url,
+    }
+
+
+def events_of(message: discord.Message) -> list[dict]:
+    """The same as an export gives for it."""
+    happened = place(message.channel) | {"event_id": message.id, "timestamp": message.created_at.isoformat()}
+    if message.type in MESSAGES:
+        said = happened | sender(message.author)
+        if message.id != said.get("thread_id"):
+            return [said]
+        # A thread's first message counts for its channel.
+        return [said | {"thread_id": None}, said | {"event_id": f"started:{message.id}", "kind": "observation"}]
+    if message.type is MessageType.new_member:
+        return [happened | sender(message.author) | {"kind": "join"}]
+    if message.type in (MessageType.recipient_add, MessageType.recipient_remove) and message.mentions:
+        member = message.mentions[0]
+        departure = "leave" if member.id == message.author.id else "kick"
+        return [
+            happened | sender(member) | {"kind": "join" if message.type is MessageType.recipient_add else departure}
+        ]
+    return [happened | {"kind": "observation"}] if message.type is MessageType.channel_name_change else []
 
 
 @client.event
 async def on_message(message: discord.Message) -> None:
-    if message.type not in (discord.MessageType.default, discord.MessageType.reply):
-        return
-    author = message.author
-    event = place(message.channel) | {"event_id": message.id, "timestamp": message.created_at.isoformat()}
-    event |= {"sender_id": author.id, "sender_name": author.display_name, "sender_is_bot": author.bot}
-    if message.id == message.channel.id:  # a thread's first message counts for its channel, as in an export
-        event.pop("thread_id", None)
-    await asyncio.to_thread(send, [event | {"avatar_url": author.display_avatar.url}])
+    if events := events_of(message):
+        await asyncio.to_thread(send, events)
 
 
 @client.event

@@ -5,8 +5,6 @@ import sys
 import zoneinfo
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
-from itertools import chain
 from typing import Annotated
 
 import typer
@@ -20,9 +18,12 @@ from whoswhere.logs import audit
 from whoswhere.model.errors import Invalid, Problem
 from whoswhere.model.fields import DEFAULT_ACCOUNT, read_id
 from whoswhere.model.viewer import COMMAND_LINE
-from whoswhere.platforms.formats import FORMATS, read_path
+from whoswhere.platforms.formats import FORMATS
+from whoswhere.platforms.reading import read_paths
 from whoswhere.platforms.records import Options
-from whoswhere.workflows.imports import Report, run_import
+from whoswhere.workflows.copies import scratch_copy
+from whoswhere.workflows.import_report import Report, Tally
+from whoswhere.workflows.imports import run_import
 
 app = typer.Typer()
 
@@ -32,7 +33,9 @@ _SHOWN_REFUSALS = 20
 @app.command("import")
 @awaited
 async def import_files(
-    paths: Annotated[list[str], typer.Argument(help="Files, folders, or - for standard input.", metavar="PATH...")],
+    paths: Annotated[
+        list[str], typer.Argument(help="Files, folders, archives, or - for standard input.", metavar="PATH...")
+    ],
     db: Db = None,
     account: Annotated[str, typer.Option(help="The bot or login, for events that name none.")] = DEFAULT_ACCOUNT,
     format: Annotated[str | None, typer.Option(help=f"One of {', '.join(FORMATS)}. Default: told by content.")] = None,
@@ -42,8 +45,9 @@ async def import_files(
     ] = None,
     space_name: Annotated[str | None, typer.Option(help="A Slack workspace's name. Default: the file's.")] = None,
     timezone: Annotated[
-        str | None, typer.Option(help="The zone of an old Telegram export's times. Default: UTC.")
+        str | None, typer.Option(help="The zone of times that name none: in CSV, or an old Telegram export.")
     ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Give the same report, and write nothing.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Read exports and event files into the directory. Safe to interrupt, and to run again."""
@@ -58,8 +62,9 @@ async def import_files(
     tune_interpreter()
     report = Report()
     stopped: BaseException | None = None
-    async with factories.database(settings, create=True) as database:
-        items = chain.from_iterable(read_path(path, options, format) for path in paths)
+    opened = scratch_copy(settings.db, settings.lock_timeout) if dry_run else factories.database(settings, create=True)
+    async with opened as database:
+        items = read_paths(paths, options, format)
         try:
             with _progress(report):
                 await run_import(factories.ingestor(database, settings), items, report)
@@ -69,12 +74,15 @@ async def import_files(
             counts = f"accepted={report.accepted} duplicates={report.duplicates} rejected={report.rejected}"
             await database.write(lambda tx: audit.append(tx, COMMAND_LINE, audit.Action.IMPORT, None, counts))
     if as_json:
-        say_json(asdict(report) | {"complete": not stopped})
+        say_json(report.as_json() | {"complete": not stopped})
     else:
         _summarise(report)
     if stopped:
         cause = stopped if isinstance(stopped, Problem) else "Interrupted."
-        warn(f"whoswhere: {cause} What was counted is stored, and the same command will add the rest.")
+        rest = "" if dry_run else " What was counted is stored, and the same command will add the rest."
+        warn(f"whoswhere: {cause}{rest}")
+    if dry_run:
+        warn("That was a dry run: nothing was written.")
     raise typer.Exit(130 if isinstance(stopped, asyncio.CancelledError) else int(bool(stopped or report.rejected)))
 
 
@@ -96,7 +104,17 @@ def _summarise(report: Report) -> None:
         warn(f"{refusal.file}{f':{refusal.line}' if refusal.line else ''}: {refusal.cause}")
     if report.rejected > _SHOWN_REFUSALS:
         warn(f"... and {report.rejected - _SHOWN_REFUSALS:,} more. --json lists the first 1,000.")
+    _account_for("file", report.files)
+    _account_for("record", report.records)
     say(_counts(report))
+
+
+def _account_for(noun: str, tally: Tally) -> None:
+    outcomes = {"accepted": tally.accepted, "seen before": tally.duplicates, "refused": tally.refused}
+    parts = [f"{count:,} {outcome}" for outcome, count in (outcomes | {"skipped": tally.skipped.total()}).items()]
+    warn(f"{counted(tally.found, noun)}: {', '.join(parts)}")
+    for reason, count in tally.skipped.most_common():
+        warn(f"  {count:>9,}  {reason}")
 
 
 @contextmanager

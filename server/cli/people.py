@@ -18,7 +18,7 @@ from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import COMMAND_LINE
 from whoswhere.people import identities, likeness, merges, profiles, suggestions
-from whoswhere.platforms.openclaw.links import links_in
+from whoswhere.platforms.openclaw.links import document_of, links_in
 from whoswhere.workflows import erasure, identity_links, personal_data, regrouping
 
 app = typer.Typer(help="Look at, merge, part and erase people.", no_args_is_help=True)
@@ -175,6 +175,6 @@ async def import_links(
 @app.command()
 @awaited
 async def export_links(db: Db = None) -> None:
-    """Print everyone who has several identities, as OpenClaw's identityLinks."""
+    """Print everyone who has several identities or an imported link, as OpenClaw's identityLinks."""
     async with factories.database(load_settings(db=db)) as database:
-        say_json({"identityLinks": await identity_links.export_links(database)})
+        say_json(document_of(await identity_links.export_links(database)))

@@ -9,15 +9,15 @@ from starlette.responses import Response
 from server.http.auth import viewer_of
 from server.http.requests import MAX_BODY, MAX_VALUES, body_of, by_size, services_of
 from server.http.responses import json_response
-from whoswhere.files.faults import Rejected, Unreadable
-from whoswhere.files.inputs import GZIP, HEAD, Input, explained, known_encoding
+from whoswhere.files.faults import Rejected, Unreadable, explained
+from whoswhere.files.inputs import GZIP, HEAD, Input, known_encoding
 from whoswhere.model.errors import ErrorCode, Invalid, LimitExceeded
 from whoswhere.model.events import Event
 from whoswhere.model.viewer import Scope
 from whoswhere.platforms import event_files
-from whoswhere.platforms.records import Options
+from whoswhere.platforms.records import Options, Parsed
 from whoswhere.platforms.validation import validated
-from whoswhere.workflows.imports import MAX_LISTED_REFUSALS
+from whoswhere.workflows.import_report import MAX_LISTED_REFUSALS
 from whoswhere.workflows.threads import aside
 
 _HOPELESS_AFTER = 10_000  # refused records
@@ -62,9 +62,11 @@ def _read(body: bytes, options: Options) -> tuple[list[Event], int, list[dict[st
     with explained():
         found = event_files.read(Input("body", body[:HEAD], io.BytesIO(body)), options)
         for position, item in enumerate(validated(found, options.account_id)):
-            if isinstance(item, Event):
-                events.append(item)
-            elif isinstance(item, Rejected) and (rejected := rejected + 1) <= MAX_LISTED_REFUSALS:
+            if isinstance(item, Parsed) and not item.refusals:
+                events += item.events
+                continue
+            item = item.refusals[0] if isinstance(item, Parsed) else item
+            if isinstance(item, Rejected) and (rejected := rejected + 1) <= MAX_LISTED_REFUSALS:
                 field = ["events", str(position), *filter(None, [item.field])]
                 refusals.append(
                     {"code": ErrorCode.INVALID_INPUT, "message": item.cause, "field": field, "line": item.line}

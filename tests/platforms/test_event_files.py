@@ -3,11 +3,10 @@ import json
 
 import pytest
 
+from tests.support import imports
 from tests.support.events import T0, event, json_lines
 from whoswhere.files.faults import MAX_RECORD
 from whoswhere.model.events import Event
-from whoswhere.platforms.formats import read_path
-from whoswhere.platforms.records import Options
 from whoswhere.platforms.validation import parse_event
 
 EVENTS = [event(sender_name="Zoë"), event(sender_name="Ada"), event(sender_name="René")]
@@ -19,7 +18,7 @@ ARRAY = json.dumps(EVENTS, ensure_ascii=False, indent=2)
 def read(tmp_path):
     def read(content, **options):
         (tmp_path / "input").write_bytes(content.encode() if isinstance(content, str) else content)
-        return list(read_path(str(tmp_path / "input"), Options(**options)))
+        return imports.read(tmp_path / "input", **options)
 
     return read
 
@@ -88,3 +87,19 @@ def test_a_broken_line_is_refused_alone(read):
 def test_a_broken_file_keeps_what_came_before_and_names_the_cause(read, content, kept, cause):
     *events, last = read(content)
     assert cause in last.cause and kept in (None, len(events))
+
+
+def test_what_nexus_s_chat_adapters_mean(save):
+    said = {"event_id": "1", "timestamp": 1_700_000_000, "sender_id": "1", "container_id": "c"}
+    records = [
+        said | {"channel": "telegram", "peer_id": "1", "peer_kind": "direct"},
+        said | {"platform": "discord", "containerKind": "direct", "metadata": {"author_is_bot": True}},
+        said | {"platform": "webchat", "container_kind": "direct", "thread_id": "imessage:c"},
+        said | {"platform": "imessage", "container_kind": "group", "thread_id": "imessage:c"},
+    ]
+    assert [(each.container_kind, each.sender_is_bot, each.thread_id) for each in imports.read(save(records))] == [
+        ("dm", None, None),
+        ("dm", True, None),
+        ("direct", None, "imessage:c"),
+        ("group", None, None),
+    ]

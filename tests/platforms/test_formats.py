@@ -5,15 +5,13 @@ import random
 
 import pytest
 
-from tests.support import exports, payloads
+from tests.support import exports, imports, payloads
 from tests.support.directory import open_directory
 from tests.support.events import event
 from whoswhere.files.faults import Rejected
 from whoswhere.model.errors import Invalid
 from whoswhere.model.events import Event
 from whoswhere.platforms import slack, telegram
-from whoswhere.platforms.formats import read_path
-from whoswhere.platforms.records import Options
 from whoswhere.platforms.validation import parse_event
 
 
@@ -29,14 +27,14 @@ from whoswhere.platforms.validation import parse_event
     ],
 )
 def test_a_file_that_is_nearly_right_is_told_what_it_is(save, content, advice):
-    [refusal] = read_path(str(save(content)), Options())
+    [refusal] = imports.read(save(content))
     assert advice in refusal.cause
 
 
 @pytest.mark.parametrize("export", [exports.FORUM, exports.DISCORD_THREAD])
 def test_the_order_of_keys_does_not_matter_and_a_code_page_is_named(save, export):
     def read(content):
-        return list(read_path(str(save(content)), Options()))
+        return imports.read(save(content))
 
     assert read(dict(reversed(export.items()))) == read(export)
     in_shift_jis = json.dumps(export).replace('"name": "', '"name": "表x').encode("cp932")
@@ -45,9 +43,9 @@ def test_the_order_of_keys_does_not_matter_and_a_code_page_is_named(save, export
 
 def test_one_broken_record_is_reported_and_skipped(save):
     for export, spoil in ((exports.FORUM, {"date_unixtime": "soon"}), (exports.DISCORD_CHANNEL, {"timestamp": None})):
-        whole, broken = list(read_path(str(save(export)), Options())), copy.deepcopy(export)
+        whole, broken = imports.read(save(export)), copy.deepcopy(export)
         broken["messages"][0] |= spoil
-        [refusal, *rest] = read_path(str(save(broken)), Options())
+        [refusal, *rest] = imports.read(save(broken))
         assert refusal.line > 1 and rest == whole[1:]
 
 
@@ -117,7 +115,7 @@ async def test_whatever_is_done_to_a_file_gives_valid_events_or_a_named_error(lo
         )
         tables = {name: [tuple(map(cell, row)) for row in rows] for name, rows in chance.choice(databases).items()}
         paths.append(exports.database(tmp_path / f"{number}.db", tables))
-        for item in [item for path in paths for item in read_path(str(path), Options(keep_content=True))]:
+        for item in [item for path in paths for item in imports.read(path, keep_content=True)]:
             refused += isinstance(item, Rejected) and bool(item.cause)
             events += [item] * isinstance(item, Event)
         for read, delivered in (

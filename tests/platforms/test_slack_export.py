@@ -77,7 +77,8 @@ async def test_where_the_workspace_id_comes_from(directory, tmp_path):
 
 
 async def test_enterprise_grid(directory, tmp_path):
-    files = {"org_users.json": [{"id": "W1", "team_id": "E1", "name": "ada", "teams": ["T1"]}]}
+    files = {"org_users.json": [{"id": "W1", "team_id": "T1", "name": "ada", "teams": ["T1"]}]}
+    files["dms.json"] = [{"id": "D1", "created": 1_600_000_060}]
     for number, name in ((1, "Sales"), (2, "Labs")):
         files[f"teams/{name}/channels.json"] = [{"id": f"C{number}", "name": "general"}]
         files[f"teams/{name}/general/2020-09-13.json"] = [{"ts": "1600000001.1", "user": "W1", "team": f"T{number}"}]
@@ -100,14 +101,20 @@ async def test_what_is_broken_is_named_and_the_rest_is_kept(directory, tmp_path)
         ("café/2020-09-14.json", 3),
         ("café/2020-09-14.json", 4),
         ("café/2020-09-15.json", None),
-        ("stray", None),
+        ("stray/2020-09-15.json", None),
     ]
     assert "1,000 times" in report.refusals[2].cause
     assert (await figures(directory))["messages"] == 7
 
 
-async def test_a_zip_that_is_cut_short_or_something_else(directory, tmp_path):
+async def test_a_zip_that_is_cut_short(directory, tmp_path):
     cut = zipped(tmp_path, slack_files())
     cut.write_bytes(cut.read_bytes()[:-100])
     assert "cut short" in (await import_path(directory, cut)).refusals[0].cause
-    assert "not a Slack export" in (await import_path(directory, zipped(tmp_path, {"a.json": []}))).refusals[0].cause
+
+
+async def test_the_last_name_that_is_given_stands(directory, tmp_path):
+    for name in ("Acme Ltd", "Acme Inc", "Acme Ltd"):
+        await import_path(directory, zipped(tmp_path, slack_files()), space_name=name)
+        assert await directory.nodes("{ spaces { nodes { name } } }") == [{"name": name}]
+    assert (await import_path(directory, zipped(tmp_path, slack_files()), space_name=name)).accepted == 0

@@ -1,9 +1,13 @@
 """Small exports of our own, each holding the traps of its format."""
 
+import io
 import json
 import sqlite3
+import tarfile
+import tempfile
 import zipfile
 from contextlib import closing
+from pathlib import Path
 
 
 def _telegram(number, second, **fields):
@@ -232,3 +236,34 @@ def zipped(folder, files, name="Acme Slack export Jan 1 2020.zip", entry=str):
         for path, content in files.items():
             archive.writestr(entry(path), content if isinstance(content, bytes) else json.dumps(content))
     return folder / name
+
+
+def as_bytes(content):
+    return content if isinstance(content, bytes) else json.dumps(content, indent=1).encode()
+
+
+def packed(files, kind):
+    """The bytes of a zip, tar, tar.gz or tar.xz."""
+    data = io.BytesIO()
+    if kind == "zip":
+        with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, content in files.items():
+                archive.writestr(name, as_bytes(content))
+    else:
+        with tarfile.open(fileobj=data, mode="w:" + kind.partition(".")[2]) as archive:
+            for name, content in files.items():
+                (info := tarfile.TarInfo(name)).size = len(as_bytes(content))
+                archive.addfile(info, io.BytesIO(as_bytes(content)))
+    return data.getvalue()
+
+
+def in_folder(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(as_bytes(content))
+    return folder
+
+
+def database_bytes(tables):
+    with tempfile.TemporaryDirectory() as folder:
+        return database(Path(folder, "made.db"), tables).read_bytes()

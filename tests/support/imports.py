@@ -1,8 +1,10 @@
 """Importing files, and reading what they gave."""
 
-from whoswhere.platforms.formats import read_path
-from whoswhere.platforms.records import Options
-from whoswhere.workflows.imports import Report, run_import
+from whoswhere.files.faults import Rejected
+from whoswhere.platforms.reading import read_paths
+from whoswhere.platforms.records import Options, Parsed
+from whoswhere.workflows.import_report import Report
+from whoswhere.workflows.imports import run_import
 
 CONTAINERS = """{ containers { nodes { containerId kind name messageCount lastMessageAt space { name }
   nameHistory { nodes { name } } threads { nodes { threadId name messageCount } }
@@ -26,13 +28,21 @@ async def imported(directory, *paths, **options):
     return found
 
 
+def read(path, **options):
+    """The events and refusals that a file gives."""
+    found = []
+    for item in read_paths([str(path)], Options(**options)):
+        found += [*item.events, *item.refusals] if isinstance(item, Parsed) else [item] * isinstance(item, Rejected)
+    return found
+
+
 def contents(path):
-    return [item.content for item in read_path(str(path), Options(keep_content=True)) if getattr(item, "content", None)]
+    return [item.content for item in read(path, keep_content=True) if getattr(item, "content", None)]
 
 
-async def import_path(directory, path, **options):
+async def import_path(directory, *paths, **options):
     report = Report()
-    await run_import(directory.services.ingestor, read_path(str(path), Options(**options)), report)
+    await run_import(directory.services.ingestor, read_paths(map(str, paths), Options(**options)), report)
     return report
 
 
@@ -47,3 +57,12 @@ async def figures(directory):
         "renames": "SELECT COUNT(*) - COUNT(DISTINCT owner) FROM delivery_container_names",
     }
     return {name: await directory.db.value(sql) or 0 for name, sql in counts.items()}
+
+
+async def message_counts(directory):
+    return sorted(node["messageCount"] for node in await directory.nodes("{ containers { nodes { messageCount } } }"))
+
+
+async def senders(directory, fields="senderId"):
+    found = await directory.nodes(f"{{ identities {{ nodes {{ {fields} }} }} }}")
+    return sorted(tuple(node.values()) if len(node) > 1 else next(iter(node.values())) for node in found)

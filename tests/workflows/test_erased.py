@@ -6,17 +6,13 @@ import pytest
 from tests.support import exports
 from tests.support.directory import open_directory
 from tests.support.events import T0, event, ref
-from tests.support.imports import import_path
+from tests.support.imports import import_path, senders
 from whoswhere.model import ids, times
 from whoswhere.workflows import erasure
 
 
 async def erase(directory, who, gives=""):
     return await directory.do("erasePerson", gives, person=await directory.person_id(who))
-
-
-async def senders(directory):
-    return sorted(node["senderId"] for node in await directory.nodes("{ identities { nodes { senderId } } }"))
 
 
 async def test_an_older_telegram_export_does_not_bring_back_their_dm_in_any_account(directory, save):
@@ -105,3 +101,10 @@ async def test_an_old_event_of_theirs_does_not_take_a_dm_that_has_become_a_group
     await erase(directory, "slack:ada")
     await directory.ingest(event(platform="slack", container_kind="dm", timestamp=T0 - 1000))
     assert await directory.nodes("{ containers { nodes { kind } } }") == [{"kind": "GROUP"}]
+
+
+async def test_an_import_says_what_an_erasure_kept_out(directory, save):
+    await directory.ingest(event())
+    await erase(directory, "ada")
+    report = await import_path(directory, save([event(container_id="ada", container_kind="dm"), event()]))
+    assert (report.records.accepted, list(report.records.skipped.values())) == (1, [1])

@@ -111,6 +111,8 @@ async def decide(
     if policy == SenderPolicy.REQUEST_APPROVAL:
         was_refused = await _was_refused(session, person_id, setting)
         return deny("APPROVAL_REFUSED") if was_refused else ask("POLICY_REQUEST_APPROVAL")
+    if policy == SenderPolicy.PUBLIC and await _is_for_known_senders(session, setting):
+        return deny("KNOWN_SENDERS_ONLY")
     verdict = allow if policy == SenderPolicy.PUBLIC and action is not Action.SHARE else deny
     return verdict(f"POLICY_{policy.upper()}")
 
@@ -138,6 +140,15 @@ async def _is_banned(session: Session, people: list[str], targets: set[str]) -> 
     ):
         states[entity, thread_id].append((seen, state))
     return ParticipantState.BANNED in map(newest_state, states.values())
+
+
+async def _is_for_known_senders(session: Session, setting: Setting) -> bool:
+    """By the wiring of the agent that is asked about, or else of every agent there."""
+    sql = "SELECT agent_id, known_senders_only FROM agent_containers WHERE container_node = ANY(:containers)"
+    wiring = await session.rows(sql, containers=setting.containers)
+    restricted = {agent for agent, known_senders_only in wiring if known_senders_only}
+    wired = {agent for agent, _ in wiring}
+    return setting.agent_id in restricted if setting.agent_id in wired else bool(wired) and wired == restricted
 
 
 async def _was_refused(session: Session, person_id: str, setting: Setting) -> bool:

@@ -67,11 +67,15 @@ async def revoke_grant(db: Database, actor: Actor, grant_id: str) -> Grant:
             raise NotFound("grant", "grant")
         draft.resource, draft.reason = grant.id, describe(grant)
         twins = await tx.column(f"SELECT twin.id FROM grants x CROSS JOIN {TWINS} AND x.id = :id", id=grant.id)
-        async with await _changing(tx, grant):
-            await tx.execute("DELETE FROM grants WHERE id = ANY(:ids)", ids=[grant.id, *twins])
+        await remove(tx, grant, twins)
         return grant
 
     return await audit.perform(db, actor, Action.REVOKE_GRANT, work)
+
+
+async def remove(tx: Transaction, grant: Grant, twins: Collection[str] = ()) -> None:
+    async with await _changing(tx, grant):
+        await tx.execute("DELETE FROM grants WHERE id = ANY(:ids)", ids=[grant.id, *twins])
 
 
 async def _changing(tx: Transaction, grant: Grant) -> AbstractAsyncContextManager[object]:

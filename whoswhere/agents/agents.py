@@ -102,10 +102,13 @@ async def save(db: Database, actor: Actor, existing: str | None, changes: AgentC
         if changes.containers is not None:
             if len(await CONTAINERS.by_id(View(tx), changes.containers)) < len(set(changes.containers)):
                 raise NotFound("container", "input", "containers")
-            await tx.execute("DELETE FROM agent_containers WHERE agent_id = :id", id=agent.id)
-            await tx.add_many(
-                "agent_containers", "agent_id, container_node", [(agent.id, c) for c in set(changes.containers)]
+            await tx.execute(
+                "DELETE FROM agent_containers WHERE agent_id = :id AND container_node <> ALL(:kept)",
+                id=agent.id,
+                kept=list(changes.containers),
             )
+            served = [(agent.id, node) for node in set(changes.containers)]
+            await tx.add_many("agent_containers", "agent_id, container_node", served, "DO NOTHING")
         return agent
 
     return await audit.perform(db, actor, Action.SAVE_AGENT, work)

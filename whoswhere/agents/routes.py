@@ -91,7 +91,9 @@ async def set_route(db: Database, actor: Actor, source: str, to: str, policy: Ro
         draft.resource, draft.reason = sender.id, f"{policy} to {receiver.id}"
         if sender.id == receiver.id:
             raise Invalid("A route is between two agents.", "to")
-        await put_route(tx, sender.id, receiver.id, policy, "DO UPDATE SET policy = excluded.policy")
+        await put_route(
+            tx, sender.id, receiver.id, policy, "DO UPDATE SET policy = excluded.policy, imported_from = NULL"
+        )
         return sender
 
     return await audit.perform(db, actor, Action.SET_ROUTE, work)

@@ -69,6 +69,21 @@ def _engine(location: str, lock_timeout: float) -> Engine:
 
 
 @asynccontextmanager
+async def open_untouched(location: str, lock_timeout: float = 30) -> AsyncIterator[Database | None]:
+    """For copying: it is neither made nor brought up to date. None if there is nothing there yet."""
+    db = Database(_engine(location, lock_timeout))
+    if isinstance(db.engine, SQLite) and not db.engine.path.exists():
+        yield None
+        return
+    try:
+        await db.engine.open(True)
+        yield db if await db.engine.tables() else None
+    finally:
+        await db.writer.close()
+        await db.engine.close()
+
+
+@asynccontextmanager
 async def open_database(location: str, *, create: bool = True, lock_timeout: float = 30) -> AsyncIterator[Database]:
     """Open a database and bring it up to date. Leaving the block finishes the writes that were accepted."""
     db = Database(_engine(location, lock_timeout))

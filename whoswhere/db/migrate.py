@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 
-from whoswhere.db import adopt, backfill
+from whoswhere.db import adopt, adopted_totals, backfill
 from whoswhere.db.engine import Engine
 from whoswhere.db.session import Transaction
 from whoswhere.model import times
@@ -14,6 +14,7 @@ from whoswhere.model.errors import Problem, UnusableDatabase
 
 _SCRIPTS = sorted(files("whoswhere.db").joinpath("migrations").iterdir(), key=lambda script: script.name)
 LATEST = int(_SCRIPTS[-1].name[:4])
+_PREPARATIONS = {6: adopted_totals.complete}
 _BACKFILLS = {5: backfill.index_names, 6: backfill.link_moves}
 
 
@@ -35,12 +36,12 @@ def our_tables() -> list[str]:
 async def migrate(engine: Engine) -> bool:
     """Returns whether the database was empty."""
     tx, was_empty = Transaction(engine), not await engine.tables()
-    version = await _version(tx)  # before anything is written, so that a file we refuse is untouched
+    version = await version_of(tx)  # before anything is written, so that a file we refuse is untouched
     await engine.prepare()
     while version < LATEST:
         try:
             await engine.begin()
-            version = await _version(tx)  # another process may have got here first
+            version = await version_of(tx)  # another process may have got here first
             if version < LATEST:
                 version += 1
                 await _apply(tx, version)
@@ -52,7 +53,7 @@ async def migrate(engine: Engine) -> bool:
     return was_empty
 
 
-async def _version(tx: Transaction) -> int:
+async def version_of(tx: Transaction) -> int:
     tables = await tx.engine.tables()
     if "schema_version" in tables and "whoswhere_state" in tables:
         version: int = await tx.value("SELECT MAX(version) FROM schema_version")
@@ -70,6 +71,8 @@ async def _version(tx: Transaction) -> int:
 async def _apply(tx: Transaction, version: int) -> None:
     adopting = version == 1 and bool(await tx.engine.tables())
     extras = await adopt.set_aside(tx) if adopting else []
+    if step := _PREPARATIONS.get(version):
+        await step(tx)
     for statement in statements(version, tx.engine.name):
         await adopt.make_room(tx, statement)
         await tx.engine.define(statement)

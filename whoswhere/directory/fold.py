@@ -77,7 +77,7 @@ class Stated:
 
 
 _OF_SPACE = Stated("space_name", "space_metadata")
-_OF_CONTAINER = Stated("container_name", "container_metadata", "container_kind", "moved_to_container_id", "space_id")
+_OF_CONTAINER = Stated("container_name", "container_metadata", "stated_kind", "moved_to_container_id", "space_id")
 _OF_THREAD = Stated("thread_name", "thread_metadata", "thread_is_private")
 _OF_PARTICIPANT = Stated("sender_name", "avatar_url")
 _OF_CONTACT = Stated("sender_name", "avatar_url", "sender_email", "sender_phone", "sender_is_bot")
@@ -144,6 +144,8 @@ class Fold:
 
     def _container(self, key: Row, events: Events) -> None:
         place, activity, stated = (ids.container_node(*key), *key), _activity(events), _OF_CONTAINER(events)
+        if stated[4] is None:  # a guess is dated before all else
+            stated[4:6] = max(event.container_kind or "" for event in events), 0
         threads: dict[str, list[Event]] = defaultdict(list)
         for event in events:
             threads[event.thread_id or ""].append(event)

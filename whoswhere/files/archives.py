@@ -1,76 +1,55 @@
-"""A zip or a folder, as one flat set of JSON files."""
+"""A zip or a tar, as a folder. Nothing is unpacked under a name that the archive gives."""
 
-import unicodedata
+import re
+import tarfile
+import tempfile
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, NoReturn
 
-from whoswhere.files.faults import Rejected, Unreadable
-from whoswhere.files.inputs import Input, explained
-from whoswhere.files.json_stream import JsonStream
-from whoswhere.model.fields import Fields
+from whoswhere.files.expansion import MAX_EXPANSION, TOO_PACKED, Allowance
+from whoswhere.files.faults import Unreadable, explained
+from whoswhere.files.folders import Folder, PackedFolder
+from whoswhere.files.inputs import Input, save
 
-MAX_EXPANSION = 1_000
 _UTF8_FLAG, _ENCRYPTED_FLAG = 0x800, 0x1
+_SUFFIXES = re.compile(r"(\.tar)?\.\w{1,5}$", re.IGNORECASE)
 
 
-@dataclass
-class Archive:
-    name: str
-    files: dict[PurePosixPath, Callable[[], IO[bytes]]]
-    encoding: str | None
-
-    def label(self, member: PurePosixPath) -> str:
-        return f"{self.name.rstrip('/')}/{member}"
-
-    def records(self, member: PurePosixPath) -> Iterator[tuple[int, Fields] | Rejected]:
-        """The objects in a file that holds an array. A broken file ends with its cause, and spoils no other."""
-        if member not in self.files:
-            return
-        label = self.label(member)
-        try:
-            with explained(), self.files[member]() as raw, Input.of(label, raw).text(self.encoding) as text:
-                stream = JsonStream(label, text)
-                if stream.peek() == "n" and stream.value() is None:  # some exporters write an empty list as null
-                    return
-                yield from stream.records()
-                stream.end()
-        except Unreadable as error:
-            yield Rejected(label, error.line, str(error))
+def is_archive(source: Input) -> bool:
+    return _is_zip(source) or source.head[257:263] in (b"ustar\0", b"ustar ")
 
 
-def open_folder(name: str, folder: Path, encoding: str | None) -> Archive:
-    found = {path.relative_to(folder).as_posix(): partial(_open_file, path) for path in folder.rglob("*.json")}
-    return Archive(name, _tidied(dict(found)), encoding)
+def _is_zip(source: Input) -> bool:
+    return source.head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
 @contextmanager
-def open_zip(name: str, path: Path, encoding: str | None) -> Iterator[Archive]:
-    try:
-        archive = zipfile.ZipFile(path)
-    except (NotImplementedError, ValueError) as error:
-        raise zipfile.BadZipFile(error) from None
-    with archive:
-        found = {_member_name(info): partial(_open_member, archive, info) for info in archive.infolist()}
-        yield Archive(name, _tidied(dict(found)), encoding)
+def opened(source: Input, name: str) -> Iterator[Folder]:
+    """A tar that is cut short gives the files that it has, and raises Unreadable on leaving the block."""
+    title = _SUFFIXES.sub("", PurePosixPath(name).name) or None
+    folder = PackedFolder(source.name, title or "", title)
+    with (_zip if _is_zip(source) else _tar)(source, folder):
+        yield folder
 
 
-def composed(name: str) -> str:
-    """macOS stores é as two characters."""
-    return unicodedata.normalize("NFC", name)
-
-
-def _tidied(found: dict[str, Callable[[], IO[bytes]]]) -> dict[PurePosixPath, Callable[[], IO[bytes]]]:
-    paths = {PurePosixPath(composed(name).replace("\\", "/")): opener for name, opener in sorted(found.items())}
-    return {
-        path: opener
-        for path, opener in paths.items()
-        if path.suffix == ".json" and "__MACOSX" not in path.parts and not path.name.startswith("._")
-    }
+@contextmanager
+def _zip(source: Input, folder: PackedFolder) -> Iterator[None]:
+    with source.as_file() as path:
+        try:
+            archive = zipfile.ZipFile(path)
+        except (NotImplementedError, ValueError) as error:
+            raise zipfile.BadZipFile(error) from None
+        with archive:
+            for info in archive.infolist():
+                if not info.filename.endswith(("/", "\\")):
+                    cause = _why_not(info, source.allowance)
+                    opener = partial(_refuse, cause) if cause else partial(_open_member, archive, info)
+                    folder.add(_member_name(info), opener, source.allowance)
+            yield
 
 
 def _member_name(info: zipfile.ZipInfo) -> str:
@@ -81,16 +60,65 @@ def _member_name(info: zipfile.ZipInfo) -> str:
         return info.filename
 
 
-def _open_file(path: Path) -> IO[bytes]:
-    return path.open("rb")
+def _why_not(info: zipfile.ZipInfo, allowance: Allowance) -> str | None:
+    if info.flag_bits & _ENCRYPTED_FLAG:
+        return "it is encrypted: unpack the zip and import the folder"
+    if info.file_size > MAX_EXPANSION * max(info.compress_size, 1):
+        return TOO_PACKED
+    try:
+        allowance.spend(info.file_size)  # zipfile reads no more than is declared
+    except Unreadable as error:
+        return str(error)
+    return None
+
+
+def _refuse(cause: str) -> NoReturn:
+    raise Unreadable(cause)
 
 
 def _open_member(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> IO[bytes]:
-    if info.file_size > MAX_EXPANSION * max(info.compress_size, 1):
-        raise Unreadable(f"it unpacks to more than the limit of {MAX_EXPANSION:,} times its packed size")
-    if info.flag_bits & _ENCRYPTED_FLAG:
-        raise Unreadable("it is encrypted: unpack the zip and import the folder")
     try:
         return archive.open(info)
     except (NotImplementedError, ValueError) as error:
         raise Unreadable(f"it cannot be unpacked here ({error}): unpack the zip and import the folder") from None
+
+
+@contextmanager
+def _tar(source: Input, folder: PackedFolder) -> Iterator[None]:
+    failures: list[Unreadable] = []
+
+    @contextmanager
+    def as_far_as_it_goes() -> Iterator[None]:
+        try:
+            with explained():
+                yield
+        except Unreadable as error:
+            failures.append(error)
+
+    with ExitStack() as stack:
+        if not (path := source.path):  # a compressed one cannot be read out of order
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "input"
+            with as_far_as_it_goes():
+                save(source.stream, path)
+        with as_far_as_it_goes():
+            archive = stack.enter_context(tarfile.open(path, "r:"))
+            for info in archive:
+                if not info.isdir():
+                    is_ordinary = info.isreg() and not info.issparse()
+                    folder.add(info.name, partial(_open_in_tar, archive, info), source.allowance, is_ordinary)
+            _check_end(path, archive.offset)
+        yield
+    if failures:
+        raise failures[0]
+
+
+def _open_in_tar(archive: tarfile.TarFile, info: tarfile.TarInfo) -> IO[bytes]:
+    return archive.extractfile(info) or _refuse("it is not an ordinary file")
+
+
+def _check_end(path: Path, offset: int) -> None:
+    """tarfile takes a missing or damaged heading for the end."""
+    with path.open("rb") as file:
+        file.seek(offset)
+        if file.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
+            raise tarfile.ReadError("its end is missing")

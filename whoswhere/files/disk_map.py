@@ -1,13 +1,15 @@
 """Memory on disk, for what a reader must remember of a file of any size."""
 
-import marshal
+import os
+import pickle
 import sqlite3
+import tempfile
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import IO, Any, Self
 
 
 class DiskMap:
-    """Text to plain values, in a temporary file that is gone when it is closed."""
+    """Text to values, in a temporary file that is gone when it is closed."""
 
     def __init__(self) -> None:
         self._db = sqlite3.connect("", check_same_thread=False)
@@ -17,15 +19,40 @@ class DiskMap:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._db.close()
 
     def __setitem__(self, key: object, value: Any) -> None:
-        self._db.execute("INSERT OR REPLACE INTO map VALUES (?, ?)", (ascii(key), marshal.dumps(value)))
+        self._db.execute("INSERT OR REPLACE INTO map VALUES (?, ?)", (ascii(key), pickle.dumps(value)))
 
     def get(self, key: object) -> Any:
         row = self._db.execute("SELECT value FROM map WHERE key = ?", (ascii(key),)).fetchone()
-        return row and marshal.loads(row[0])
+        return row and pickle.loads(row[0])
 
     def values(self) -> Iterator[Any]:
         """In the order they were set."""
-        return (marshal.loads(row[0]) for row in self._db.execute("SELECT value FROM map ORDER BY rowid"))
+        return (pickle.loads(row[0]) for row in self._db.execute("SELECT value FROM map ORDER BY rowid"))
+
+
+class DiskList:
+    """Values in the order that they were added, likewise."""
+
+    def __init__(self) -> None:
+        self._file: IO[bytes] | None = None
+
+    def append(self, value: Any) -> None:
+        self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+        pickle.dump(value, self._file)
+
+    def __iter__(self) -> Iterator[Any]:
+        if self._file:
+            end = self._file.seek(0, os.SEEK_END)
+            self._file.seek(0)
+            while self._file.tell() < end:
+                yield pickle.load(self._file)
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()

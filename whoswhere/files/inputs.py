@@ -1,25 +1,33 @@
-"""Opening input: gzip, standard input and text encodings are dealt with here and nowhere else."""
+"""Opening input: compression, standard input and text encodings are dealt with here and nowhere else."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import re
-import shutil
 import tempfile
-import zipfile
-import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any
 
+from whoswhere.files.expansion import Allowance
 from whoswhere.files.faults import Unreadable
 from whoswhere.model.errors import Invalid
 
 HEAD = 64 * 1024
 GZIP = b"\x1f\x8b"
+MOST_LAYERS = 2
+"""Of compression, and of archives: one may be inside another."""
+
+_UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    re.escape(GZIP): gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ\0": lzma.open,
+}
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,9 +43,10 @@ UNDECODED = "the text is not UTF-8: save the file as UTF-8, or name its code pag
 class _Replayed(io.RawIOBase):
     """A stream whose first bytes were taken to tell its format, and are given again."""
 
-    def __init__(self, head: bytes, rest: IO[bytes]) -> None:
+    def __init__(self, head: bytes, rest: IO[bytes], count: Callable[[int], object]) -> None:
         self._head = head
         self._rest = rest
+        self._count = count
 
     def readable(self) -> bool:
         return True
@@ -47,6 +56,7 @@ class _Replayed(io.RawIOBase):
             data, self._head = self._head[: len(buffer)], self._head[len(buffer) :]
         else:
             data = getattr(self._rest, "read1", self._rest.read)(len(buffer))
+        self._count(len(data))
         buffer[: len(data)] = data
         return len(data)
 
@@ -60,16 +70,24 @@ class Input:
     stream: IO[bytes]
     path: Path | None = None
     """Set where the same bytes can be read from a file."""
+    allowance: Allowance = field(default_factory=Allowance)
+    journal: Callable[[], IO[bytes]] | None = None
+    """Opens the write-ahead log that is packed beside a database, and holds its latest rows."""
 
     @classmethod
-    def of(cls, name: str, stream: IO[bytes], path: Path | None = None) -> "Input":
-        head = _head_of(stream)
-        whole = io.BufferedReader(_Replayed(head, stream), HEAD)
-        if head.startswith(GZIP):
-            unpacked = cast(IO[bytes], gzip.GzipFile(fileobj=whole))
-            head = _head_of(unpacked)
-            return cls(name, head, io.BufferedReader(_Replayed(head, unpacked), HEAD))
-        return cls(name, head, whole, path)
+    def of(cls, name: str, stream: IO[bytes], path: Path | None = None, within: Allowance | None = None) -> "Input":
+        """`within` is the allowance of the archive that it is in."""
+        allowance = within or Allowance()
+        if path:
+            allowance.earn(path.stat().st_size)
+        count: Callable[[int], object] = int if path or within else allowance.earn  # a pipe's size shows as it is read
+        for _ in range(MOST_LAYERS + 1):
+            head = _head_of(stream)
+            whole = io.BufferedReader(_Replayed(head, stream, count), HEAD)
+            if not (unpack := next((each for sign, each in _UNPACKERS.items() if re.match(sign, head)), None)):
+                return cls(name, head, whole, path, allowance)
+            stream, path, count = unpack(whole), None, allowance.spend
+        raise Unreadable("it is compressed more than twice over: unpack it first")
 
     @cached_property
     def start(self) -> str:
@@ -97,9 +115,16 @@ class Input:
             path = self.path
             if not path:
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "input"
-                with path.open("wb") as copy:
-                    shutil.copyfileobj(self.stream, copy)
+                save(self.stream, path)
+                if self.journal:
+                    save(stack.enter_context(self.journal()), path.with_name("input-wal"))
             yield path
+
+
+def save(stream: IO[bytes], path: Path) -> None:
+    """All that can be read is kept, even if the rest cannot."""
+    with path.open("wb") as copy:
+        copy.writelines(iter(lambda: getattr(stream, "read1", stream.read)(HEAD), b""))
 
 
 def _head_of(stream: IO[bytes]) -> bytes:
@@ -121,18 +146,3 @@ def known_encoding(name: str) -> str:
 
 def is_undecoded(text: str) -> bool:
     return not text.isascii() and bool(_UNDECODED.search(text))
-
-
-@contextmanager
-def explained() -> Iterator[None]:
-    """Turn the ways in which reading a file can fail into one error with a plain cause."""
-    try:
-        yield
-    except EOFError:
-        raise Unreadable("the compressed data is cut short: download or copy the file again") from None
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error) as error:
-        raise Unreadable(f"the archive is damaged or cut short ({error}): download or copy it again") from None
-    except UnicodeError as error:
-        raise Unreadable(f"the text is cut short or not in the encoding it seems to be ({error})") from None
-    except OSError as error:
-        raise Unreadable(f"cannot be read: {error.strerror or error}") from None

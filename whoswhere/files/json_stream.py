@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import IO, Any
 
-from whoswhere.files.disk_map import DiskMap
+from whoswhere.files.disk_map import DiskList
 from whoswhere.files.faults import MAX_RECORD, TOO_LARGE, Rejected, Unreadable, too_many_values
+from whoswhere.files.folders import File
 from whoswhere.files.inputs import UNDECODED, is_undecoded
 from whoswhere.model.text import exact_number, holds_more_values
 
@@ -53,18 +54,11 @@ class JsonStream:
         for _ in self.elements():
             yield self.record()
 
-    def records_for_later(self, disk: DiskMap) -> Records:
+    def records_for_later(self, disk: DiskList) -> Records:
         """Likewise, but all are read now. For when something has put them before the keys that say what they are of."""
-        for number, found in enumerate(self.records()):
-            disk[number] = (
-                (found.line, found.cause, None)
-                if isinstance(found, Rejected)
-                else (found[0], None, json.dumps(found[1], default=str))
-            )
-        return (
-            Rejected(self.file, line, cause) if cause else (line, json.loads(saved))
-            for line, cause, saved in disk.values()
-        )
+        for found in self.records():
+            disk.append(found)
+        return iter(disk)
 
     def record(self) -> tuple[int, dict[str, Any]] | Rejected:
         self.peek()
@@ -85,23 +79,21 @@ class JsonStream:
             self._expect(":")
             yield str(key)
 
-    def skip(self) -> None:
-        """Pass over the next value, however large."""
-        opener = self.peek()
-        if opener == "{":
-            for _ in self.keys():
-                self._skip_part()
-        else:
-            self._skip_part()
+    def skip(self) -> int:
+        """Pass over the next value, however large. Returns how many elements its arrays had."""
+        return sum(self._skip_part() for _ in self.keys()) if self.peek() == "{" else self._skip_part()
 
     def end(self) -> None:
         if self.peek():
             raise Unreadable("there is more text after the end of the JSON", self.line)
 
-    def _skip_part(self) -> None:
-        for _ in self.elements() if self.peek() == "[" else [None]:
+    def _skip_part(self) -> int:
+        is_array, count = self.peek() == "[", 0
+        for _ in self.elements() if is_array else [None]:
             self.peek()
             self._value()
+            count += is_array
+        return count
 
     def _between(self, opener: str, closer: str) -> Iterator[None]:
         self._expect(opener)
@@ -156,3 +148,13 @@ class JsonStream:
         if more:
             self._buffer, self._at = self._buffer[self._at :] + more, 0
         return bool(more)
+
+
+def records_of(file: File, encoding: str | None) -> Records:
+    """The objects in a file that holds one array."""
+    with file.opened() as source, source.text(encoding) as text:
+        stream = JsonStream(file.label, text)
+        if stream.peek() == "n" and stream.value() is None:  # some exporters write an empty list as null
+            return
+        yield from stream.records()
+        stream.end()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import NamedTuple
 
 from whoswhere.model.senders import IdentityRef
 
@@ -23,12 +24,48 @@ class SenderPolicy(StrEnum):
     PUBLIC = "public"
 
 
+class ListedAgent(NamedTuple):
+    id: str
+    name: str
+    folder: str | None
+
+
+class ListedRole(NamedTuple):
+    user: IdentityRef | None
+    role: Role | None
+    agent: str | None
+    """None for everything."""
+
+
+class Wiring(NamedTuple):
+    agent: str
+    container: str | None
+    known_senders_only: bool
+
+
+class ListedDestination(NamedTuple):
+    agent: str
+    name: str
+    to: str | None
+    is_agent: bool
+
+
 @dataclass
 class AccessList:
-    """Agents are named by name, and containers by node id."""
+    """Agents are named by the source's ids for them, and containers by node id. None is what the source lacks."""
 
-    agents: list[str] = field(default_factory=list)
-    roles: list[tuple[IdentityRef, Role, str | None]] = field(default_factory=list)
+    account_id: str
     policies: dict[str, SenderPolicy] = field(default_factory=dict)
-    served: list[tuple[str, str]] = field(default_factory=list)
-    destinations: list[tuple[str, str, str]] = field(default_factory=list)
+    closed: set[str] = field(default_factory=set)
+    """Containers that no agent is to serve or write to."""
+    agents: list[ListedAgent] = field(default_factory=list)
+    roles: list[ListedRole] = field(default_factory=list)
+    wiring: list[Wiring] = field(default_factory=list)
+    destinations: list[ListedDestination] = field(default_factory=list)
+    needing_approval: list[tuple[str, str]] = field(default_factory=list)
+    """From one agent to another."""
+
+    @property
+    def rows(self) -> int:
+        """Of the source's tables. Policies are part of their chats' rows."""
+        return len([*self.agents, *self.roles, *self.wiring, *self.destinations, *self.needing_approval])

@@ -80,6 +80,7 @@ class Event(msgspec.Struct, kw_only=True, gc=False):
     space_metadata: str | None = None
     container_id: str | None = None
     container_kind: ContainerKind | None = None
+    kind_is_guessed: bool = False
     container_name: str | None = None
     container_metadata: str | None = None
     moved_to_container_id: str | None = None
@@ -94,6 +95,10 @@ class Event(msgspec.Struct, kw_only=True, gc=False):
     sender_phone: str | None = None
     sender_is_bot: bool | None = None
     content: str | None = None
+
+    @property
+    def stated_kind(self) -> ContainerKind | None:
+        return None if self.kind_is_guessed else self.container_kind
 
     @property
     def key(self) -> str:
@@ -113,3 +118,5 @@ class Correction:
     event_id: str
     at: int
     text: str | None
+    account_id: str | None = None
+    """One within the webhook's."""

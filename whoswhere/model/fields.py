@@ -54,7 +54,7 @@ def _platform(value: Any) -> str | None:
 
 
 def _name(value: Any) -> str | None:
-    text = storable(value if type(value) is str else _digits(value))[:MAX_NAME]
+    text = storable(str(value) if isinstance(value, str) else _digits(value))[:MAX_NAME]
     return text if text and not text.isspace() else None
 
 
@@ -145,6 +145,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "sender_is_bot": _flag,
     "content": read_content,
 }
+FIELD_NAMES = tuple(_READERS)
 # Most values recur from event to event. Remembering them saves time, and memory too, as events then share one string.
 _LONGEST_REMEMBERED = 200
 _REMEMBERING = {
@@ -155,6 +156,12 @@ _FIELDS = {key: (name, read, _REMEMBERING[name]) for name, read in _READERS.item
 
 Fields = dict[str, Any]
 """An event before it is checked: the fields of EventInput, in snake_case."""
+
+
+class Guess(str):
+    """A container's kind, or a live sender's name, that the platform did not state. What it did state beats this."""
+
+    __slots__ = ()
 
 
 def time_or_none(value: Any) -> int | None:

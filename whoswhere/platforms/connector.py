@@ -2,14 +2,47 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from functools import partial
+from typing import Any, Protocol
 
+from whoswhere.files.account import FileSkipped, Opened
+from whoswhere.files.folders import Folder
 from whoswhere.files.inputs import Input
 from whoswhere.files.tables import Tables
+from whoswhere.model.access import AccessList
 from whoswhere.model.events import Correction
 from whoswhere.model.fields import Fields
-from whoswhere.platforms.records import Item, Options
+from whoswhere.platforms.records import Item, Options, Outcome, Restated
+
+
+class Reader(Protocol):
+    """Reads all the files of one format in one import. What depends on files to come, it keeps for `finish`."""
+
+    def read(self, source: Input, opened: Opened) -> Iterator[Item]: ...
+
+    def finish(self) -> Iterator[Item]: ...
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class _EachAlone:
+    _read: Callable[[Input, Options], Iterator[Item]]
+    _options: Options
+
+    def read(self, source: Input, opened: Opened) -> Iterator[Item]:
+        return self._read(source, self._options)
+
+    def finish(self) -> Iterator[Item]:
+        return iter(())
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+
+def each_alone(read: Callable[[Input, Options], Iterator[Item]]) -> Callable[[Options], Reader]:
+    """For a format whose files do not depend on each other."""
+    return partial(_EachAlone, read)
 
 
 @dataclass(frozen=True)
@@ -17,26 +50,33 @@ class FileFormat:
     name: str
     """For --format."""
     recognise: Callable[[Input], bool]
-    read: Callable[[Input, Options], Iterator[Item]]
+    reader: Callable[[Options], Reader]
 
 
 @dataclass(frozen=True)
 class FolderFormat:
-    recognise: Callable[[Path], bool]
-    read: Callable[[Path, Options], Iterator[Item]]
+    """Files that are read as one. It need account only for those that it reads: the rest are skipped as `extras`."""
+
+    recognise: Callable[[Folder], bool]
+    read: Callable[[Folder, Options], Iterator[Item]]
+    extras: str
 
 
 @dataclass(frozen=True)
 class DatabaseFormat:
     recognise: Callable[[Tables], bool]
-    read: Callable[[Tables, Options], Iterator[tuple[str, Any]]]
-    """Yields an event's fields or another item, after the table and row that it came from."""
+    read: Callable[[Tables, Options], Iterator[tuple[str, Outcome | Restated | AccessList]]]
+    """Yields what each row gives, after the table and the row's id. An access list stands for all the rows in it."""
+
+
+NotData = Callable[[str], FileSkipped | None]
+"""Why a file or folder is not to be read, from its name in lower case."""
 
 
 @dataclass(frozen=True)
 class Webhook:
     events: Callable[[Any], Iterator[Fields]]
-    """A `container_kind` that the payload does not tell is None."""
+    """A `container_kind` that the payload does not tell is None. An `account_id` is one within the webhook's."""
     corrections: Callable[[Any], Iterator[Correction]]
 
 
@@ -53,6 +93,10 @@ class Platform:
     files: Sequence[FileFormat] = ()
     folders: Sequence[FolderFormat] = ()
     databases: Sequence[DatabaseFormat] = ()
+    not_data: Callable[[Folder], NotData | None] | None = None
+    """Tells, if a folder is one of this platform's, which of the things in it are attachments and the like."""
     lookalikes: Mapping[str, str] = field(default_factory=dict)
     """Its files that cannot be imported: a pattern in `name NUL first bytes`, and what to do instead."""
+    lookalike_tables: Mapping[tuple[str, ...], str] = field(default_factory=dict)
+    """Likewise its databases, by a table and some of its columns."""
     webhook: Webhook | None = None

@@ -1,19 +1,19 @@
-"""Event files: JSON Lines or one JSON array, in our own shape or either of the two that Nexus adapters write."""
+"""Event files: JSON Lines or one JSON array, in any of the shapes of an event."""
 
 import re
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO
 
 from whoswhere.files.faults import MAX_RECORD, TOO_LARGE, Rejected, too_many_values
 from whoswhere.files.inputs import UNDECODED, Input, is_undecoded
 from whoswhere.files.json_stream import JsonStream
 from whoswhere.model.fields import Fields
 from whoswhere.model.text import holds_more_values, load_json
-from whoswhere.platforms.records import Found, Options, dig
+from whoswhere.platforms.event_shapes import in_our_shape
+from whoswhere.platforms.records import Item, Options
 
 _AN_EVENT_KEY = re.compile(r'"(event_id|eventId|container_id|containerId|peer_id|routing|platform)"\s*:')
 _INDENTED_OBJECT = re.compile(r'\{[ \t]*[\r\n]\s*"')
-_OLDER_NAMES = {"channel": "platform", "peer_id": "container_id", "peer_kind": "container_kind"}
 
 
 def recognise(source: Input) -> bool:
@@ -25,14 +25,14 @@ def starts_with_an_event(source: Input) -> bool:
     return bool(re.match(r'[\[\s]*\{[^{\[]*"(event_id|eventId|routing)"\s*:', source.start))
 
 
-def read(source: Input, options: Options) -> Iterator[Found | Rejected]:
+def read(source: Input, options: Options) -> Iterator[Item]:
     text = source.text(options.encoding)
     if source.start.startswith("[") or _INDENTED_OBJECT.match(source.start):
         records = _documents(JsonStream(source.name, text, options.most_values))
     else:
         records = _lines(source.name, text, options.most_values)
     for found in records:
-        yield found if isinstance(found, Rejected) else _event(found[1], source.name, found[0])
+        yield found if isinstance(found, Rejected) else in_our_shape(found[1], source.name, found[0])
 
 
 def _documents(stream: JsonStream) -> Iterator[tuple[int, Fields] | Rejected]:
@@ -59,41 +59,3 @@ def _lines(file: str, text: IO[str], most_values: int | None) -> Iterator[tuple[
                 yield Rejected(file, number, f"not JSON: {getattr(error, 'msg', error)}{cut}")
             else:
                 yield (number, record) if isinstance(record, dict) else Rejected(file, number, "not a JSON object")
-
-
-def _event(record: Fields, file: str, line: int) -> Found | Rejected:
-    if isinstance(record.get("routing"), dict):
-        if record.get("operation", "record.ingest") != "record.ingest":
-            return Rejected(file, line, "operation is not record.ingest", "operation")
-        record = _from_nested(record)
-    elif "peer_id" in record or ("channel" in record and "platform" not in record):
-        record = _from_older_flat(record)
-    content_type = record.get("content_type") or record.get("contentType")
-    if (
-        content_type
-        and _word(content_type) in ("reaction", "membership")
-        and _word(record.get("kind")) in ("", "message")
-    ):
-        record["kind"] = "observation"
-    return Found(record, file, line)
-
-
-def _from_older_flat(record: Fields) -> Fields:
-    older = {ours: record.get(theirs) for theirs, ours in _OLDER_NAMES.items()}
-    older["space_id"] = dig(record, "metadata", "guild_id")
-    return older | {key: value for key, value in record.items() if value is not None}
-
-
-def _from_nested(record: Fields) -> Fields:
-    fields: Fields = dict(record["routing"])
-    fields["account_id"] = fields.get("connection_id") or fields.get("account_id")
-    fields["event_id"] = dig(record, "payload", "external_record_id")
-    for key in ("timestamp", "content", "content_type"):
-        fields[key] = dig(record, "payload", key)
-    if _word(fields.get("container_kind")) == "direct":
-        fields["container_kind"] = "dm"
-    return fields
-
-
-def _word(value: Any) -> str:
-    return value.strip().lower() if isinstance(value, str) else ""

@@ -1,10 +1,13 @@
 """What every reader shares: its options, what it yields, and forgiving access to JSON of unknown shape."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from whoswhere.files.account import FileSkipped, Opened, Skipped
 from whoswhere.files.faults import Rejected
+from whoswhere.files.json_stream import Records
 from whoswhere.model import ids
 from whoswhere.model.access import AccessList
 from whoswhere.model.events import Event
@@ -26,24 +29,71 @@ class Options:
 
 @dataclass(frozen=True)
 class Notice:
-    """Something assumed or skipped that the user should know of."""
+    """Something assumed that the user should know of."""
 
     text: str
 
 
-class Found(NamedTuple):
-    """An event as a reader found it, not yet checked, and where."""
+class Twins(NamedTuple):
+    """Keys in the ledger that mean that a record has been counted, under other ids than it has now."""
 
-    fields: Fields
+    earlier: Sequence[str]
+    lasting: str | None = None
+    """One to be kept, by which a later import knows the record even if it gives it another container."""
+
+
+class Found(NamedTuple):
+    """A record as the events that it gives, not yet checked, and where it is."""
+
+    events: Sequence[Fields]
     file: str
     line: int | None = None
     row: str | None = None
     """In a database: the table and the row's id."""
+    twins: Twins | None = None
+    is_record: bool = True
+    """False for what a file says as a whole."""
 
 
-Item = Found | Rejected | Notice | AccessList
+class Parsed(NamedTuple):
+    """A record, checked."""
+
+    events: list[Event]
+    refusals: Sequence[Rejected] = ()
+    twins: Twins | None = None
+    is_record: bool = True
+
+
+class Restated(NamedTuple):
+    """A name that nothing dates exactly. Where it ties with a stored one, the later import's stands."""
+
+    fields: Fields
+    account_id: str = DEFAULT_ACCOUNT
+
+
+Told = Opened | Skipped | Rejected | FileSkipped | Notice | Restated | AccessList
+Item = Found | Told
 """What a reader yields."""
-Checked = Event | Rejected | Notice | AccessList
+Checked = Parsed | Told
+
+Outcome = list[Fields] | Skipped | str
+"""What a record gives: its events, the reason that it has none, or the cause of its refusal."""
+
+
+def outcome_of(outcome: Outcome, file: str, line: int | None, row: str | None = None) -> Found | Skipped | Rejected:
+    if isinstance(outcome, str):
+        return Rejected(file, line, f"{row}: {outcome}" if row else outcome)
+    return outcome if isinstance(outcome, Skipped) else Found(outcome, file, line, row)
+
+
+def translated(file: str, records: Records, translate: Callable[[Fields], Outcome]) -> Iterator[Item]:
+    """One item for each record, so that none can go without a word."""
+    for found in records:
+        yield found if isinstance(found, Rejected) else outcome_of(translate(found[1]), file, found[0])
+
+
+def of_type(platform: str, kind: str | None) -> Skipped:
+    return Skipped(f"a {platform} record of the type {kind[:60]}" if kind else f"a {platform} record with no type")
 
 
 def fact(at: int, **fields: Any) -> Fields:
@@ -55,6 +105,11 @@ def fact(at: int, **fields: Any) -> Fields:
         "timestamp": exact(at),
         "event_id": f"fact:{at}:{ids.digest(repr(stated))}",
     }
+
+
+def account_within(account_id: str, part: str) -> str:
+    """For a source that keeps several bots or logins apart."""
+    return part if account_id == DEFAULT_ACCOUNT else f"{account_id}/{part}"
 
 
 def exact(at: int) -> Decimal:

@@ -6,9 +6,9 @@ from typing import Any, cast
 from whoswhere.files.faults import Rejected
 from whoswhere.model.errors import Invalid
 from whoswhere.model.events import Event, EventKind
-from whoswhere.model.fields import DEFAULT_ACCOUNT, camel_case, read_fields
+from whoswhere.model.fields import DEFAULT_ACCOUNT, Guess, camel_case, read_fields
 from whoswhere.platforms.catalog import platform_named
-from whoswhere.platforms.records import Checked, Found, Item
+from whoswhere.platforms.records import Checked, Found, Item, Parsed, Restated
 from whoswhere.platforms.senders import canonical_sender
 
 
@@ -26,6 +26,7 @@ def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) ->
         _check_needs_no_container(event)
     elif event.container_kind is None:
         raise Invalid("container_kind is missing: a container needs one of dm, group, channel, direct", "containerKind")
+    event.kind_is_guessed = type(record.get("container_kind")) is Guess
     if event.moved_to_container_id == event.container_id:
         event.moved_to_container_id = None
     return event
@@ -41,11 +42,19 @@ def _check_needs_no_container(event: Event) -> None:
 def validated(items: Iterable[Item], account_id: str) -> Iterator[Checked]:
     """What a reader gives, with all that it found made into events or refused."""
     for item in items:
-        if type(item) is not Found:
-            yield cast(Checked, item)
-            continue
+        if type(item) is Found:
+            yield _parsed(item, account_id)
+        else:
+            yield item._replace(account_id=account_id) if isinstance(item, Restated) else cast(Checked, item)
+
+
+def _parsed(found: Found, account_id: str) -> Parsed:
+    assert found.events, "a record that gives nothing is to be skipped, under a reason"
+    events, refusals = [], []
+    for fields in found.events:
         try:
-            yield parse_event(item.fields, account_id)
+            events.append(parse_event(fields, account_id))
         except Invalid as error:
-            cause = f"{item.row}: {error.message}" if item.row else error.message
-            yield Rejected(item.file, item.line, cause, error.field[0] if error.field else None)
+            cause = f"{found.row}: {error.message}" if found.row else error.message
+            refusals.append(Rejected(found.file, found.line, cause, error.field[0] if error.field else None))
+    return Parsed(events, refusals[:1] or (), found.twins, found.is_record)  # its events share their faults

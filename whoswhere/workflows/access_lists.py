@@ -1,66 +1,213 @@
-"""Carrying over the roles, policies, agents and destinations that an imported database holds."""
+"""Carrying over the roles, policies, agents and destinations that an imported database holds.
+
+The result is never more open than the source. So what is set here stands unless the source is stricter, and what an
+earlier import of that source added goes when the source no longer has it.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
 
 from whoswhere.access import grants, policies, roles
 from whoswhere.access.grants import EVERYTHING
 from whoswhere.agents import agents, routes
+from whoswhere.agents.routes import RoutePolicy
 from whoswhere.db import Database, Transaction
 from whoswhere.db.view import View
+from whoswhere.directory.moves import same_conversation
 from whoswhere.directory.places import CONTAINERS
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action
-from whoswhere.model.access import AccessList
+from whoswhere.model import ids
+from whoswhere.model.access import AccessList, ListedAgent, ListedDestination, ListedRole, SenderPolicy, Wiring
 from whoswhere.model.errors import Refusal
 from whoswhere.model.text import name_key
 from whoswhere.model.viewer import COMMAND_LINE
 from whoswhere.people import identities
 
+Outcome = bool | str
+"""Whether a row changed anything, or why it was not carried over."""
 
-async def carry_over(db: Database, carried: AccessList) -> list[str]:
-    """Adds what is missing and overrules nothing that is set. Returns what could not be carried."""
 
-    async def work(tx: Transaction) -> list[str]:
-        problems, agent_ids = [], {}
-        for name in carried.agents:
+@dataclass
+class Carried:
+    outcomes: list[Outcome] = field(default_factory=list)
+    closings: Counter[str] = field(default_factory=Counter)
+    """What was taken away or made stricter."""
+
+
+async def carry_over(db: Database, listed: AccessList) -> Carried:
+    return await db.write(lambda tx: _Carrier(tx, listed).carry())
+
+
+class _Carrier:
+    def __init__(self, tx: Transaction, listed: AccessList) -> None:
+        self._tx = tx
+        self._listed = listed
+        self._carried = Carried()
+        self._source: str | None = None
+        """A source has no id, so it is known by its agents."""
+        self._agents: dict[str | None, str] = {}
+        self._containers: set[str] = set()
+        self._grants: set[str] = set()
+
+    async def carry(self) -> Carried:
+        tx, listed = self._tx, self._listed
+        keys = sorted(map(self._key, listed.agents))
+        sql = "SELECT MIN(imported_from) FROM agents WHERE imported_id = ANY(:keys)"
+        self._source = await tx.value(sql, keys=keys) or next(iter(keys), None)
+        mentioned = [
+            *listed.policies,
+            *(each.container for each in listed.wiring),
+            *(d.to for d in listed.destinations),
+        ]
+        self._containers = set(await CONTAINERS.by_id(View(tx), list(filter(None, mentioned))))
+        for node in sorted(self._containers & listed.policies.keys()):
+            await self._policy(node, listed.policies[node])
+        outcomes = [await self._agent(each) for each in listed.agents]
+        outcomes += [await self._role(each) for each in listed.roles]
+        outcomes += [await self._wiring(each) for each in listed.wiring]
+        await self._withdraw_destinations()
+        outcomes += [await self._destination(each) for each in listed.destinations]
+        outcomes += [await self._needing_approval(*each) for each in listed.needing_approval]
+        await self._withdraw_grants()
+        self._carried.outcomes = outcomes
+        return self._carried
+
+    def _key(self, agent: ListedAgent) -> str:
+        return ids.digest(self._listed.account_id, agent.id)
+
+    async def _audit(self, action: Action, resource: str, reason: str | None = None) -> None:
+        await audit.append(self._tx, COMMAND_LINE, action, resource, reason)
+
+    async def _policy(self, node: str, policy: SenderPolicy) -> None:
+        sql = f"SELECT policy FROM policies WHERE container_node IN {same_conversation('(:id)')}"
+        strictness = list(SenderPolicy).index
+        stored = [SenderPolicy(each) for each in await self._tx.column(sql, id=node)]
+        if all(strictness(policy) < strictness(each) for each in stored):
+            await policies.put(self._tx, node, policy)
+            await self._audit(Action.SET_POLICY, node, policy)
+            self._carried.closings["sender policies made stricter"] += bool(stored)
+
+    async def _agent(self, listed: ListedAgent) -> Outcome:
+        tx, key = self._tx, self._key(listed)
+        known = await tx.rows("SELECT id, imported_name FROM agents WHERE imported_id = :key", key=key)
+        agent_id, was_called = known[0] if known else (None, None)
+        if was_called != listed.name:
             try:
-                if not (agent := await agents.find(tx, name)):
-                    agent = await agents.add(tx, name)
-                    await audit.append(tx, COMMAND_LINE, Action.SAVE_AGENT, agent.id)
-                agent_ids[name] = agent.id
+                agent_id = await self._named(listed, agent_id)
             except Refusal as refusal:
-                problems.append(f"An agent was not carried over: {refusal.message}")
-        for ref, role, over in carried.roles:
-            identity = await identities.find(View(tx), ref)
-            if not identity or (over is not None and over not in agent_ids):
-                problems.append(f"A role of {role} was not carried over, as its user or agent is unknown.")
-                continue
-            grant, is_new = await roles.ensure(
-                tx, role, identity.home_id, None, agent_ids[over] if over else EVERYTHING
+                return f"an agent whose name cannot be used: {refusal.message}"
+            await tx.execute(
+                "UPDATE agents SET imported_from = :source, imported_id = :key, imported_name = :name WHERE id = :id",
+                source=self._source,
+                key=key,
+                name=listed.name,
+                id=agent_id,
             )
-            if is_new:
-                await audit.append(tx, COMMAND_LINE, Action.GRANT, grant.id, grants.describe(grant))
-        mentioned = {*carried.policies, *(row[-1] for row in (*carried.served, *carried.destinations))}
-        containers = await CONTAINERS.by_id(View(tx), mentioned)
-        already = await tx.column("SELECT container_node FROM policies")
-        for node in sorted((containers.keys() & carried.policies.keys()) - set(already)):
-            await policies.put(tx, node, carried.policies[node])
-            await audit.append(tx, COMMAND_LINE, Action.SET_POLICY, node, carried.policies[node])
-        served = {(agent_ids[name], node) for name, node in carried.served if name in agent_ids and node in containers}
-        await tx.add_many("agent_containers", "agent_id, container_node", list(served), "DO NOTHING")
-        for owner, name, to in carried.destinations:
+            await self._audit(Action.SAVE_AGENT, agent_id)
+        self._agents[listed.id] = str(agent_id)
+        return bool(was_called != listed.name)
+
+    async def _named(self, listed: ListedAgent, agent_id: str | None) -> str:
+        """Two agents may share a name there. As one of ours, they would share their members too."""
+        for name in (listed.name, f"{listed.name} ({listed.folder or listed.id})", f"{listed.name} ({listed.id})"):
+            sql = "SELECT id, imported_id FROM agents WHERE name_key = :name"
+            holder, holders_key = next(iter(await self._tx.rows(sql, name=name_key(name))), (None, None))
+            if holder and (holder == agent_id or not (agent_id or holders_key)):  # one that no import has claimed
+                return str(holder)
+            if not holder and not agent_id:
+                return (await agents.add(self._tx, name)).id
+            if not holder:
+                sql = "UPDATE agents SET name = :name, name_key = :key WHERE id = :id"
+                await self._tx.execute(sql, name=agents.read_name(name), key=name_key(name), id=agent_id)
+                break
+        return agent_id or (await agents.add(self._tx, name)).id
+
+    async def _role(self, listed: ListedRole) -> Outcome:
+        identity = listed.user and await identities.find(View(self._tx), listed.user)
+        if not listed.role:
+            return "a role that is not understood"
+        if not identity or (listed.agent and listed.agent not in self._agents):
+            return "a role whose user or agent is not known"
+        scope = self._agents[listed.agent] if listed.agent else EVERYTHING
+        grant, is_new = await roles.ensure(self._tx, listed.role, identity.home_id, None, scope)
+        await self._tx.execute(
+            "UPDATE grants SET imported_from = :source WHERE id = :id", source=self._source, id=grant.id
+        )
+        self._grants.add(grant.id)
+        if is_new:
+            await self._audit(Action.GRANT, grant.id, grants.describe(grant))
+        return is_new
+
+    async def _withdraw_grants(self) -> None:
+        imported = grants.GRANTS.where("x.imported_from = :source", source=self._source or "")
+        for grant in await imported.all(self._tx):
+            if grant.id not in self._grants:
+                await roles.remove(self._tx, grant)
+                await self._audit(Action.REVOKE_GRANT, grant.id, grants.describe(grant))
+                self._carried.closings["grants revoked"] += 1
+
+    async def _wiring(self, listed: Wiring) -> Outcome:
+        if listed.agent not in self._agents or listed.container not in self._containers:
+            return "wiring whose agent or chat is not known"
+        pair = {"agent": self._agents[listed.agent], "node": listed.container}
+        where = "agent_containers WHERE agent_id = :agent AND container_node = :node"
+        if listed.container in self._listed.closed:
+            await self._tx.execute(f"DELETE FROM {where}", **pair)
+            return "wiring to a chat that was denied"
+        if await self._tx.value(f"SELECT known_senders_only FROM {where}", **pair) == listed.known_senders_only:
+            return False
+        row = (*pair.values(), int(listed.known_senders_only))
+        if_there = "DO UPDATE SET known_senders_only = excluded.known_senders_only"
+        await self._tx.add_many("agent_containers", "agent_id, container_node, known_senders_only", [row], if_there)
+        await self._audit(Action.SAVE_AGENT, self._agents[listed.agent], listed.container)
+        return True
+
+    def _resolved(self, listed: ListedDestination) -> tuple[str, str, str] | None:
+        """Its agent, the key of its name, and where it leads."""
+        is_open = listed.to in self._containers and listed.to not in self._listed.closed
+        to = self._agents.get(listed.to) if listed.is_agent else listed.to if is_open else None
+        return (self._agents[listed.agent], name_key(listed.name), to) if to and listed.agent in self._agents else None
+
+    async def _withdraw_destinations(self) -> None:
+        wanted = set(filter(None, map(self._resolved, self._listed.destinations)))
+        for table, columns, kept in (
+            ("destinations", ("agent_id", "name_key", "node_id"), wanted),
+            ("routes", ("from_id", "to_id"), {(agent, to) for agent, _, to in wanted}),
+        ):
+            sql = f"SELECT {', '.join(columns)} FROM {table} WHERE imported_from = :source"
+            for row in set(map(tuple, await self._tx.rows(sql, source=self._source))) - kept:
+                same = " AND ".join(f"{column} = :{column}" for column in columns)
+                await self._tx.execute(f"DELETE FROM {table} WHERE {same}", **dict(zip(columns, row, strict=True)))
+                await self._audit(Action.SET_ROUTE if table == "routes" else Action.SET_DESTINATION, row[0])
+                self._carried.closings[f"{table} removed"] += 1
+
+    async def _destination(self, listed: ListedDestination) -> Outcome:
+        if not (resolved := self._resolved(listed)):
+            return "a destination whose agent or target is not known, or was denied"
+        tx, (agent_id, key, to) = self._tx, resolved
+        its = {"source": self._source, "agent": agent_id, "to": to}
+        is_new = not await routes.DESTINATIONS.where("x.name_key = :name", name=key).all(tx, agent_id)
+        if is_new:
             try:
-                if owner in agent_ids and (to in containers or to in agent_ids):
-                    await _add_destination(tx, agent_ids[owner], name, agent_ids.get(to, to), to in agent_ids)
+                await routes.add_destination(tx, agent_id, listed.name, to)
             except Refusal as refusal:
-                problems.append(f"A destination was not carried over: {refusal.message}")
-        return problems
+                return f"a destination whose name cannot be used: {refusal.message}"
+            if listed.is_agent:  # there, having a name for an agent is the permission to send to it
+                await routes.put_route(tx, agent_id, to, RoutePolicy.ALLOWED, "DO NOTHING")
+            await self._audit(Action.SET_DESTINATION, agent_id, to)
+        mark = "SET imported_from = :source WHERE"
+        await tx.execute(
+            f"UPDATE destinations {mark} agent_id = :agent AND name_key = :key AND node_id = :to", key=key, **its
+        )
+        await tx.execute(f"UPDATE routes {mark} from_id = :agent AND to_id = :to AND policy = 'allowed'", **its)
+        return is_new
 
-    return await db.write(work)
-
-
-async def _add_destination(tx: Transaction, agent_id: str, name: str, node_id: str, is_agent: bool) -> None:
-    if await routes.DESTINATIONS.where("x.name_key = :name", name=name_key(name)).all(tx, agent_id):
-        return
-    await routes.add_destination(tx, agent_id, name, node_id)
-    if is_agent:  # in NanoClaw, having a name for an agent is the permission to send to it
-        await routes.put_route(tx, agent_id, node_id, routes.RoutePolicy.ALLOWED, "DO NOTHING")
-    await audit.append(tx, COMMAND_LINE, Action.SET_DESTINATION, agent_id, node_id)
+    async def _needing_approval(self, source: str, to: str) -> Outcome:
+        if source not in self._agents or to not in self._agents:
+            return "a message policy whose agents are not known"
+        sql = "UPDATE routes SET policy = :policy WHERE from_id = :a AND to_id = :b AND policy = 'allowed'"
+        a, b, policy = self._agents[source], self._agents[to], RoutePolicy.REQUIRES_APPROVAL
+        if is_changed := bool(await self._tx.execute(sql, policy=policy, a=a, b=b)):
+            await self._audit(Action.SET_ROUTE, a, f"{policy} to {b}")
+        return is_changed

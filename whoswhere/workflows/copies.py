@@ -3,10 +3,13 @@
 import os
 import secrets
 import tempfile
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from pathlib import Path
 
 from whoswhere.db import Database, Transaction, open_database, state
-from whoswhere.db.migrate import our_tables
+from whoswhere.db.database import open_untouched
+from whoswhere.db.migrate import LATEST, our_tables, version_of
 from whoswhere.model.errors import Invalid
 
 _OF_THE_DATABASE_ITSELF = ("schema_version", "whoswhere_state")
@@ -58,3 +61,18 @@ async def backup(source: Database, file: Path) -> None:
             partial.rename(file)
     except OSError as error:
         raise Invalid(f"{file} cannot be written: {error.strerror}.") from error
+
+
+@asynccontextmanager
+async def scratch_copy(location: str, lock_timeout: float) -> AsyncIterator[Database]:
+    """For trying something out. The original is only read, and the copy is gone afterwards."""
+    with tempfile.TemporaryDirectory(prefix="whoswhere-") as folder:
+        (file := Path(folder, "copy.db")).touch(mode=0o600)
+        async with open_untouched(location, lock_timeout) as source:
+            if source and not await source.engine.save_as(file):
+                if await version_of(Transaction(source.engine)) < LATEST:
+                    raise Invalid(f"{source.engine.label} needs upgrading first, which any other command does.")
+                async with open_database(str(file)) as empty:
+                    await copy(source, empty)
+        async with open_database(str(file)) as scratch:
+            yield scratch

@@ -4,37 +4,19 @@ import asyncio
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
-from whoswhere.files.faults import Rejected
+from whoswhere.files.account import Opened, Skipped
 from whoswhere.model.access import AccessList
-from whoswhere.model.events import Event
-from whoswhere.platforms.records import Checked, Notice
-from whoswhere.workflows.access_lists import carry_over
+from whoswhere.platforms.records import Checked, Notice, Parsed, Restated
+from whoswhere.workflows.access_lists import Carried, carry_over
+from whoswhere.workflows.import_report import Report
 from whoswhere.workflows.ingest import Batch, Ingestor
+from whoswhere.workflows.restating import restate
 
 BATCH_EVENTS = 30_000  # more would be quicker, but two batches must fit in 300 MB
 BATCH_CONTENT = 16 * 1024 * 1024
-MAX_LISTED_REFUSALS = 1_000
 _LONGEST_WAIT = 3.0  # seconds that an event may go unwritten
 _PAUSE = 0.015  # between transactions, for a server on the same database to take its turn
-
-
-@dataclass
-class Report:
-    accepted: int = 0
-    duplicates: int = 0
-    rejected: int = 0
-    refusals: list[Rejected] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
-
-    def add(self, item: Rejected | Notice) -> None:
-        if isinstance(item, Rejected):
-            self.rejected += 1
-            if len(self.refusals) < MAX_LISTED_REFUSALS:
-                self.refusals.append(item)
-        elif item.text not in self.notices:
-            self.notices.append(item.text)
 
 
 class _ReadAhead(threading.Thread):
@@ -43,10 +25,9 @@ class _ReadAhead(threading.Thread):
     def __init__(self, items: Iterator[Checked]) -> None:
         super().__init__(daemon=True)
         self.failure: Exception | None = None
-        self.access_lists: list[AccessList] = []
         self._items = items
         self._batch: list[Checked] = []
-        self._content = 0
+        self._more_events = self._content = 0
         self._taken = threading.Condition()
 
     @property
@@ -55,33 +36,31 @@ class _ReadAhead(threading.Thread):
 
     @property
     def is_full(self) -> bool:
-        return len(self._batch) >= BATCH_EVENTS or self._content >= BATCH_CONTENT
+        return len(self._batch) + self._more_events >= BATCH_EVENTS or self._content >= BATCH_CONTENT
 
     def run(self) -> None:
         try:
             for item in self._items:
                 self._batch.append(item)
-                if type(item) is Event and item.content:
-                    self._content += len(item.content)
-                if len(self._batch) >= BATCH_EVENTS or self._content >= BATCH_CONTENT:
+                if type(item) is Parsed and item.events:
+                    self._more_events += len(item.events) - 1
+                    self._content += len(item.events[0].content or "")
+                if self.is_full:
                     with self._taken:
                         self._taken.wait_for(lambda: not self.is_full)
         except Exception as error:
             self.failure = error
 
-    def take(self, report: Report) -> Batch:
+    def take(self) -> tuple[list[Checked], Batch]:
         """A full reader waits until its batch is folded, so that only two batches are in memory."""
         with self._taken:
             items = self._batch[:]  # it may be appending, and takes no lock to
             del self._batch[: len(items)]
-            self._content = 0
+            self._more_events = self._content = 0
             self._taken.notify()
-            for item in items:
-                if isinstance(item, AccessList):
-                    self.access_lists.append(item)
-                elif not isinstance(item, Event):
-                    report.add(item)
-            return Batch([item for item in items if isinstance(item, Event)])
+            records = [item for item in items if type(item) is Parsed]
+            twins = {event.key: each.twins for each in reversed(records) if each.twins for event in each.events}
+            return items, Batch([event for each in records for event in each.events], twins)
 
 
 async def run_import(ingestor: Ingestor, items: Iterator[Checked], report: Report) -> None:
@@ -89,6 +68,7 @@ async def run_import(ingestor: Ingestor, items: Iterator[Checked], report: Repor
     reader = _ReadAhead(items)
     reader.start()
     finished = False
+    last: list[tuple[Opened, AccessList | Restated]] = []
     storing: asyncio.Future[None] | None = None
     try:
         while not finished:
@@ -99,12 +79,12 @@ async def run_import(ingestor: Ingestor, items: Iterator[Checked], report: Repor
                 if reader.waiting == waiting > 0:  # a trickle, such as a pipe
                     break
             finished = not reader.is_alive()
-            batch = await asyncio.to_thread(reader.take, report)
+            taken = await asyncio.to_thread(reader.take)
             if storing:
                 await asyncio.shield(storing)
                 await asyncio.sleep(_PAUSE)
-            storing = asyncio.ensure_future(_store(ingestor, batch, report))
-            del batch
+            storing = asyncio.ensure_future(_store(ingestor, *taken, report, last))
+            del taken
         if storing:
             await asyncio.shield(storing)
     except asyncio.CancelledError:
@@ -113,12 +93,35 @@ async def run_import(ingestor: Ingestor, items: Iterator[Checked], report: Repor
         raise
     if reader.failure:
         raise reader.failure
-    for access_list in reader.access_lists:  # last, as they refer to what the events make
-        for problem in await carry_over(ingestor.db, access_list):
-            report.add(Notice(problem))
+    report.accepted += await restate(ingestor, [item for _, item in last if isinstance(item, Restated)])
+    for opened, item in last:
+        if isinstance(item, AccessList):
+            report.add(opened)
+            _note(await carry_over(ingestor.db, item), report)
 
 
-async def _store(ingestor: Ingestor, batch: Batch, report: Report) -> None:
-    stored = await ingestor.store(batch)
-    report.accepted += stored.accepted
-    report.duplicates += stored.duplicates
+async def _store(
+    ingestor: Ingestor,
+    items: list[Checked],
+    batch: Batch,
+    report: Report,
+    last: list[tuple[Opened, AccessList | Restated]],
+) -> None:
+    """`last` collects what refers to things that events make."""
+    opened = report.current
+    report.add_stored(items, await ingestor.store(batch))
+    for item in items:
+        if type(item) is Opened:
+            opened = item
+        elif isinstance(item, AccessList | Restated):
+            last.append((opened, item))
+
+
+def _note(carried: Carried, report: Report) -> None:
+    for outcome in carried.outcomes:
+        if isinstance(outcome, str):
+            report.add(Skipped(outcome))
+        else:
+            report.add_record(is_new=outcome)
+    if closings := ", ".join(f"{count:,} {what}" for what, count in (+carried.closings).items()):
+        report.add(Notice(f"To be no more open than the source: {closings}. The audit log has each."))

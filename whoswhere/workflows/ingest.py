@@ -1,13 +1,14 @@
 """Store events: each once, in one transaction with everything that follows from it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from whoswhere.db import Database, Transaction
 from whoswhere.directory.fold import Fold
 from whoswhere.lookup import messages
 from whoswhere.model import times
 from whoswhere.model.events import Event
+from whoswhere.platforms.records import Twins
 from whoswhere.workflows.erased import less_the_erased
 from whoswhere.workflows.folding import write_fold
 from whoswhere.workflows.threads import aside
@@ -20,13 +21,18 @@ _ONE_TURN = 2_000
 class Stored:
     accepted: int
     duplicates: int
+    fresh: Sequence[Event] = field(default=(), compare=False, repr=False)
+    barred: Sequence[Event] = field(default=(), compare=False, repr=False)
+    """Those of the fresh that an erasure keeps out altogether."""
 
 
 class Batch:
     """Events, with all that can be worked out from them before it is their turn to be written."""
 
-    def __init__(self, events: Sequence[Event]) -> None:
+    def __init__(self, events: Sequence[Event], twins: Mapping[str, Twins] | None = None) -> None:
         self.size = len(events)
+        self.twins = twins or {}
+        """By the keys of the events that have some."""
         self.by_key = {event.key: event for event in reversed(events)}  # of two with one key, the first stands
         # A guess that every event is new, as nearly always. Small batches are folded together instead.
         self.fold = Fold(list(self.by_key.values())) if self.size >= _WORTH_A_THREAD else None
@@ -57,24 +63,45 @@ class Ingestor:
         return stored
 
     async def _store(self, tx: Transaction, batches: list[Batch]) -> list[Stored]:
-        offered = sorted(key for batch in batches for key in batch.by_key)
-        seen = set(await tx.column("SELECT event_key FROM event_ledger WHERE event_key = ANY(:keys)", keys=offered))
-        await tx.add_many("event_ledger", "event_key", [(key,) for key in dict.fromkeys(offered) if key not in seen])
-        outcomes, unfolded = [], []
+        seen, elsewhere = await _enter_in_ledger(tx, batches)
+        fresh_of_each, unfolded = [], []
         for batch in batches:
-            fresh = [event for key, event in batch.by_key.items() if key not in seen]
+            fresh_of_each.append(fresh := [event for key, event in batch.by_key.items() if key not in seen])
             seen.update(batch.by_key)
-            outcomes.append(Stored(len(fresh), batch.size - len(fresh)))
             if batch.fold and len(fresh) == len(batch.by_key) and await less_the_erased(tx, fresh) == fresh:
                 await write_fold(tx, batch.fold)
             else:
                 unfolded += fresh
-        if unfolded:
-            events = await less_the_erased(tx, unfolded)
-            await write_fold(tx, Fold(events) if len(events) < _WORTH_A_THREAD else await aside(Fold, events))
+        barred = await self._fold(tx, unfolded) if unfolded else []
+        outcomes = [
+            Stored(len(fresh), batch.size - len(fresh), fresh, barred)
+            for batch, fresh in zip(batches, fresh_of_each, strict=True)
+        ]
         if self.keep_messages:
-            arrived = [event for batch in batches for event in reversed(batch.by_key.values())]
+            arrived = [e for batch in batches for key, e in reversed(batch.by_key.items()) if key not in elsewhere]
             untouched = set(map(id, arrived))
             kept = [event for event in await less_the_erased(tx, arrived) if id(event) in untouched]
             await messages.append(tx, kept, times.now() - self._message_life if self._message_life else 0)
         return outcomes
+
+    async def _fold(self, tx: Transaction, fresh: list[Event]) -> list[Event]:
+        """Gives those that are barred."""
+        events = await less_the_erased(tx, fresh)
+        await write_fold(tx, Fold(events) if len(events) < _WORTH_A_THREAD else await aside(Fold, events))
+        if len(events) == len(fresh):
+            return []
+        kept = {event.key for event in events}
+        return [event for event in fresh if event.key not in kept]
+
+
+async def _enter_in_ledger(tx: Transaction, batches: list[Batch]) -> tuple[set[str], set[str]]:
+    """The keys that have been counted already, and those of them that were counted under other ids."""
+    twins = {key: its for batch in batches for key, its in batch.twins.items()}
+    lasting = (its.lasting for its in twins.values() if its.lasting)
+    offered = sorted({key for batch in batches for key in batch.by_key}.union(lasting))
+    asked = [*offered, *(key for its in twins.values() for key in its.earlier)]
+    seen = set(await tx.column("SELECT event_key FROM event_ledger WHERE event_key = ANY(:keys)", keys=asked))
+    elsewhere = {key for key, its in twins.items() if key not in seen and not seen.isdisjoint(its.earlier)}
+    seen |= elsewhere
+    await tx.add_many("event_ledger", "event_key", [(key,) for key in offered if key not in seen])
+    return seen, elsewhere

@@ -10,8 +10,11 @@ from whoswhere.lookup import messages
 from whoswhere.model import ids
 from whoswhere.model.errors import Invalid
 from whoswhere.model.events import ContainerKind, Correction
-from whoswhere.model.fields import Fields
+from whoswhere.model.fields import Fields, Guess
+from whoswhere.model.senders import IdentityRef
+from whoswhere.people import identities
 from whoswhere.platforms.catalog import platform_named
+from whoswhere.platforms.records import account_within
 from whoswhere.platforms.validation import parse_event
 from whoswhere.workflows.ingest import Ingestor, Stored
 
@@ -22,13 +25,18 @@ async def take_payload(ingestor: Ingestor, platform: str, account_id: str, paylo
     webhook = platform_named(platform).webhook
     assert webhook
     await _correct(ingestor, platform, account_id, list(webhook.corrections(payload)))
-    events = []
+    events, view = [], View(ingestor.db)
     for fields in webhook.events(payload):
         try:
-            events.append(parse_event(await _with_kind(View(ingestor.db), fields | {"account_id": account_id})))
+            fields["account_id"] = _account(account_id, fields.get("account_id"))
+            events.append(parse_event(await _with_profile(view, await _with_kind(view, fields))))
         except Invalid as error:  # and yet no failure, or the platform would only send it again
             log.warning("A %s event was refused for its %s", platform, error.field[0])
     return await ingestor.ingest(events)
+
+
+def _account(account_id: str, part: str | None) -> str:
+    return account_within(account_id, part) if part else account_id
 
 
 async def _with_kind(view: View, fields: Fields) -> Fields:
@@ -36,13 +44,24 @@ async def _with_kind(view: View, fields: Fields) -> Fields:
     if not fields.get("container_id") or fields.get("container_kind"):
         return fields
     known = await places.one(view, ids.container_node(fields["platform"], fields["account_id"], fields["container_id"]))
-    return fields | {"container_kind": known.kind if known else ContainerKind.CHANNEL}
+    return fields | {"container_kind": Guess(known.kind if known else ContainerKind.CHANNEL)}
+
+
+async def _with_profile(view: View, fields: Fields) -> Fields:
+    """What is guessed of a sender gives way to what is known."""
+    if type(fields.get("sender_name")) is not Guess:
+        return fields
+    known = await identities.find(view, IdentityRef(fields["platform"], fields["sender_id"], fields["space_id"]))
+    is_a_human = known and known.name and not known.is_bot
+    return fields | dict.fromkeys(("sender_name", "avatar_url", "sender_is_bot")) if is_a_human else fields
 
 
 async def _correct(ingestor: Ingestor, platform: str, account_id: str, corrections: list[Correction]) -> None:
     async def work(tx: Transaction) -> None:
         for each in corrections:
-            node = messages.message_node(platform, account_id, each.container_id, each.event_id)
+            node = messages.message_node(
+                platform, _account(account_id, each.account_id), each.container_id, each.event_id
+            )
             await messages.correct(tx, node, each.text, each.at)
 
     if corrections:

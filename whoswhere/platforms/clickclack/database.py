@@ -1,68 +1,90 @@
 """ClickClack's database. Its tables of sign-in links and tokens are never read."""
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator
 
+from whoswhere.files.account import Skipped
 from whoswhere.files.disk_map import DiskMap
-from whoswhere.files.tables import Tables
+from whoswhere.files.tables import Row, Tables
 from whoswhere.model.fields import Fields
-from whoswhere.platforms.records import Options, exact, fact
+from whoswhere.platforms.records import Options, Outcome, Restated, exact, fact, of_type
 
 _PLATFORM = {"platform": "clickclack"}
+_OF_A_MESSAGE = "id kind workspace_id channel_id direct_conversation_id author_id thread_root_id body created_at"
 
 
 def recognise(tables: Tables) -> bool:
     return tables.has("messages", "workspace_id", "author_id") and tables.has("channels", "workspace_id")
 
 
-def read(tables: Tables, options: Options) -> Iterator[tuple[str, Fields]]:
-    rosters: dict[str, set[str]] = defaultdict(set)
-    for member in tables.rows("direct_conversation_members", "conversation_id user_id"):
-        rosters[member["conversation_id"]].add(member["user_id"] or "")
+def read(tables: Tables, options: Options) -> Iterator[tuple[str, Outcome | Restated]]:
+    database = _Database(tables)
+    yield from database.messages()
+    yield from database.present()
 
-    def place(workspace: str, channel: str | None, conversation: str | None = None) -> Fields:
-        kind = "channel" if channel else "group" if len(rosters[conversation or ""]) > 2 else "dm"
+
+def _is_message(row: Row) -> bool:
+    return (row["kind"] or "message").lower() == "message"
+
+
+class _Database:
+    def __init__(self, tables: Tables) -> None:
+        self._tables = tables
+        self._members = list(tables.records("direct_conversation_members", "conversation_id user_id"))
+        self._sizes = Counter(conversation for conversation, _ in {tuple(row.values()) for row in self._members})
+        self._users = list(tables.records("users", "id kind display_name avatar_url created_at"))
+
+    def _place(self, workspace: str, channel: str | None, conversation: str | None = None) -> Fields:
+        kind = "channel" if channel else "group" if self._sizes[conversation] > 2 else "dm"
         return _PLATFORM | {"space_id": workspace, "container_id": channel or conversation, "container_kind": kind}
 
-    users = {row["id"]: row for row in tables.rows("users", "id display_name avatar_url created_at")}
-    with DiskMap() as answered:  # every root is its own thread_root_id, so only replies show a thread
-        for row in tables.rows("messages", "id thread_root_id"):
-            if row["thread_root_id"] not in (None, row["id"]):
-                answered[row["thread_root_id"]] = True
-        columns = (
-            "id workspace_id channel_id direct_conversation_id author_id thread_root_id body created_at deleted_at"
-        )
-        for row in tables.rows("messages", columns):
-            at, root = tables.time(row["created_at"]), row["thread_root_id"]
-            said = {"event_id": row["id"], "timestamp": exact(at) if at else row["created_at"]}
-            said |= {"sender_id": row["author_id"], "sender_name": users.get(row["author_id"], {}).get("display_name")}
-            said |= {
-                "thread_id": root if answered.get(root) else None,
-                "content": None if row["deleted_at"] else row["body"],
-            }
-            yield (
-                f"messages {row['id']}",
-                place(row["workspace_id"], row["channel_id"], row["direct_conversation_id"]) | said,
-            )
+    def messages(self) -> Iterator[tuple[str, Outcome]]:
+        names = {user["id"]: user["display_name"] for user in self._users}
+        with DiskMap() as answered:  # every root is its own thread_root_id, so only replies show a thread
+            for row in filter(_is_message, self._tables.rows("messages", "id kind thread_root_id")):
+                if row["thread_root_id"] not in (None, row["id"]):
+                    answered[row["thread_root_id"]] = True
+            for row in self._tables.records("messages", f"{_OF_A_MESSAGE} deleted_at"):
+                at, root = self._tables.time(row["created_at"]), row["thread_root_id"]
+                said = self._place(row["workspace_id"], row["channel_id"], row["direct_conversation_id"]) | {
+                    "event_id": row["id"],
+                    "timestamp": exact(at) if at else row["created_at"],
+                    "sender_id": row["author_id"],
+                    "sender_name": names.get(row["author_id"]),
+                    "thread_id": root if answered.get(root) else None,
+                    "content": None if row["deleted_at"] else row["body"],
+                }
+                yield f"messages {row['id']}", [said] if _is_message(row) else of_type("ClickClack", row["kind"])
 
-    emails = {row["user_id"]: row["email"] for row in tables.rows("identities", "user_id email") if row["email"]}
-    things: list[tuple[str, Fields, Fields, list[Fields]]] = []  # table, row, what it is, and what is so of it now
-    for row in tables.rows("workspaces", "id name created_at"):
-        things.append(("workspaces", row, _PLATFORM | {"space_id": row["id"]}, [{"space_name": row["name"]}]))
-    for row in tables.rows("channels", "id workspace_id name created_at"):
-        things.append(("channels", row, place(row["workspace_id"], row["id"]), [{"container_name": row["name"]}]))
-    for row in tables.rows("direct_conversations", "id workspace_id created_at"):
-        present: list[Fields] = [{"sender_id": user} for user in sorted(rosters[row["id"]])]
-        things.append(("direct_conversations", row, place(row["workspace_id"], None, row["id"]), present))
-    for row in users.values():
-        profile = {
-            "sender_name": row["display_name"],
-            "avatar_url": row["avatar_url"],
-            "sender_email": emails.get(row["id"]),
-        }
-        things.append(("users", row, _PLATFORM | {"sender_id": row["id"]}, [profile]))
-    created = [tables.time(row["created_at"]) for _, row, _, _ in things]
-    for at, (table, row, what, current) in zip(created, things, strict=True):
-        yield f"{table} {row['id']}", fact(at or tables.latest, **what)
-        for stated in current:
-            yield f"{table} {row['id']}", fact(tables.latest + 1, **what, **stated)
+    def present(self) -> Iterator[tuple[str, Outcome | Restated]]:
+        """Things are dated by their creation, and what is so of them now, after all else."""
+        tables = self._tables
+        workspaces = list(tables.records("workspaces", "id name created_at"))
+        channels = list(tables.records("channels", "id workspace_id name created_at"))
+        directs = list(tables.records("direct_conversations", "id workspace_id created_at"))
+        created = {id(row): tables.time(row["created_at"]) for row in (*workspaces, *channels, *directs, *self._users)}
+        now = tables.latest + 1
+
+        def thing(table: str, row: Row, what: Fields, *current: Fields) -> Iterator[tuple[str, Outcome | Restated]]:
+            stated = [fact(now, **what, **each) for each in current]
+            yield f"{table} {row['id']}", [fact(created[id(row)] or tables.latest, **what), *stated]
+            yield from ((table, Restated(each)) for each in stated[:1])
+
+        for row in workspaces:
+            yield from thing("workspaces", row, _PLATFORM | {"space_id": row["id"]}, {"space_name": row["name"]})
+        for row in channels:
+            place = self._place(row["workspace_id"], row["id"])
+            yield from thing("channels", row, place, {"container_name": row["name"]})
+        places = {row["id"]: self._place(row["workspace_id"], None, row["id"]) for row in directs}
+        for row in directs:
+            yield from thing("direct_conversations", row, places[row["id"]])
+        for row in self._members:
+            where = places.get(row["conversation_id"])
+            member = where and [fact(now, **where, sender_id=row["user_id"] or "")]
+            yield f"members {row['user_id']}", member or Skipped("a member of a conversation that is gone")
+        emails = {row["user_id"]: row["email"] for row in tables.rows("identities", "user_id email") if row["email"]}
+        for row in self._users:
+            profile = {"sender_name": row["display_name"], "avatar_url": row["avatar_url"]}
+            profile["sender_email"] = emails.get(row["id"])
+            marks = [{"sender_is_bot": True}] if (row["kind"] or "").lower() == "bot" else []
+            yield from thing("users", row, _PLATFORM | {"sender_id": row["id"]}, profile, *marks)

@@ -2,20 +2,23 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
 from typing import Any
 
-from whoswhere.files.disk_map import DiskMap
-from whoswhere.files.faults import Rejected, Unreadable
+from whoswhere.files.disk_map import DiskList
+from whoswhere.files.faults import Unreadable
 from whoswhere.files.inputs import Input
 from whoswhere.files.json_stream import JsonStream, Records
 from whoswhere.model.fields import Fields, time_or_none
-from whoswhere.platforms.records import Found, Item, Options, dig, fact, members, text
+from whoswhere.platforms.records import Found, Item, Options, Outcome, dig, fact, members, of_type, text, translated
 
 # Types are names, or Discord's own numbers where the exporter had no name for them.
 _THREADS = {"GuildNewsThread", "GuildPublicThread", "GuildPrivateThread", "10", "11", "12"}
 _PRIVATE_THREADS = {"GuildPrivateThread", "12"}
 _KINDS = {"DirectTextChat": "dm", "1": "dm", "DirectGroupTextChat": "group", "3": "group"}
-_MESSAGES = {"Default", "Reply", "0", "19"}
+_MESSAGES = {"Default", "Reply", "ChatInputCommand", "ContextMenuCommand", "0", "19", "20", "23"}
+_EVERY_DELETED_USER = "456226577798135808"
 _ADDED, _REMOVED, _RENAMED = {"RecipientAdd", "1"}, {"RecipientRemove", "2"}, {"ChannelNameChange", "4"}
 
 
@@ -29,17 +32,15 @@ def read(source: Input, options: Options) -> Iterator[Item]:
     about: Fields = {}
     latest = 0
 
-    def history(records: Records) -> Iterator[Item]:
+    def translate(place: Fields, record: Fields) -> Outcome:
         nonlocal latest
-        place = _place(about)
-        for found in records:
-            if isinstance(found, Rejected):
-                yield found
-            else:
-                latest = max(latest, time_or_none(found[1].get("timestamp")) or 0)
-                yield from (Found(fields, source.name, found[0]) for fields in _events(found[1], place))
+        latest = max(latest, time_or_none(record.get("timestamp")) or 0)
+        return _events(record, place)
 
-    with DiskMap() as early:
+    def history(records: Records) -> Iterator[Item]:
+        return translated(source.name, records, partial(translate, _place(about)))
+
+    with closing(DiskList()) as early:
         waiting: Records = iter(())
         for key in stream.keys():  # noqa: SIM118 (not a dict)
             if key != "messages":
@@ -51,7 +52,7 @@ def read(source: Input, options: Options) -> Iterator[Item]:
         yield from history(waiting)
     stream.end()
     if as_of := max(latest, time_or_none(about.get("exportedAt")) or 0):
-        yield Found(_current_names(about, as_of + 1), source.name)
+        yield Found([_current_names(about, as_of + 1)], source.name, is_record=False)
 
 
 def _current_names(about: Fields, at: int) -> Fields:
@@ -81,27 +82,29 @@ def _place(about: Fields) -> Fields:
     }
 
 
-def _events(record: Fields, place: Fields) -> Iterator[Fields]:
+def _events(record: Fields, place: Fields) -> Outcome:
     kind, author = text(record, "type"), record.get("author")
     happened = place | {"event_id": text(record, "id"), "timestamp": record.get("timestamp")}
     if kind in _MESSAGES:
         said = happened | _sender(author) | {"content": record.get("content")}
-        if place["thread_id"] and said["event_id"] == place["thread_id"]:
-            # The starter is in its channel's file too, with nothing to show the thread. It must count alike from both.
-            yield said | {"thread_id": None}
-            yield said | {"event_id": f"started:{said['event_id']}", "kind": "observation"}
-        else:
-            yield said
-    elif kind in _ADDED | _REMOVED and (member := next(iter(members(record, "mentions")), None)):
+        if not place["thread_id"] or said["event_id"] != place["thread_id"]:
+            return [said]
+        # The starter is in its channel's file too, with nothing to show the thread. It must count alike from both.
+        return [said | {"thread_id": None}, said | {"event_id": f"started:{said['event_id']}", "kind": "observation"}]
+    if kind in _ADDED | _REMOVED and (member := next(iter(members(record, "mentions")), None)):
         by_themselves = text(member, "id") == text(author, "id")
-        yield happened | _sender(member) | {"kind": "join" if kind in _ADDED else "leave" if by_themselves else "kick"}
-    elif kind in ("GuildMemberJoin", "7"):
-        yield happened | _sender(author) | {"kind": "join"}
-    elif kind in _RENAMED and (match := re.fullmatch(r"Changed the channel name: (.+)", text(record, "content") or "")):
-        yield happened | {"kind": "observation", "thread_name" if place["thread_id"] else "container_name": match[1]}
+        change = "join" if kind in _ADDED else "leave" if by_themselves else "kick"
+        return [happened | _sender(member) | {"kind": change}]
+    if kind in ("GuildMemberJoin", "7"):
+        return [happened | _sender(author) | {"kind": "join"}]
+    if kind in _RENAMED and (match := re.fullmatch(r"Changed the channel name: (.+)", text(record, "content") or "")):
+        return [happened | {"kind": "observation", "thread_name" if place["thread_id"] else "container_name": match[1]}]
+    return of_type("Discord", kind)
 
 
 def _sender(user: Any) -> Fields:
+    if text(user, "id") == _EVERY_DELETED_USER:
+        return {}
     avatar = text(user, "avatarUrl") or ""
     return {
         "sender_id": text(user, "id"),

@@ -1,13 +1,19 @@
 """Slack: workspace exports and the Events API."""
 
-from whoswhere.platforms.connector import FileFormat, FolderFormat, Platform, Webhook
+from whoswhere.platforms.connector import FileFormat, FolderFormat, Platform, Webhook, each_alone
 from whoswhere.platforms.slack import export, webhook
 
 PLATFORM = Platform(
     "slack",
     senders_belong_to_a_space=True,
-    files=[FileFormat("slack", export.recognise, export.read)],
-    folders=[FolderFormat(export.recognise_folder, export.read_folder)],
-    lookalikes={r'"ts"|(\A|/)(channels|groups|dms|mpims|users)\.json\0': export.ONE_FILE},
+    files=[FileFormat("slack", lambda source: False, each_alone(export.refuse_one_file))],
+    folders=[FolderFormat(export.recognise, export.read, "an attachment or other extra of a Slack export")],
+    lookalikes={r'"ts"\s*:|(\A|/)(channels|groups|dms|mpims|users)\.json\0': export.ONE_FILE},
+    lookalike_tables={
+        (
+            "chunk",
+            "type_id",
+        ): "this is slackdump's own archive: run `slackdump convert -f export` on it, and import that"
+    },
     webhook=Webhook(webhook.from_callback, webhook.corrections),
 )

@@ -1,10 +1,10 @@
 """Slack's messages and users as events. Exports and the Events API both come through here, so their ids agree."""
 
-from collections.abc import Iterator
 from typing import Any
 
-from whoswhere.model.fields import Fields, time_or_none
-from whoswhere.platforms.records import dig, exact, fact, text
+from whoswhere.files.account import Skipped
+from whoswhere.model.fields import Fields, Guess, time_or_none
+from whoswhere.platforms.records import dig, exact, fact, of_type, text
 
 MESSAGE_SUBTYPES = {
     None,
@@ -20,19 +20,20 @@ MESSAGE_SUBTYPES = {
 _MEMBERSHIP = {"channel_join": "join", "group_join": "join", "channel_leave": "leave", "group_leave": "leave"}
 
 
-def from_message(record: Fields, place: Fields) -> Iterator[Fields]:
-    """`place` holds the platform, the workspace and the conversation."""
+def from_message(record: Fields, place: Fields, has_profile: bool) -> list[Fields] | Skipped:
+    """`place` holds the platform, the workspace and the conversation. `has_profile` is of the sender, elsewhere."""
     subtype, ts = text(record, "subtype"), text(record, "ts")
     if subtype in MESSAGE_SUBTYPES:
         said = {"event_id": ts, "timestamp": ts, "thread_id": text(record, "thread_ts"), "content": record.get("text")}
-        yield place | said | _sender(record)
-    elif subtype in _MEMBERSHIP:
-        yield membership(_MEMBERSHIP[subtype], text(record, "user"), ts, place)
-    elif subtype in ("channel_name", "group_name"):
-        yield rename(text(record, "name"), ts, place)
+        return [place | said | _sender(record, has_profile)]
+    if subtype in _MEMBERSHIP:
+        return [membership(_MEMBERSHIP[subtype], text(record, "user"), ts, place)]
+    if subtype in ("channel_name", "group_name"):
         # The first name of a channel shows nowhere but here.
-        if (at := time_or_none(ts)) and (old_name := text(record, "old_name")):
-            yield fact(at - 1, **place, container_name=old_name)
+        at, old_name = time_or_none(ts), text(record, "old_name")
+        first = [fact(at - 1, **place, container_name=old_name)] if at and old_name else []
+        return [rename(text(record, "name"), ts, place), *first]
+    return of_type("Slack", subtype)
 
 
 def membership(kind: str, user: str | None, ts: str | None, place: Fields) -> Fields:
@@ -61,13 +62,14 @@ def profile(user: Any) -> Fields:
     }
 
 
-def _sender(record: Fields) -> Fields:
-    if user := text(record, "user") or text(record, "comment", "user"):
-        about = record.get("user_profile")
+def _sender(record: Fields, has_profile: bool) -> Fields:
+    user, about = text(record, "user") or text(record, "comment", "user"), record.get("user_profile")
+    name = text(record, "bot_profile", "name")  # which a human's post through an app has too
+    if user and (about or has_profile or not name):
         return {"sender_id": user, "sender_name": _name(about), "avatar_url": _avatar(about)}
     return {
-        "sender_id": text(record, "bot_id"),
-        "sender_name": text(record, "bot_profile", "name") or text(record, "username"),
+        "sender_id": user or text(record, "bot_id"),
+        "sender_name": Guess(name) if user else name or text(record, "username"),
         "avatar_url": _avatar(dig(record, "bot_profile", "icons")),
         "sender_is_bot": True,
     }

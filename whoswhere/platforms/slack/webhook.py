@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from whoswhere.files.account import Skipped
 from whoswhere.model.events import Correction
 from whoswhere.model.fields import Fields, time_or_none
 from whoswhere.platforms.records import dig, fact, members, text
@@ -17,13 +18,19 @@ def from_callback(callback: Any) -> Iterator[Fields]:
     kind, ts = text(event, "type"), text(event, "event_ts") or text(callback, "event_time")
     installation = next(iter(members(callback, "authorizations")), None)
     # In a channel that is shared between workspaces, team_id may be the sender's and not ours.
-    space = {"platform": "slack", "space_id": text(installation, "team_id") or text(callback, "team_id")}
+    team = text(installation, "team_id") or text(callback, "context_team_id") or text(callback, "team_id")
+    space = {"platform": "slack", "space_id": team}
     channel = text(event, "channel") or text(event, "channel", "id")
     place = space | {"container_id": channel, "container_kind": _KINDS.get(text(event, "channel_type") or "")}
     if not (at := time_or_none(ts)):
         return
     if kind in ("message", "app_mention"):
-        yield from messages.from_message(event, place)
+        found = messages.from_message(event, place, has_profile=False)
+        yield from () if isinstance(found, Skipped) else found
+        # The mention may have come first, without the kind, and have made this a duplicate.
+        may_be_a_mention = place["container_kind"] == "group" or "<@" in (text(event, "text") or "")
+        if place["container_kind"] and may_be_a_mention and not isinstance(found, Skipped):
+            yield fact(at, **place)
     elif kind in ("member_joined_channel", "member_left_channel"):
         yield messages.membership("join" if "joined" in kind else "leave", text(event, "user"), ts, place)
     elif kind in ("channel_left", "group_left"):

@@ -6,7 +6,8 @@ from whoswhere.platforms.telegram import export, webhook
 PLATFORM = Platform(
     "telegram",
     dm_ids=lambda user: [user],
-    files=[FileFormat("telegram", export.recognise, export.read)],
+    files=[FileFormat("telegram", export.recognise, export.Exports)],
+    not_data=export.not_data,
     lookalikes={
         r'<title>Exported Data|class="page_wrap"': (
             "this is Telegram's HTML export, which has no ids: export again as JSON"

@@ -20,7 +20,7 @@ _CONTENT = {
 def from_update(update: Any) -> Iterator[Fields]:
     for key in ("message", "channel_post", "business_message"):
         if at := time_or_none(dig(update, key, "date")):
-            yield from _from_message(update[key], at)
+            yield from (fields | _account(update[key]) for fields in _from_message(update[key], at))
     for key in ("chat_member", "my_chat_member"):
         if at := time_or_none(dig(update, key, "date")):
             yield from _from_status(update[key], at)
@@ -35,16 +35,23 @@ def corrections(update: Any) -> Iterator[Correction]:
             time_or_none(dig(edited, "edit_date")),
         )
         if chat and message_id and at:
-            yield Correction(chat, message_id, at, text(edited, "text") or text(edited, "caption") or "")
+            said = text(edited, "text") or text(edited, "caption") or ""
+            yield Correction(chat, message_id, at, said, **_account(edited))
     # Telegram tells a bot of no other deletions.
     if chat := text(update, "deleted_business_messages", "chat", "id"):
         for deleted in members(update, "deleted_business_messages", "message_ids"):
-            yield Correction(chat, str(deleted), times.now(), None)
+            yield Correction(chat, str(deleted), times.now(), None, **_account(update["deleted_business_messages"]))
+
+
+def _account(message: Any) -> Fields:
+    """A business that the bot works for has chats and message numbers of its own."""
+    return {"account_id": text(message, "business_connection_id")}
 
 
 def _from_message(message: Fields, at: int) -> Iterator[Fields]:
     chat = _chat(message.get("chat"))
     topic = text(message, "message_thread_id") if message.get("is_topic_message") else None
+    topic = topic or text(message, "direct_messages_topic", "topic_id")
     # Every message of a topic quotes its creation. That name may be long outdated, so it keeps its own date.
     quoted = dig(message, "reply_to_message")
     if topic and (name := text(quoted, "forum_topic_created", "name")) and (then := time_or_none(quoted.get("date"))):

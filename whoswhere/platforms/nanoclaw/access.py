@@ -1,0 +1,58 @@
+"""Whom NanoClaw v2 lets in. What is not understood is read the closed way."""
+
+from whoswhere.files.tables import Row, Tables
+from whoswhere.model import ids
+from whoswhere.model.access import AccessList, ListedAgent, ListedDestination, ListedRole, Role, SenderPolicy, Wiring
+from whoswhere.model.fields import Fields
+from whoswhere.model.senders import IdentityRef
+from whoswhere.platforms.records import Options
+
+_ROLES = {"owner": Role.OWNER, "admin": Role.ADMIN, "member": Role.MEMBER}
+
+
+def access_list(
+    tables: Tables, options: Options, groups: list[Row], places: dict[str, Fields], users: dict[str, Fields]
+) -> AccessList:
+    nodes = {
+        key: ids.container_node(at["platform"].lower(), at.get("account_id", options.account_id), at["container_id"])
+        for key, at in places.items()
+    }
+    listed = AccessList(options.account_id)
+    for group in groups:
+        stated = _word(group["unknown_sender_policy"])
+        if group["denied_at"]:
+            listed.closed.add(nodes[group["id"]])
+        if stated or group["denied_at"]:
+            is_as_stated = stated in tuple(SenderPolicy) and not group["denied_at"]
+            listed.policies[nodes[group["id"]]] = SenderPolicy(stated) if is_as_stated else SenderPolicy.STRICT
+    for row in tables.records("agent_groups", "id name folder"):
+        listed.agents.append(
+            ListedAgent(row["id"] or "", row["name"] or row["folder"] or row["id"] or "", row["folder"])
+        )
+    members = (row | {"role": "member"} for row in tables.records("agent_group_members", "user_id agent_group_id"))
+    for row in (*tables.records("user_roles", "user_id role agent_group_id"), *members):
+        user = users.get(row["user_id"])
+        listed.roles.append(ListedRole(IdentityRef(**user) if user else None, _role(row), row["agent_group_id"]))
+    for row in tables.records(
+        "messaging_group_agents", "messaging_group_id agent_group_id sender_scope response_scope"
+    ):
+        is_for_all = _word(row["sender_scope"]) in ("", "all") and _word(row["response_scope"]) != "allowlisted"
+        listed.wiring.append(Wiring(row["agent_group_id"], nodes.get(row["messaging_group_id"]), not is_for_all))
+    for row in tables.records("agent_destinations", "agent_group_id local_name target_type target_id"):
+        is_agent = _word(row["target_type"]) == "agent"
+        to = row["target_id"] if is_agent else nodes.get(row["target_id"])
+        listed.destinations.append(ListedDestination(row["agent_group_id"], row["local_name"] or "", to, is_agent))
+    for row in tables.records("agent_message_policies", "from_agent_group_id to_agent_group_id"):
+        listed.needing_approval.append((row["from_agent_group_id"], row["to_agent_group_id"]))
+    return listed
+
+
+def _role(row: Row) -> Role | None:
+    role = _ROLES.get(_word(row["role"]))
+    if row["agent_group_id"]:
+        return Role.ADMIN if role is Role.OWNER else role
+    return None if role is Role.MEMBER else role
+
+
+def _word(value: str | None) -> str:
+    return (value or "").strip().lower()
