@@ -1,4 +1,4 @@
-"""A 1 GB Telegram export and a 1 GB mbox, plain and zipped, against a quarter of each. Memory must be flat, and time linear."""
+"""A 1 GB Telegram export and mbox, plain and zipped, against a quarter of each: flat memory, and linear time."""
 
 import json
 from collections import defaultdict

@@ -2,6 +2,7 @@ import copy
 import gzip
 import json
 import random
+import re
 
 import pytest
 
@@ -131,3 +132,11 @@ async def test_whatever_is_done_to_a_file_gives_valid_events_or_a_named_error(lo
                     refused += 1
     async with open_directory(location) as directory:
         assert (await directory.services.ingestor.ingest(events)).accepted > 100 < refused
+
+
+@pytest.mark.parametrize("export", [exports.FORUM, exports.DISCORD_THREAD, exports.DISCORD_GROUP])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])
+def test_an_export_saved_again_in_another_encoding_line_end_and_letter_case_reads_the_same(save, export, encoding):
+    text = json.dumps(export, indent=1).replace("\n", "\r\n")
+    text = re.sub(r'("type"|"action"): ("\w+")', lambda found: f"{found[1]}: {found[2].upper()}", text)
+    assert imports.read(save(text.encode(encoding))) == imports.read(save(export))

@@ -4,12 +4,14 @@ from typing import Any
 
 from whoswhere.files.faults import Rejected
 from whoswhere.model.fields import Fields, camel_case
-from whoswhere.platforms.records import Found, dig
+from whoswhere.platforms.records import Found, dig, word
 
 _OLDER_NAMES = {"channel": "platform", "peer_id": "container_id", "peer_kind": "container_kind"}
 # Their adapters say `direct` for a one-to-one chat. On any other platform it is the host's own web chat or API.
 _CHAT_PLATFORMS = {"discord", "imessage", "matrix", "signal", "slack", "sms", "teams", "telegram", "whatsapp"}
-_CAMEL_CASE = {name: camel_case(name) for name in ("container_id", "container_kind", "thread_id", "sender_is_bot")}
+_CAMEL_CASE = {
+    name: camel_case(name) for name in ("container_id", "container_kind", "thread_id", "sender_is_bot", "content_type")
+}
 
 
 def in_our_shape(record: Fields, file: str, line: int) -> Found | Rejected:
@@ -20,8 +22,8 @@ def in_our_shape(record: Fields, file: str, line: int) -> Found | Rejected:
         record = _from_nested(record)
     elif "peer_id" in record or ("channel" in record and "platform" not in record):
         record = _from_older_flat(record)
-    platform = _word(record.get("platform"))
-    if _word(_either(record, "container_kind")) == "direct" and (is_nested or platform in _CHAT_PLATFORMS):
+    platform = word(record.get("platform"))
+    if word(_either(record, "container_kind")) == "direct" and (is_nested or platform in _CHAT_PLATFORMS):
         _put(record, "container_kind", "dm")
     if platform == "imessage" and _either(record, "thread_id") == f"imessage:{_either(record, 'container_id')}":
         _put(record, "thread_id", None)
@@ -30,8 +32,8 @@ def in_our_shape(record: Fields, file: str, line: int) -> Found | Rejected:
         and _either(record, "sender_is_bot") is None
     ):
         _put(record, "sender_is_bot", is_bot)
-    is_no_message = _word(record.get("content_type") or record.get("contentType")) in ("reaction", "membership")
-    if is_no_message and _word(record.get("kind")) in ("", "message"):
+    is_no_message = word(_either(record, "content_type")) in ("reaction", "membership")
+    if is_no_message and word(record.get("kind")) in ("", "message"):
         record["kind"] = "observation"
     return Found([record], file, line)
 
@@ -60,7 +62,3 @@ def _either(record: Fields, name: str) -> Any:
 def _put(record: Fields, name: str, value: object) -> None:
     record.pop(_CAMEL_CASE[name], None)
     record[name] = value
-
-
-def _word(value: Any) -> str:
-    return value.strip().lower() if isinstance(value, str) else ""

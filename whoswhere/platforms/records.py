@@ -128,6 +128,11 @@ def text(record: Any, *path: str) -> str | None:
     return (str(value) or None) if type(value) in (str, int, Decimal) else None
 
 
+def word(record: Any, *path: str) -> str:
+    """A keyword, in any letter case."""
+    return (text(record, *path) or "").strip().lower()
+
+
 def members(record: Any, *path: str) -> list[Any]:
     value = dig(record, *path)
     return value if isinstance(value, list) else []

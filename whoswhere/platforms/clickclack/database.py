@@ -7,7 +7,7 @@ from whoswhere.files.account import Skipped
 from whoswhere.files.disk_map import DiskMap
 from whoswhere.files.tables import Row, Tables
 from whoswhere.model.fields import Fields
-from whoswhere.platforms.records import Options, Outcome, Restated, exact, fact, of_type
+from whoswhere.platforms.records import Options, Outcome, Restated, exact, fact, of_type, word
 
 _PLATFORM = {"platform": "clickclack"}
 _OF_A_MESSAGE = "id kind workspace_id channel_id direct_conversation_id author_id thread_root_id body created_at"
@@ -24,7 +24,7 @@ def read(tables: Tables, options: Options) -> Iterator[tuple[str, Outcome | Rest
 
 
 def _is_message(row: Row) -> bool:
-    return (row["kind"] or "message").lower() == "message"
+    return word(row, "kind") in ("", "message")
 
 
 class _Database:
@@ -86,5 +86,5 @@ class _Database:
         for row in self._users:
             profile = {"sender_name": row["display_name"], "avatar_url": row["avatar_url"]}
             profile["sender_email"] = emails.get(row["id"])
-            marks = [{"sender_is_bot": True}] if (row["kind"] or "").lower() == "bot" else []
+            marks = [{"sender_is_bot": True}] if word(row, "kind") == "bot" else []
             yield from thing("users", row, _PLATFORM | {"sender_id": row["id"]}, profile, *marks)

@@ -11,15 +11,27 @@ from whoswhere.files.faults import Unreadable
 from whoswhere.files.inputs import Input
 from whoswhere.files.json_stream import JsonStream, Records
 from whoswhere.model.fields import Fields, time_or_none
-from whoswhere.platforms.records import Found, Item, Options, Outcome, dig, fact, members, of_type, text, translated
+from whoswhere.platforms.records import (
+    Found,
+    Item,
+    Options,
+    Outcome,
+    dig,
+    fact,
+    members,
+    of_type,
+    text,
+    translated,
+    word,
+)
 
 # Types are names, or Discord's own numbers where the exporter had no name for them.
-_THREADS = {"GuildNewsThread", "GuildPublicThread", "GuildPrivateThread", "10", "11", "12"}
-_PRIVATE_THREADS = {"GuildPrivateThread", "12"}
-_KINDS = {"DirectTextChat": "dm", "1": "dm", "DirectGroupTextChat": "group", "3": "group"}
-_MESSAGES = {"Default", "Reply", "ChatInputCommand", "ContextMenuCommand", "0", "19", "20", "23"}
+_THREADS = {"guildnewsthread", "guildpublicthread", "guildprivatethread", "10", "11", "12"}
+_PRIVATE_THREADS = {"guildprivatethread", "12"}
+_KINDS = {"directtextchat": "dm", "1": "dm", "directgrouptextchat": "group", "3": "group"}
+_MESSAGES = {"default", "reply", "chatinputcommand", "contextmenucommand", "0", "19", "20", "23"}
 _EVERY_DELETED_USER = "456226577798135808"
-_ADDED, _REMOVED, _RENAMED = {"RecipientAdd", "1"}, {"RecipientRemove", "2"}, {"ChannelNameChange", "4"}
+_ADDED, _REMOVED, _RENAMED = {"recipientadd", "1"}, {"recipientremove", "2"}, {"channelnamechange", "4"}
 
 
 def recognise(source: Input) -> bool:
@@ -66,7 +78,7 @@ def _current_names(about: Fields, at: int) -> Fields:
 def _place(about: Fields) -> Fields:
     channel_id, kind, guild = (
         text(about, "channel", "id"),
-        text(about, "channel", "type") or "",
+        word(about, "channel", "type"),
         text(about, "guild", "id"),
     )
     if not channel_id or not guild:
@@ -83,7 +95,7 @@ def _place(about: Fields) -> Fields:
 
 
 def _events(record: Fields, place: Fields) -> Outcome:
-    kind, author = text(record, "type"), record.get("author")
+    kind, author = word(record, "type"), record.get("author")
     happened = place | {"event_id": text(record, "id"), "timestamp": record.get("timestamp")}
     if kind in _MESSAGES:
         said = happened | _sender(author) | {"content": record.get("content")}
@@ -95,11 +107,11 @@ def _events(record: Fields, place: Fields) -> Outcome:
         by_themselves = text(member, "id") == text(author, "id")
         change = "join" if kind in _ADDED else "leave" if by_themselves else "kick"
         return [happened | _sender(member) | {"kind": change}]
-    if kind in ("GuildMemberJoin", "7"):
+    if kind in ("guildmemberjoin", "7"):
         return [happened | _sender(author) | {"kind": "join"}]
     if kind in _RENAMED and (match := re.fullmatch(r"Changed the channel name: (.+)", text(record, "content") or "")):
         return [happened | {"kind": "observation", "thread_name" if place["thread_id"] else "container_name": match[1]}]
-    return of_type("Discord", kind)
+    return of_type("Discord", text(record, "type"))
 
 
 def _sender(user: Any) -> Fields:

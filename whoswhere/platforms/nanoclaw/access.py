@@ -5,7 +5,7 @@ from whoswhere.model import ids
 from whoswhere.model.access import AccessList, ListedAgent, ListedDestination, ListedRole, Role, SenderPolicy, Wiring
 from whoswhere.model.fields import Fields
 from whoswhere.model.senders import IdentityRef
-from whoswhere.platforms.records import Options
+from whoswhere.platforms.records import Options, word
 
 _ROLES = {"owner": Role.OWNER, "admin": Role.ADMIN, "member": Role.MEMBER}
 
@@ -19,7 +19,7 @@ def access_list(
     }
     listed = AccessList(options.account_id)
     for group in groups:
-        stated = _word(group["unknown_sender_policy"])
+        stated = word(group, "unknown_sender_policy")
         if group["denied_at"]:
             listed.closed.add(nodes[group["id"]])
         if stated or group["denied_at"]:
@@ -36,10 +36,10 @@ def access_list(
     for row in tables.records(
         "messaging_group_agents", "messaging_group_id agent_group_id sender_scope response_scope"
     ):
-        is_for_all = _word(row["sender_scope"]) in ("", "all") and _word(row["response_scope"]) != "allowlisted"
+        is_for_all = word(row, "sender_scope") in ("", "all") and word(row, "response_scope") != "allowlisted"
         listed.wiring.append(Wiring(row["agent_group_id"], nodes.get(row["messaging_group_id"]), not is_for_all))
     for row in tables.records("agent_destinations", "agent_group_id local_name target_type target_id"):
-        is_agent = _word(row["target_type"]) == "agent"
+        is_agent = word(row, "target_type") == "agent"
         to = row["target_id"] if is_agent else nodes.get(row["target_id"])
         listed.destinations.append(ListedDestination(row["agent_group_id"], row["local_name"] or "", to, is_agent))
     for row in tables.records("agent_message_policies", "from_agent_group_id to_agent_group_id"):
@@ -48,11 +48,7 @@ def access_list(
 
 
 def _role(row: Row) -> Role | None:
-    role = _ROLES.get(_word(row["role"]))
+    role = _ROLES.get(word(row, "role"))
     if row["agent_group_id"]:
         return Role.ADMIN if role is Role.OWNER else role
     return None if role is Role.MEMBER else role
-
-
-def _word(value: str | None) -> str:
-    return (value or "").strip().lower()

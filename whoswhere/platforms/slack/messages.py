@@ -4,10 +4,10 @@ from typing import Any
 
 from whoswhere.files.account import Skipped
 from whoswhere.model.fields import Fields, Guess, time_or_none
-from whoswhere.platforms.records import dig, exact, fact, of_type, text
+from whoswhere.platforms.records import dig, exact, fact, of_type, text, word
 
 MESSAGE_SUBTYPES = {
-    None,
+    "",
     "bot_message",
     "thread_broadcast",
     "reply_broadcast",
@@ -22,7 +22,7 @@ _MEMBERSHIP = {"channel_join": "join", "group_join": "join", "channel_leave": "l
 
 def from_message(record: Fields, place: Fields, has_profile: bool) -> list[Fields] | Skipped:
     """`place` holds the platform, the workspace and the conversation. `has_profile` is of the sender, elsewhere."""
-    subtype, ts = text(record, "subtype"), text(record, "ts")
+    subtype, ts = word(record, "subtype"), text(record, "ts")
     if subtype in MESSAGE_SUBTYPES:
         said = {"event_id": ts, "timestamp": ts, "thread_id": text(record, "thread_ts"), "content": record.get("text")}
         return [place | said | _sender(record, has_profile)]

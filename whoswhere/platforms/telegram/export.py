@@ -17,7 +17,8 @@ from whoswhere.platforms.telegram.topics import Topics
 
 _SIGNS = re.compile(
     r'"(personal_information|left_chats|date_unixtime|from_id|actor_id)"\s*:|"chats"\s*:\s*\{'
-    r'|"type"\s*:\s*"(personal_chat|bot_chat|saved_messages|(private|public)_(group|supergroup|channel))"'
+    r'|"type"\s*:\s*"(personal_chat|bot_chat|saved_messages|(private|public)_(group|supergroup|channel))"',
+    re.IGNORECASE,
 )
 _FOLDERS_OF_ATTACHMENTS = {
     *("chats", "contacts", "files", "photos", "profile_music", "profile_pictures", "round_video_messages"),

@@ -28,6 +28,7 @@ from whoswhere.platforms.records import (
     of_type,
     outcome_of,
     text,
+    word,
 )
 from whoswhere.platforms.telegram import chats
 from whoswhere.platforms.telegram.topics import Link, Topics
@@ -51,7 +52,7 @@ class _Ids:
 
     @classmethod
     def of(cls, about: Fields, are_shifted: bool) -> "_Ids":
-        written, chat_type = text(about, "id") or "", (text(about, "type") or "").lower()
+        written, chat_type = text(about, "id") or "", word(about, "type")
         kind = "channel" if chat_type.endswith("channel") else "group" if chat_type.endswith("group") else "dm"
         if not _NUMBER.fullmatch(written) or written.startswith("-"):
             return cls(chats.place(written if _NUMBER.fullmatch(written) else None, kind), are_shifted)
@@ -77,7 +78,7 @@ class Chat:
         self._options = options
         self._topics = topics
         self._ids = self._as_written = _Ids.of(about, are_shifted=False)
-        self._may_have_topics = "supergroup" in (text(about, "type") or "").lower()
+        self._may_have_topics = "supergroup" in word(about, "type")
         self._first_number: int | None = None
         self._latest = 0
 
@@ -87,7 +88,7 @@ class Chat:
                 yield found
                 continue
             line, record = found
-            if record.get("type") == "unsupported":
+            if word(record, "type") == "unsupported":
                 yield of_type("Telegram", "unsupported")
             elif not self._ids.place["container_id"]:
                 yield Rejected(self._opened.file, line, "its chat has no id")
@@ -133,7 +134,7 @@ class Chat:
             self._first_number = int(own_id)
         answered = None if "reply_to_peer_id" in record else text(record, "reply_to_message_id")
         link: Link | None = None
-        if record.get("action") == "topic_created":
+        if word(record, "action") == "topic_created":
             link = own_id
         elif answered and not (link := self._topics.link_of((chat, answered))) and self._is_before_the_start(answered):
             link = (chat, answered)
@@ -170,8 +171,8 @@ class Chat:
 
 
 def _events(ids: _Ids, record: Fields, at: int, topic: str | None) -> Outcome:
-    action, place = text(record, "action"), ids.place
-    if record.get("type") == "message":
+    action, place = word(record, "action"), ids.place
+    if word(record, "type") == "message":
         sender = ids.sender(record, "from")
         return [chats.message(place, text(record, "id"), at, sender, thread_id=topic, content=_content(record))]
     if action in _TITLED:
