@@ -31,6 +31,9 @@ async def test_every_spelling_that_openclaw_matches_is_taken_and_its_names_come_
     given = {"kim": ["telegram:1", " ua "], "bo": ["2", "Slack:ub"], "cy": ["telegram:3", "3"]}
     linked = await import_links(directory.db, COMMAND_LINE, given)
     assert linked.problems == ["cy: 3 could be discord:3 or telegram:3: write one of those."]
+    assert await directory.identity("1", "person { profile { displayName } }") == {
+        "person": {"profile": {"displayName": None}}
+    }
     assert await export_links(directory.db) == {
         "kim": ["slack:UA", "telegram:1"],
         "bo": ["slack:UB", "telegram:2"],

@@ -24,7 +24,7 @@ from whoswhere.people.people import PREFERENCE, Person
 _time_zones = cache(zoneinfo.available_timezones)
 _RULES: dict[str, tuple[Callable[[str], object], str]] = {
     "display_name": (lambda text: len(text) <= MAX_NAME, "at most 1,000 characters"),
-    "link_name": (lambda text: len(text) <= MAX_NAME, "at most 1,000 characters"),
+    "link.name": (lambda text: len(text) <= MAX_NAME, "at most 1,000 characters"),
     "bio": (lambda text: len(text) <= 4_000, "at most 4,000 characters"),
     "avatar_url": (lambda text: re.fullmatch(r"https?://\S+", text) and len(text) <= MAX_URL, "an http or https URL"),
     "time_zone": (lambda text: text in _time_zones(), "an IANA time zone, such as Europe/Paris"),

@@ -65,7 +65,7 @@ async def _matches(view: View, entry: str) -> list[Identity]:
 async def _name(db: Database, actor: Actor, person_id: str, name: str) -> None:
     """OpenClaw keeps a person's sessions under the name of their link, so it must get that name back."""
     person = await people.require(db, person_id)
-    changes = {"link_name": name} if person.name else {"link_name": name, "display_name": name}
+    changes = {"link.name": name} if person.name else {"link.name": name, "display_name": name}
     if not changes.items() <= person.profile.items():
         await profiles.update_profile(db, actor, person_id, changes)
 
@@ -75,11 +75,11 @@ async def export_links(db: Database) -> dict[str, list[str]]:
     view, links, taken = View(db), {}, set()
     linked = await db.column(
         """SELECT person_id FROM entities GROUP BY person_id HAVING COUNT(*) > 1
-        UNION SELECT root_id FROM people WHERE profile_json LIKE '%"link_name":%' ORDER BY 1"""
+        UNION SELECT root_id FROM people WHERE profile_json LIKE '%"link.name":%' ORDER BY 1"""
     )
     found = filter(None, await people.by_id(view, linked))
-    for person in sorted(found, key=lambda person: "link_name" not in person.profile):
-        name = person.profile.get("link_name") or person.name or person.id
+    for person in sorted(found, key=lambda person: "link.name" not in person.profile):
+        name = person.profile.get("link.name") or person.name or person.id
         # To OpenClaw, two names that differ only in case are one, and would share a session.
         key = f"{name} ({person.id})" if name.strip().lower() in taken else name
         taken.add(key.strip().lower())
