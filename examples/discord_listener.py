@@ -6,6 +6,7 @@ DISCORD_TOKEN=... WHOSWHERE_TOKEN=... python examples/discord_listener.py
 
 import asyncio
 import os
+from uuid import uuid4
 
 import discord
 from discord import MessageType
@@ -25,6 +26,7 @@ def place(channel) -> dict:
         fields["thread_is_private"] = channel.is_private() or None
     else:
         fields |= {"container_id": channel.id, "container_name": getattr(channel, "name", None)}
+        fields["container_topic"] = getattr(channel, "topic", None)
     if guild := getattr(channel, "guild", None):
         return fields | {"container_kind": "channel", "space_id": guild.id, "space_name": guild.name}
     return fields | {"container_kind": "group" if isinstance(channel, discord.GroupChannel) else "dm"}
@@ -36,6 +38,9 @@ def sender(user) -> dict:
     return {
         "sender_id": user.id,
         "sender_name": user.display_name,
+        "sender_handle": None if user.bot and user.discriminator == "0000" else user.name,  # a webhook takes any name
+        "sender_other_names": [user.global_name],
+        "sender_is_self": user == client.user or None,
         "sender_is_bot": user.bot,
         "avatar_url": user.display_avatar.url,
     }
@@ -67,17 +72,42 @@ async def on_message(message: discord.Message) -> None:
         await asyncio.to_thread(send, events)
 
 
+async def observe(fields: dict) -> None:
+    now = discord.utils.utcnow().isoformat()
+    await asyncio.to_thread(send, [fields | {"kind": "observation", "event_id": f"seen:{uuid4()}", "timestamp": now}])
+
+
 @client.event
 async def on_guild_channel_update(before, after) -> None:
-    if before.name != after.name and not isinstance(after, discord.CategoryChannel):
-        now = discord.utils.utcnow().isoformat()
-        renamed = {"kind": "observation", "event_id": f"renamed:{after.id}:{now}", "timestamp": now}
-        await asyncio.to_thread(send, [place(after) | renamed])
+    if place(before) != place(after) and not isinstance(after, discord.CategoryChannel):
+        await observe(place(after))
+
+
+@client.event
+async def on_guild_channel_delete(channel) -> None:
+    if not isinstance(channel, discord.CategoryChannel):
+        await observe(place(channel) | {"container_status": "deleted"})
 
 
 @client.event
 async def on_thread_update(before: discord.Thread, after: discord.Thread) -> None:
-    await on_guild_channel_update(before, after)
+    """Writing in an archived thread opens it again, unless it is locked."""
+    await observe(place(after) | {"thread_status": "archived" if after.locked else "active"})
+
+
+@client.event
+async def on_thread_delete(thread: discord.Thread) -> None:
+    await observe(place(thread) | {"thread_status": "deleted"})
+
+
+@client.event
+async def on_guild_join(guild: discord.Guild) -> None:
+    await observe({"platform": "discord", "space_id": guild.id, "space_name": guild.name, "space_status": "active"})
+
+
+@client.event
+async def on_guild_remove(guild: discord.Guild) -> None:
+    await observe({"platform": "discord", "space_id": guild.id, "space_status": "unreachable"})
 
 
 if __name__ == "__main__":

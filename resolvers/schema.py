@@ -20,7 +20,7 @@ from resolvers.execution.standard_executor import StandardExecutor
 from resolvers.fields import object_type
 from resolvers.logs.audit import AuditQueries
 from resolvers.logs.feed import FeedQueries, Subscription
-from resolvers.lookup.search import LookUpQueries, MessageMutations
+from resolvers.lookup.search import AliasMutations, LookUpQueries, MessageMutations
 from resolvers.nodes import NodeQueries
 from resolvers.people.people import PeopleMutations, PeopleQueries
 from resolvers.people.suggestions import SuggestionMutations, SuggestionQueries
@@ -47,6 +47,7 @@ class Query(
 
 @object_type
 class Mutation(
+    AliasMutations,
     MessageMutations,
     TokenMutations,
     AgentMutations,

@@ -8,7 +8,7 @@ from resolvers.common import JSON, DateTime, Payload, UserError
 from resolvers.context import Info
 from resolvers.fields import arg, doc, input_type, object_type, root_field
 from whoswhere.model.errors import Invalid
-from whoswhere.model.events import ContainerKind, EventKind
+from whoswhere.model.events import ContainerKind, EventKind, PlaceStatus
 from whoswhere.model.fields import DEFAULT_ACCOUNT
 from whoswhere.model.viewer import Scope
 from whoswhere.platforms.validation import parse_event
@@ -36,21 +36,31 @@ class EventInput:
     space_id: str | None = _optional("The platform's id of the workspace or server.")
     space_name: str | None = _optional("Its name at the time.")
     space_metadata: JSON | None = _optional("Anything else about the space, up to 16 KB.")
+    space_status: PlaceStatus | None = _optional("Whether the space is alive. Never MOVED.")
     container_id: str | None = _optional("The platform's id of the conversation. Only an observation may lack it.")
     container_kind: ContainerKind | None = _optional("Required with containerId.")
     container_name: str | None = _optional("The conversation's name at the time.")
     container_metadata: JSON | None = _optional("Anything else about the conversation, up to 16 KB.")
+    container_status: PlaceStatus | None = _optional("Whether the conversation is alive. Never MOVED.")
+    container_is_private: bool | None = _optional("Whether it is closed to those who are not in it.")
+    container_topic: str | None = _optional("What it is about, as its members have set.")
     moved_to_container_id: str | None = _optional("The id that the platform has moved the conversation to.")
     thread_id: str | None = _optional("The platform's id of the thread.")
     thread_name: str | None = _optional("Its name at the time.")
     thread_metadata: JSON | None = _optional("Anything else about the thread, up to 16 KB.")
     thread_is_private: bool | None = _optional("Whether the thread is closed to the container's other members.")
+    thread_status: PlaceStatus | None = _optional("Whether the thread is alive. Never MOVED.")
     sender_id: str | None = _optional("The platform's id of the sender. A placeholder such as unknown is nobody.")
     sender_name: str | None = _optional("Their name at the time.")
     avatar_url: str | None = _optional("Their picture at the time.")
     sender_email: str | None = _optional("The address that the platform reports. It merges nobody.")
     sender_phone: str | None = _optional("The number that the platform reports. It merges nobody.")
     sender_is_bot: bool | None = _optional("Whether the sender is a bot.")
+    sender_handle: str | None = _optional("The name that the platform knows them by, with or without its @.")
+    sender_other_names: list[str] | None = _optional("Up to 20 more names to find them by, such as a real name.")
+    sender_is_self: bool | None = _optional("The sender is this account's own bot or login.")
+    sender_is_active: bool | None = _optional("False for a user whom the platform has deactivated.")
+    sender_other_ids: list[str] | None = _optional("Up to 20 other ids that the platform itself says are this sender.")
     content: str | None = _optional("The text. Dropped unless the message log is on.")
 
 

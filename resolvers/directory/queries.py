@@ -64,8 +64,9 @@ class DirectoryQueries:
         self, info: Info, *, platform: Platform, account_id: AccountId = DEFAULT_ACCOUNT, container_id: ContainerId
     ) -> Any:
         """One container, by the platform's id."""
+        view = info.context.view
         return await places.one(
-            info.context.view, ids.container_node(platform.strip().lower(), account_id, container_id)
+            view, await places.container_node(view, platform.strip().lower(), account_id, container_id)
         )
 
     @root_field(Thread | None)

@@ -10,12 +10,12 @@ from resolvers.context import Info
 from resolvers.fields import ANY_SCOPE, READ, doc, input_type, interface, level_field, object_type
 from whoswhere.access import policies
 from whoswhere.db.paging import Page, Window
-from whoswhere.directory import filters, participants, places, records
-from whoswhere.lookup import messages
+from whoswhere.directory import filters, participants, places, records, statuses
+from whoswhere.lookup import addresses, aliases, labels, links, messages
 from whoswhere.model.access import SenderPolicy
-from whoswhere.model.events import ContainerKind, MembershipAction, ParticipantState
+from whoswhere.model.events import ContainerKind, MembershipAction, ParticipantState, PlaceStatus
 from whoswhere.model.viewer import Scope
-from whoswhere.people import people
+from whoswhere.people import identities, people
 
 strawberry.enum(
     ContainerKind, description="DM is one to one. DIRECT is the host's own web chat or API, and not a platform's."
@@ -26,6 +26,11 @@ strawberry.enum(MembershipAction, description="What happened to a member. KICK a
 strawberry.enum(
     SenderPolicy,
     description="For senders with no sufficient role: STRICT denies, REQUEST_APPROVAL asks, PUBLIC lets them write.",
+)
+strawberry.enum(
+    PlaceStatus,
+    description="UNREACHABLE: the account left, was removed or was blocked. A later message makes a place ACTIVE "
+    "again, unless it is DELETED or has MOVED. A place is no more alive than its parent.",
 )
 
 PersonRef = type_in("people", "Person")
@@ -54,6 +59,14 @@ def place_field(graphql_type: Any, attribute: str, description: str, scopes: Seq
 
     place.__doc__ = description
     return level_field(graphql_type, scopes)(place)
+
+
+def aliases_field() -> Any:
+    async def listed(parents: strawberry.Parent[list[Any]], info: Info) -> list[list[str]]:
+        """The names that an admin has given it to be found by."""
+        return await aliases.of(info.context.view, node_ids(parents))
+
+    return level_field(list[str])(listed)
 
 
 @input_type
@@ -87,6 +100,12 @@ class Account:
     platform: str = doc("In lower case, such as slack.")
     account_id: str = doc("Chosen by whoever sends the events. It is default if they do not say.")
 
+    @level_field(list[type_in("people", "Identity")])  # type: ignore[misc]
+    @staticmethod
+    async def selves(parents: strawberry.Parent[list[records.Account]], info: Info) -> list[list[identities.Identity]]:
+        """The identities that are this account's own, once they have been seen."""
+        return await identities.selves_of(info.context.view, [(each.platform, each.account_id) for each in parents])
+
 
 @object_type
 class NameRecord:
@@ -111,7 +130,7 @@ class Activity:
 class Participant(Activity):
     """One person in one container or thread."""
 
-    name: str | None = doc("The name last used here, such as a Discord nickname.")
+    name: str | None = doc("The name last used here, such as a Discord nickname, or else their own.")
     avatar_url: str | None = doc("The picture last used here. Untrusted.")
     state: ParticipantState = doc("Whether they are still here.")
     person = person_field("Who it is.")
@@ -127,6 +146,20 @@ class MembershipEvent:
     person = person_field("The member concerned, and not whoever acted.")
 
 
+@object_type
+class Address:
+    """All that a bot needs in order to send. With no containerId, it opens a DM with senderId."""
+
+    platform: str = doc("In lower case, such as slack.")
+    account_id: str = doc("The bot or login to send as.")
+    space_id: str | None = doc("The platform's id of the workspace or server.")
+    container_id: str | None = doc("The platform's id of the conversation.")
+    thread_id: str | None = doc("The platform's id of the thread.")
+    sender_id: str | None = doc("The platform's id of the person, in an address of theirs.")
+    mention: str | None = doc("How to mention the person or the place in a message.")
+    target: Any = doc("The container or thread, if it has been seen.", graphql_type=TargetRef | None)
+
+
 @interface
 class Place(Activity, Node):
     """A space, container or thread."""
@@ -134,6 +167,26 @@ class Place(Activity, Node):
     platform: str = doc("In lower case, such as slack.")
     account_id: str = doc("The bot or login that saw this place.")
     name: str | None = doc("The newest name. Untrusted display text.")
+
+    aliases = aliases_field()
+
+    @level_field(str)
+    @staticmethod
+    async def label(parents: strawberry.Parent[list[records.Place]], info: Info) -> list[str]:
+        """What to show in a list. Never empty, and an id only as the last resort. Untrusted display text."""
+        return await labels.of(info.context.view, parents)
+
+    @level_field(PlaceStatus)
+    @staticmethod
+    async def status(parents: strawberry.Parent[list[records.Place]], info: Info) -> list[PlaceStatus]:
+        """Whether it is alive. Lists show every status."""
+        return await statuses.of(info.context.view, node_ids(parents))
+
+    @level_field(str | None)
+    @staticmethod
+    async def url(parents: strawberry.Parent[list[records.Place]], info: Info) -> list[str | None]:
+        """Opens it in the platform's own app."""
+        return await links.urls(info.context.view, parents)
 
     @level_field(JSON | None, ANY_SCOPE)
     @staticmethod
@@ -154,7 +207,19 @@ class Place(Activity, Node):
 class Target(Place):
     """Somewhere a message can be sent."""
 
-    container_id: str = doc("The platform's id of the conversation.")
+    written_id: str = doc("The platform's id of the conversation.", name="containerId")
+
+    @level_field(bool | None)
+    @staticmethod
+    async def is_private(parents: strawberry.Parent[list[records.Target]], info: Info) -> list[bool | None]:
+        """Whether it is closed to those who are not in it, if that is known. A DM always is."""
+        return [each.is_private for each in await places.details_of(info.context.view, parents)]
+
+    @level_field(Address)
+    @staticmethod
+    async def address(parents: strawberry.Parent[list[records.Target]], info: Info) -> list[addresses.Address]:
+        """Where to send, which after a move is where it went. Check status first, or use reach."""
+        return await addresses.of_targets(info.context.view, parents)
 
     @level_field(connection(Participant))
     @staticmethod
@@ -205,6 +270,12 @@ class Container(Target):
     kind: ContainerKind = doc("What sort of conversation it is.")
     messages = messages_field("Its messages outside threads")
     space = place_field(Space | None, "space_node", "The space it is in. Telegram, WhatsApp and mail have none.")
+
+    @level_field(str | None)
+    @staticmethod
+    async def topic(parents: strawberry.Parent[list[records.Container]], info: Info) -> list[str | None]:
+        """What it is about. Untrusted display text."""
+        return [each.topic for each in await places.details_of(info.context.view, parents)]
 
     @level_field(connection(ThreadRef))
     @staticmethod

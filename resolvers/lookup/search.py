@@ -7,12 +7,15 @@ import strawberry
 from resolvers.common import After, First, Node, Payload, connection
 from resolvers.context import Info
 from resolvers.directory.queries import Filter
-from resolvers.directory.types import place_filter
+from resolvers.directory.types import Address, place_filter
 from resolvers.fields import arg, doc, input_type, mutation, object_type, root_field
 from resolvers.lookup.types import Message
 from whoswhere.db.paging import Page, Window
+from whoswhere.db.view import View
+from whoswhere.directory import places
 from whoswhere.logs.audit import Action
-from whoswhere.lookup import messages, resolve, search
+from whoswhere.lookup import hits, messages, reach, resolve, search
+from whoswhere.lookup.aliases import set_aliases
 from whoswhere.model.errors import Invalid
 from whoswhere.model.fields import DEFAULT_ACCOUNT
 from whoswhere.model.viewer import Scope
@@ -37,21 +40,64 @@ class Resolution:
     candidates: list[SearchHit] = doc("Up to 25, best first.")
 
 
+strawberry.enum(
+    reach.ReachProblem,
+    description="Nothing has exactly that name; several things have; or what has it cannot be sent to.",
+)
+
+
+@object_type
+class Reach:
+    """An address, or a problem."""
+
+    address: Address | None = doc("Set unless there is a problem.")
+    problem: reach.ReachProblem | None = doc("Why there is no address.")
+    candidates: list[SearchHit] = doc("Up to 25, best first.")
+
+
+def _by_contact(info: Info) -> bool:
+    return info.context.viewer.may(Scope.IDENTITY)
+
+
+@object_type
+class AliasMutations:
+    """Naming things."""
+
+    @mutation(Payload, Action.SET_ALIASES)
+    async def set_aliases(
+        self,
+        info: Info,
+        node: Annotated[strawberry.ID, arg("A space, container, thread or person.")],
+        aliases: Annotated[list[str], arg("Up to 50, in place of those it has. Each is unique, in any letter case.")],
+    ) -> Payload:
+        """Give something names that beat every other match."""
+        await set_aliases(info.context.db, info.context.actor, node, aliases)
+        return Payload()
+
+
 @object_type
 class LookUpQueries:
     """Finding things."""
 
     @root_field(list[SearchHit])
-    async def search(self, info: Info, text: Text, filter: Filter = None, first: First = 25) -> list[search.SearchHit]:
-        """Places and people by any name they have had, ignoring case and accents. Exact matches come first, then
-        prefixes, then words within a name; current names before former ones; then the most recently active."""
-        return await search.search(info.context.view, text, search.among(place_filter(filter)), Window(first).first)
+    async def search(self, info: Info, text: Text, filter: Filter = None, first: First = 25) -> list[hits.SearchHit]:
+        """Places and people by any name, handle or alias, ignoring case and accents. Exact matches come first, then
+        prefixes, then words within a name; current names before former ones; then the most recently active. With the
+        identity scope, also by a whole e-mail address or phone number."""
+        return await search.search(
+            info.context.view, text, search.among(place_filter(filter)), Window(first).first, _by_contact(info)
+        )
 
     @root_field(Resolution)
     async def resolve(self, info: Info, text: Text, filter: Filter = None) -> resolve.Resolution:
         """What #ops, @ada, Acme/ops, a former name or platform:id means. A conversation that has moved gives where
         it went."""
-        return await resolve.resolve(info.context.view, text, search.among(place_filter(filter)))
+        return await resolve.resolve(info.context.view, text, search.among(place_filter(filter)), _by_contact(info))
+
+    @root_field(Reach)
+    async def reach(self, info: Info, to: Text, filter: Filter = None) -> reach.Reach:
+        """Where to send, for anything that resolve takes: one address, or the reason that there is none."""
+        return await reach.reach(info.context.view, to, place_filter(filter), _by_contact(info))
 
     @root_field(connection(Message))
     async def search_messages(
@@ -86,7 +132,9 @@ async def _change(info: Info, node: str | None, ref: MessageRef | None, text: st
     if (node is None) == (ref is None):
         raise Invalid("Give either message or ref.", "message")
     if ref:
-        node = messages.message_node(ref.platform.strip().lower(), ref.account_id, ref.container_id, ref.event_id)
+        platform, view = ref.platform.strip().lower(), View(info.context.db)
+        stored = await places.one(view, await places.container_node(view, platform, ref.account_id, ref.container_id))
+        node = messages.message_node(platform, ref.account_id, (stored or ref).container_id, ref.event_id)
     return MessagePayload(message=await messages.change(info.context.db, info.context.actor, node or "", text))
 
 

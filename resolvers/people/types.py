@@ -6,20 +6,34 @@ import strawberry
 
 from resolvers.common import JSON, After, DateTime, First, Node, connection
 from resolvers.context import Info
-from resolvers.directory.types import Activity, Container, NameRecord, Participant, node_ids, person_field
+from resolvers.directory.types import (
+    Activity,
+    Address,
+    Container,
+    NameRecord,
+    Participant,
+    aliases_field,
+    node_ids,
+    person_field,
+)
 from resolvers.fields import ANY_SCOPE, arg, doc, input_type, level_field, object_type
 from whoswhere.db.paging import Page, Window
 from whoswhere.directory import participants, records
+from whoswhere.lookup import addresses, links
 from whoswhere.model import senders
 from whoswhere.model.viewer import Scope
-from whoswhere.people import identities, merges, people, profiles
+from whoswhere.people import direct, identities, merges, people, profiles
 from whoswhere.people.contacts import VerificationMethod
 from whoswhere.people.identities import VerificationStatus
 
 strawberry.enum(VerificationStatus, description="PENDING while a code that was sent can still be confirmed.")
 
 strawberry.enum(VerificationMethod, description="How a contact is proved: by a code, or for OAUTH by an admin's word.")
-strawberry.enum(merges.MergeCause, description="An admin's decision, a contact verified twice, or a link code.")
+strawberry.enum(
+    merges.MergeCause, description="An admin's decision, a contact verified twice, a link code, or a platform's word."
+)
+
+OnPlatform = Annotated[str | None, arg("Only on this platform.")]
 
 CONTACT_DETAILS = (Scope.IDENTITY,)
 READ_OR_IDENTITY = (Scope.READ, Scope.IDENTITY)
@@ -55,12 +69,26 @@ class Identity(Activity, Node):
     sender_id: str = doc("The platform's id of the sender.")
     name: str | None = doc("The newest name. Untrusted display text.")
     avatar_url: str | None = doc("The newest picture. Untrusted.")
+    handle: str | None = doc("The name that the platform knows it by, without an @. Untrusted.")
+    is_active: bool = doc("False once the platform has deactivated it.")
     is_bot: bool = doc("Whether the platform says that it is a bot.")
     anonymous_id: str = doc("Such as anon_telegram_42. Safe as a folder name, and never changes.")
     storage_key: str = doc("Names this user's folder in a host: the person's persistentId, else the anonymousId.")
     verification: VerificationStatus = doc("Whether this identity has proved who it is.")
     verified_at: DateTime | None = doc("When it first did.")
     person = person_field("The human or bot behind it.", scopes=ANY_SCOPE)
+
+    @level_field(str | None, ANY_SCOPE)
+    @staticmethod
+    async def mention(parents: strawberry.Parent[list[identities.Identity]], info: Info) -> list[str | None]:
+        """How to mention it in a message. Any name in it is escaped."""
+        return await links.mentions(info.context.view, parents)
+
+    @level_field(str | None, ANY_SCOPE)
+    @staticmethod
+    async def url(parents: strawberry.Parent[list[identities.Identity]]) -> list[str | None]:
+        """Opens it in the platform's own app."""
+        return list(map(links.user_url, parents))
 
     @level_field(str | None, CONTACT_DETAILS)
     @staticmethod
@@ -130,10 +158,23 @@ class Person(Node):
 
     persistent_id: str | None = doc("Such as user_01J…. Given when one of their identities is verified.")
     name: str | None = doc("Their display name, else the newest name of any of their identities.")
+    label: str = doc("What to show in a list: their name, else a handle, else an id.")
     avatar_url: str | None = doc("The picture in their profile, else the newest of any of their identities.")
     is_bot: bool = doc("Whether all their identities are bots.")
     message_count: int = doc("How many messages their identities have sent.")
     last_message_at: DateTime | None = doc("The time of their latest message, if there has been one.")
+
+    aliases = aliases_field()
+
+    @level_field(list[Address])
+    @staticmethod
+    async def addresses(
+        parents: strawberry.Parent[list[people.Person]], info: Info, platform: OnPlatform = None
+    ) -> list[list[addresses.Address]]:
+        """Where they can be written to: the DM they last wrote in first, then wherever a bot can open one."""
+        wanted = platform and platform.strip().lower()
+        found = await addresses.of_people(info.context.view, node_ids(parents))
+        return [[each for each in theirs if wanted in (None, each.platform)] for theirs in found]
 
     @level_field(connection(Identity), READ_OR_IDENTITY)
     @staticmethod
@@ -156,12 +197,12 @@ class Person(Node):
     async def direct_containers(
         parents: strawberry.Parent[list[people.Person]],
         info: Info,
-        platform: Annotated[str | None, arg("Only on this platform.")] = None,
+        platform: OnPlatform = None,
         first: First = 10,
         after: After = None,
     ) -> list[Page[records.Container]]:
-        """The one-to-one containers in which this person can be reached, latest message first."""
-        listing = people.direct_containers(platform and platform.strip().lower())
+        """The one-to-one chats between this person and an account, latest message first."""
+        listing = direct.containers(platform and platform.strip().lower())
         return await listing.pages(info.context.view, node_ids(parents), Window(first, after))
 
     @level_field(Profile, READ_OR_IDENTITY)

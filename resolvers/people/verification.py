@@ -65,9 +65,18 @@ class VerificationMutations:
         return IdentityPayload(identity=await verifier.attest(info.context.actor, identity.value, issuer, subject))
 
     @mutation(LinkCodePayload, Action.CREATE_LINK_CODE, [Scope.IDENTITY])
-    async def create_link_code(self, info: Info, identity: Ref) -> LinkCodePayload:
+    async def create_link_code(
+        self,
+        info: Info,
+        identity: Ref,
+        allow_unverified: Annotated[
+            bool, arg("Give one to an anonymous identity too. Its code verifies nobody.")
+        ] = False,
+    ) -> LinkCodePayload:
         """Give a verified identity a code with which another account can join its person."""
-        link = await info.context.services.verifier.create_link_code(info.context.actor, identity.value)
+        link = await info.context.services.verifier.create_link_code(
+            info.context.actor, identity.value, allow_unverified
+        )
         return LinkCodePayload(code=link.code, expires_at=DateTime(link.expires_at))
 
     @mutation(IdentityPayload, Action.REDEEM_LINK_CODE, [Scope.IDENTITY])

@@ -1,11 +1,12 @@
 """whoswhere access."""
 
+import re
 from typing import Annotated
 
 import typer
 
 from server import factories
-from server.cli.arguments import FORMS, Who, identity_named, person_named, place_named
+from server.cli.arguments import FORMS, PLACE_FORMS, Names, Who, Yes, label_of
 from server.cli.terminal import AsJson, Db, awaited, say, say_json, say_table, warn, when
 from server.settings import load_settings
 from whoswhere.access import approvals, grants, roles
@@ -15,25 +16,28 @@ from whoswhere.agents import agents
 from whoswhere.db import Database
 from whoswhere.db.view import View
 from whoswhere.directory import places
+from whoswhere.directory.records import Place
+from whoswhere.lookup import labels
 from whoswhere.model.access import Role
 from whoswhere.model.ids import Prefix
+from whoswhere.model.senders import IdentityRef
 from whoswhere.model.verdicts import Decision
 from whoswhere.model.viewer import COMMAND_LINE
-from whoswhere.people import identities
+from whoswhere.people import identities, people
 from whoswhere.platforms.senders import ref_of
 from whoswhere.workflows import admission
 
 app = typer.Typer(help="Who may talk where.", no_args_is_help=True)
 
 Holder = Annotated[str | None, typer.Option(help=FORMS)]
-Over = Annotated[str | None, typer.Option(help="A node id, platform:id, or an agent's name. Default: everything.")]
+Over = Annotated[str | None, typer.Option(help=f"An agent's name, or a place. {PLACE_FORMS} Default: everything.")]
 
 
 @app.command()
 @awaited
 async def check(
     who: Who,
-    target: Annotated[str, typer.Argument(help="A node id, or platform:container.")],
+    target: Annotated[str, typer.Argument(help=PLACE_FORMS)],
     action: Annotated[Action, typer.Option(case_sensitive=False, help="What they want to do.")] = Action.WRITE,
     agent: Annotated[str | None, typer.Option(help="The agent addressed.")] = None,
     db: Db = None,
@@ -41,17 +45,24 @@ async def check(
 ) -> None:
     """Say whether a sender may do something in a target. The exit status is 0 only if they may."""
     async with factories.database(load_settings(db=db)) as database:
-        address = (await identity_named(database, who)).address if who.startswith(Prefix.IDENTITY) else who
-        if who.startswith((Prefix.PERSON, "user_")):
-            theirs = await identities.of_people(View(database), [(await person_named(database, who)).id])
-            address = theirs[0].address if theirs else who
-        place = await place_named(database, target)
-        found = await admission.check_access(database, ref_of(address), place.id, action, agent)
+        names = Names(database)
+        place = await names.place(target)
+        found = await admission.check_access(database, await _sender(names, who, place), place.id, action, agent)
     if as_json:
         say_json({"decision": found.decision.name, "reason": found.reason})
     else:
         say(f"{found.decision.name} ({found.reason})")
     raise typer.Exit(int(found.decision is not Decision.ALLOW))
+
+
+async def _sender(names: Names, who: str, place: Place) -> IdentityRef:
+    """`platform:sender` need never have been seen. For a person, it is their identity where the place is."""
+    if re.match(r"[\w-]+:\S", who):
+        return ref_of(who)
+    if who.startswith(Prefix.IDENTITY):
+        return ref_of((await names.identity(who)).address)
+    theirs = await identities.of_people(View(names.db), [(await names.person(who)).id])
+    return ref_of(max(theirs, key=lambda each: each.platform == place.platform).address if theirs else who)
 
 
 @app.command()
@@ -61,11 +72,13 @@ async def grant(
     person: Holder = None,
     tag: Annotated[str | None, typer.Option(help="To everyone with this tag.")] = None,
     scope: Over = None,
+    yes: Yes = False,
     db: Db = None,
 ) -> None:
     """Give a role to a person or a tag, and print the grant's id."""
     async with factories.database(load_settings(db=db)) as database:
-        holder, over = await _holder_and_scope(database, person, scope)
+        holder, over = await _holder_and_scope(names := Names(database), person, scope)
+        names.confirm(yes)
         say((await roles.grant_role(database, COMMAND_LINE, role, holder, tag, over)).id)
 
 
@@ -82,9 +95,28 @@ async def revoke(grant: Annotated[str, typer.Argument(help="The grant's id.")], 
 async def list_grants(person: Holder = None, scope: Over = None, db: Db = None, as_json: AsJson = False) -> None:
     """List grants."""
     async with factories.database(load_settings(db=db)) as database:
-        found = await grants.listing(*await _holder_and_scope(database, person, scope)).all(database)
-    rows = [[each.id, each.role, each.person_id, each.tag, each.scope_id or None] for each in found]
-    say_table(["id", "role", "person", "tag", "scope"], sorted(rows, key=str), as_json)
+        found = await grants.listing(*await _holder_and_scope(Names(database), person, scope)).all(database)
+        holders = await people.by_id(View(database), [each.person_id or "" for each in found])
+        rows = [
+            [
+                each.id,
+                each.role,
+                each.person_id,
+                each.tag,
+                each.scope_id or None,
+                who and who.label,
+                await _over(database, each),
+            ]
+            for each, who in zip(found, holders, strict=True)
+        ]
+    say_table(["id", "role", "person", "tag", "scope", "who", "where"], sorted(rows, key=str), as_json)
+
+
+async def _over(db: Database, grant: grants.Grant) -> str | None:
+    if place := await places.one(View(db), grant.scope_id):
+        return await label_of(db, place)
+    agent = await agents.find(db, grant.scope_id)
+    return agent.name if agent else None
 
 
 @app.command("approvals")
@@ -103,13 +135,15 @@ async def list_approvals(
                 warn(f"{decided.id} is {decided.status}.")
         pending = sorted(await approvals.listing(ApprovalStatus.PENDING).all(database), key=lambda each: each.id)
         senders = await identities.listing().by_id(View(database), [each.identity_id for each in pending])
-        containers = await places.by_id(View(database), [each.container_node for each in pending])
+        containers = await labels.of(
+            View(database), await places.by_id(View(database), [a.container_node for a in pending])
+        )
     rows = [
         [
             each.id,
             senders[each.identity_id].address,
             senders[each.identity_id].name,
-            place.name or place.container_id,
+            place,
             when(each.expires_at),
         ]
         for each, place in zip(pending, containers, strict=True)
@@ -117,6 +151,6 @@ async def list_approvals(
     say_table(["id", "sender", "name", "container", "expires"], rows, as_json)
 
 
-async def _holder_and_scope(db: Database, person: str | None, scope: str | None) -> tuple[str | None, str | None]:
-    over = None if scope is None else await agents.find(db, scope) or await place_named(db, scope)
-    return None if person is None else (await person_named(db, person)).id, over.id if over else None
+async def _holder_and_scope(names: Names, person: str | None, scope: str | None) -> tuple[str | None, str | None]:
+    over = None if scope is None else await agents.find(names.db, scope) or await names.place(scope)
+    return None if person is None else (await names.person(person)).id, over.id if over else None

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from server import factories
-from server.cli.arguments import Who, identity_named, person_named
+from server.cli.arguments import Names, Who, Yes
 from server.cli.terminal import AsJson, Db, awaited, counted, say, say_json, say_table, warn, when
 from server.settings import load_settings
 from whoswhere.db.paging import MAX_PAGE, Window
@@ -29,14 +29,20 @@ app = typer.Typer(help="Look at, merge, part and erase people.", no_args_is_help
 async def show(who: Who, db: Db = None, as_json: AsJson = False) -> None:
     """Print a person, their identities and their merges."""
     async with factories.database(load_settings(db=db)) as database:
-        view, person = View(database), await person_named(database, who)
+        view, person = View(database), await Names(database).person(who)
         theirs = sorted(await identities.of_people(view, [person.id]), key=lambda identity: identity.address)
         history = sorted(await merges.OF_PERSON.all(view, person.id), key=lambda merge: -merge.seq)
         [tags], [contacts] = (
             await profiles.tags_of(view, [person.id]),
             await profiles.verified_contacts(view, [person.id]),
         )
-    about = {"id": person.id, "name": person.name, "persistentId": person.persistent_id, **person.profile}
+    about = {
+        "id": person.id,
+        "name": person.name,
+        "label": person.label,
+        "persistentId": person.persistent_id,
+        **person.profile,
+    }
     about |= {"tags": tags, "verified": [each.contact for each in contacts], "messages": person.message_count}
     tables: dict[str, list[dict[str, Any]]] = {
         "identities": [
@@ -65,11 +71,14 @@ async def merge(
     source: Who,
     into: Annotated[str, typer.Argument(help="The survivor.")],
     force: Annotated[bool, typer.Option("--force", help="Even if both are verified.")] = False,
+    yes: Yes = False,
     db: Db = None,
 ) -> None:
     """Make two people one."""
     async with factories.database(load_settings(db=db)) as database:
-        pair = await person_named(database, source), await person_named(database, into)
+        names = Names(database)
+        pair = await names.person(source), await names.person(into)
+        names.confirm(yes)
         made = await regrouping.merge_people(database, COMMAND_LINE, pair[0].id, pair[1].id, force)
     say(f"Merged {made.source_id} into {made.into_id}. To take it back: whoswhere people undo {made.id}")
 
@@ -77,14 +86,17 @@ async def merge(
 @app.command()
 @awaited
 async def undo(
-    merge: Annotated[str, typer.Argument(help="A merge's id, or a person, for their latest merge.")], db: Db = None
+    merge: Annotated[str, typer.Argument(help="A merge's id, or a person, for their latest merge.")],
+    yes: Yes = False,
+    db: Db = None,
 ) -> None:
     """Take a merge back."""
     async with factories.database(load_settings(db=db)) as database:
         if not merge.startswith(Prefix.MERGE):
-            history = await merges.OF_PERSON.all(View(database), (await person_named(database, merge)).id)
+            history = await merges.OF_PERSON.all(View(database), (await (names := Names(database)).person(merge)).id)
             if not (standing := [each for each in history if each.undone_at is None]):
                 raise Invalid(f"{merge} has no merge to undo.")
+            names.confirm(yes)
             merge = max(standing, key=lambda each: each.seq).id
         undone = await regrouping.undo_merge(database, COMMAND_LINE, merge)
     say(f"{undone.source_id} and {undone.into_id} are two people again.")
@@ -92,10 +104,11 @@ async def undo(
 
 @app.command()
 @awaited
-async def split(identity: Who, db: Db = None) -> None:
+async def split(identity: Who, yes: Yes = False, db: Db = None) -> None:
     """Move one identity to a new anonymous person."""
     async with factories.database(load_settings(db=db)) as database:
-        found = await identity_named(database, identity)
+        found = await (names := Names(database)).identity(identity)
+        names.confirm(yes)
         ref = IdentityRef(found.platform, found.sender_id, found.space_id)
         moved = await regrouping.split_identity(database, COMMAND_LINE, ref)
     say(f"{moved.address} is now {moved.person_id}.")
@@ -127,16 +140,12 @@ async def list_suggestions(
 
 @app.command()
 @awaited
-async def erase(
-    who: Who, yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False, db: Db = None
-) -> None:
+async def erase(who: Who, yes: Yes = False, db: Db = None) -> None:
     """Remove a person and their one-to-one containers. This cannot be undone."""
     async with factories.database(load_settings(db=db)) as database:
-        person = await person_named(database, who)
-        if not yes:
-            theirs = ", ".join(each.address for each in await identities.of_people(View(database), [person.id]))
-            warn(f"This erases {person.name or person.id} ({theirs}) for good.")
-            typer.confirm("Go on?", abort=True, err=True)
+        person = await (names := Names(database)).person(who)
+        theirs = ", ".join(each.address for each in await identities.of_people(View(database), [person.id]))
+        names.confirm(yes, f"This erases {person.label} ({theirs}) for good.")
         erased = await erasure.erase_person(database, COMMAND_LINE, person.id)
     say(f"Erased {person.id}. The host may hold files under: {' '.join(erased.storage_keys)}")
     if not erased.scrubbed:
@@ -148,7 +157,7 @@ async def erase(
 async def export(who: Who, db: Db = None) -> None:
     """Print everything that is held about a person, as JSON."""
     async with factories.database(load_settings(db=db)) as database:
-        say_json(await personal_data.export_person(database, COMMAND_LINE, (await person_named(database, who)).id))
+        say_json(await personal_data.export_person(database, COMMAND_LINE, (await Names(database).person(who)).id))
 
 
 @app.command()

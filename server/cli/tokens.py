@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from server import factories
-from server.cli.arguments import FORMS, person_named
+from server.cli.arguments import FORMS, Names, Yes
 from server.cli.terminal import AsJson, Db, awaited, say, say_table, warn, when
 from server.settings import load_settings
 from whoswhere.access import tokens
@@ -27,12 +27,15 @@ async def create(
     name: Annotated[str, typer.Option(help="What the token is for.")] = "unnamed",
     expires_in: Annotated[str | None, typer.Option(help="Such as 15m, 12h or 90d. Default: never.")] = None,
     person: Annotated[str | None, typer.Option(help=f"Bind a read token to this person. {FORMS}")] = None,
+    yes: Yes = False,
     db: Db = None,
 ) -> None:
     """Print a new token, alone. It cannot be shown again."""
     scopes, life = _scopes(scope), _duration(expires_in) if expires_in else None
     async with factories.database(load_settings(db=db), create=True) as database:
-        bound_to = None if person is None else (await person_named(database, person)).id
+        names = Names(database)
+        bound_to = None if person is None else (await names.person(person)).id
+        names.confirm(yes)
         issued = await tokens.create(database, COMMAND_LINE, name, scopes, life, bound_to)
     say(issued.secret)
     warn(f"Made {issued.token.id}{f', in a new database: {database.engine.label}' if database.is_new else '.'}")

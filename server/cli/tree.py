@@ -11,10 +11,12 @@ from server.cli.terminal import Db, awaited, counted, say
 from server.settings import load_settings
 from whoswhere.db.paging import MAX_PAGE, Page, Window, total_counts
 from whoswhere.db.view import View
-from whoswhere.directory import participants, places
+from whoswhere.directory import participants, places, statuses
 from whoswhere.directory.filters import PlaceFilter
 from whoswhere.directory.records import Account, Container, Participant, Space, Thread
-from whoswhere.people import identities
+from whoswhere.lookup import labels
+from whoswhere.model.events import PlaceStatus
+from whoswhere.people import people
 
 app = typer.Typer()
 
@@ -89,16 +91,18 @@ class _Tree:
         [history] = await places.name_history(self.view, [child], Window(MAX_PAGE))
         former = ", ".join(record.name for record in history.nodes if record.name != child.name)
         about = f"({counted(child.message_count, 'message')}{f'; formerly {former}' if former else ''})"
-        return f"{_title(child)}  {about}"
+        [label], [status] = await labels.of(self.view, [child]), await statuses.of(self.view, [child.id])
+        return f"{_title(child, label)}  {about}{'' if status is PlaceStatus.ACTIVE else f'  {status}'}"
 
     async def _name_elsewhere(self, person_id: str) -> str:
-        [theirs] = await identities.of_person().pages(self.view, [person_id], Window(1))
-        return next((identity.name or identity.sender_id for identity in theirs.nodes), person_id)
+        [person] = await people.by_id(self.view, [person_id])
+        return person.label if person else person_id
 
 
-def _title(place: Space | Container | Thread) -> str:
+def _title(place: Space | Container | Thread, label: str) -> str:
     if isinstance(place, Container):
-        name = f"#{place.name}" if place.name and place.kind == "channel" else place.name
-        return f"{name or ''} [{place.kind} {place.container_id}]".lstrip()
-    address = f"space {place.space_id}" if isinstance(place, Space) else f"thread {place.thread_id}"
-    return f"{place.name or ''} [{address}]".lstrip()
+        name = "" if label == place.written_id else f"#{label}" if place.kind == "channel" else label
+        return f"{name} [{place.kind} {place.written_id}]".lstrip()
+    if isinstance(place, Space):
+        return f"{place.name or ''} [space {place.space_id}]".lstrip()
+    return f"{label} [thread {place.thread_id}]"

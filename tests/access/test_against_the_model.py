@@ -51,7 +51,8 @@ class Machine:
         if chance.random() < 0.5:
             privacy = chance.choice([None, None, None, True, True, False])
             return event | {"thread_id": chance.choice(["t1", "t2"]), "thread_is_private": privacy}
-        return event | {"container_name": chance.choice([None, "ops", "dev"])}
+        status = {chance.choice(["space_status", "container_status"]): chance.choice([None, "archived", "active"])}
+        return event | status | {"container_name": chance.choice([None, "ops", "dev"])}
 
     async def ingest(self, *events):
         events = events or [self.some_event() for _ in range(self.chance.choice([1, 1, 2, 6]))]

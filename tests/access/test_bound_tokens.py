@@ -16,19 +16,22 @@ from whoswhere.model.errors import Unauthenticated
 
 ACTIVITY = "firstSeen lastSeen lastMessageAt messageCount"
 WHOLE_VIEW = f"""query($nodes: ID!) {{
-  accounts {{ platform accountId }}
-  spaces {{ totalCount nodes {{ id metadata {ACTIVITY}
+  accounts {{ platform accountId selves {{ id }} }}
+  spaces {{ totalCount nodes {{ id metadata label status url aliases {ACTIVITY}
     nameHistory {{ nodes {{ firstSeen lastSeen }} }} containers {{ totalCount }} }} }}
   recentTargets(first: 100) {{ totalCount nodes {{ id name metadata {ACTIVITY} nameHistory {{ totalCount }}
     participants {{ totalCount nodes {{ name state {ACTIVITY} person {{ id messageCount }} }} }}
-    membershipEvents {{ totalCount }}
-    ... on Container {{ space {{ id messageCount }} threads {{ totalCount }} movedTo {{ id }} }}
-    ... on Thread {{ container {{ id name {ACTIVITY} participants {{ totalCount }} threads {{ totalCount }} }} }} }} }}
+    membershipEvents {{ totalCount }} label status url aliases isPrivate address {{ containerId target {{ id }} }}
+    ... on Container {{ topic space {{ id messageCount }} threads {{ totalCount }} movedTo {{ id }} }}
+    ... on Thread {{ container {{ id name label topic isPrivate aliases {ACTIVITY}
+      participants {{ totalCount }} threads {{ totalCount }} }} }} }} }}
   identities(first: 100) {{ totalCount nodes {{ id {ACTIVITY} nameHistory {{ nodes {{ firstSeen lastSeen }} }} }} }}
   people(first: 100) {{ totalCount nodes {{ id messageCount lastMessageAt identities {{ totalCount }}
+    label aliases addresses {{ platform accountId containerId senderId mention }}
     participations {{ totalCount }} directContainers {{ totalCount }} merges {{ totalCount }} }} }}
   changes(first: 100) {{ totalCount nodes {{ kind subject }} }}
   search(text: "r") {{ matchedName }} resolve(text: "ops") {{ candidates {{ node {{ id }} }} }}
+  reach(to: "renamed") {{ problem address {{ containerId }} candidates {{ matchedName }} }}
   viewer {{ person {{ messageCount }} }}
   node(id: $nodes) {{ id }}
 }}"""
@@ -46,7 +49,10 @@ def node_of(each):
 @pytest.mark.parametrize("seed", range(5))
 async def test_nothing_that_happens_out_of_sight_changes_any_answer(directory, seed):
     chance = random.Random(seed)
-    events = [each for each in model.random_events(chance, 150) if "container_id" in each]
+    # A parent's status, and what is known of someone in sight, are the same for everyone.
+    parents = dict.fromkeys(("space_status", "container_status"))
+    profile = dict.fromkeys(("sender_name", "sender_handle", "sender_other_names", "sender_is_active"))
+    events = [each | parents for each in model.random_events(chance, 150) if "container_id" in each]
     mine = [
         {**each, "event_id": f"mine{n}", "kind": "message", "sender_id": "me", "platform": "discord"}
         for n, each in enumerate(events[:2])
@@ -72,16 +78,19 @@ async def test_nothing_that_happens_out_of_sight_changes_any_answer(directory, s
                 "timestamp": each["timestamp"] + chance.choice([-1, 1]) * 10**6,
                 "sender_id": chance.choice(["ada", "new"]),
             }
-            unseen.append(each | stays | later | {"container_name": "renamed"})
+            newcomer = {"sender_is_self": True, "kind": "message"} if later["sender_id"] == "new" else profile
+            unseen.append(each | parents | stays | later | newcomer | {"container_name": "renamed", "space_name": None})
     assert visible and len(unseen) > 20
     before, cursor = await me.query(WHOLE_VIEW, nodes=node_of(unseen[0])), await me.one("{ feedCursor }")
     everything = await directory.query(WHOLE_VIEW, nodes=node_of(unseen[0]))
     await directory.ingest(*unseen)
+    await directory.do("setAliases", node=node_of(unseen[0] | {"thread_id": None}), aliases=["renamed"])
     assert await me.query(WHOLE_VIEW, nodes=node_of(unseen[0])) == before and before["node"] is None
     assert await directory.query(WHOLE_VIEW, nodes=node_of(unseen[0])) != everything
     assert await me.identity("discord:new") is None
 
     in_sight = next(each for each in events + mine if node_of(each) in visible)
+    in_sight = {field: value for field, value in in_sight.items() if not field.endswith("_name")}
     await directory.ingest(
         in_sight | {"event_id": "last", "kind": "message", "timestamp": T0 + 10**7, "sender_id": None}
     )

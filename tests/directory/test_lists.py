@@ -41,6 +41,7 @@ def workload(spaces):
                     thread_id=f"t{n}" if n < 4 else None,
                     sender_id=f"u{n % 4}",
                     sender_name=f"name {n}",
+                    sender_is_bot=n % 4 > 0,
                 )
 
 

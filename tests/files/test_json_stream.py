@@ -17,4 +17,4 @@ def test_records_and_their_lines_do_not_depend_on_where_reads_end(monkeypatch):
             "list": lambda s=stream: list(s.records()),
         }
         found = [readers[key]() for key in stream.keys()]  # noqa: SIM118
-        assert found == [None, "12345.678", [(4, {"a": "😀 \ud800"}), (6, {"b": True})]]
+        assert found == [2, "12345.678", [(4, {"a": "😀 \ud800"}), (6, {"b": True})]]

@@ -30,7 +30,7 @@ NAMES = [
 CASES = {
     "ops": ["ops", "ops", "opsy", "Ops team", "ops room", "dev-ops"],
     "op": ["opsy", "Ops team", "ops", "ops room", "ops", "dev-ops"],
-    "p": ["platform", "🎉 party"],
+    "p": ["🎉 party", "platform"],
     "DEV OPS": ["dev-ops"],
     "cafe": ["cafeteria", "Café Zoë"],
     "ZOE\u0308": ["Café Zoë"],

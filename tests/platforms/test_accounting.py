@@ -84,18 +84,18 @@ def test_a_dry_run_does_not_upgrade_the_file(tmp_path, save):
     with closing(sqlite3.connect(path := tmp_path / "identity.db")) as db:
         db.executescript((FIXTURES / "format-5.sql").read_text())
     before = path.read_bytes()
-    assert cli("import", save(exports.FORUM), "--dry-run", db=path).stdout.startswith("9 new events")
+    assert cli("import", save(exports.FORUM), "--dry-run", db=path).stdout.startswith("10 new events")
     assert path.read_bytes() == before
 
 
 def test_the_report_names_what_was_skipped(tmp_path):
-    files = exports.slack_files() | {"canvases.json": [], "café/2020-09-14.json": [{"subtype": "new\x1b[2J"}] * 2}
+    files = exports.slack_files() | {"canvases.json": [], "café/2020-09-14.json": [{"subtype": "new\x1b[2j"}] * 2}
     done = cli("import", in_folder(tmp_path / "Acme", files), db=tmp_path / "identity.db")
     assert "\x1b" not in done.stderr
     assert [" ".join(line.split()) for line in done.stderr.splitlines()[:5]] == [
         "7 files: 5 accepted, 0 seen before, 0 refused, 2 skipped",
         "1 an attachment or other extra of a Slack export",
         "1 holds only records that were skipped",
-        "18 records: 14 accepted, 0 seen before, 0 refused, 4 skipped",
-        f"2 a Slack record of the type {printable('new' + chr(27) + '[2J')}",
+        "18 records: 15 accepted, 0 seen before, 0 refused, 3 skipped",
+        f"2 a Slack record of the type {printable('new' + chr(27) + '[2j')}",
     ]

@@ -64,6 +64,7 @@ def test_the_listener_gives_the_same_events_as_an_export(save, monkeypatch, wher
     def gist(e):
         return e.key, e.timestamp, e.kind, e.space_id, e.container_kind, e.thread_id, e.thread_is_private, e.sender
 
-    exported = read(save(heading | {"messages": records}))[:-1]
+    exported = read(save(heading | {"messages": records}))[: len(live)]
+    assert len(exported) == len(KINDS) + (where == "private thread")
     assert list(map(gist, read(save(live)))) == list(map(gist, exported))
     assert [event.sender and event.sender.sender_id for event in exported if event.kind == "message"] == [*"1111", None]

@@ -22,6 +22,7 @@ def changed(**cells):
         *(sheet(ROW, separator=separator).encode() for separator in ",;\t|"),
         sheet(ROW, separator=", ").encode("utf-8-sig"),
         sheet(ROW, separator="\t").encode("utf-16"),
+        sheet(["0", *ROW], header=["", *HEADER], separator="\t").encode(),
         sheet(ROW).replace("\r\n", "\r").encode(),
         ("sep=;\r\nMarch, by channel;;;\r\n;;;\r\n" + sheet([""] * 7, ROW, [], separator=";")).encode(),
         sheet(["", *ROW, ""], header=["", *(name.replace("_", " ").title() for name in HEADER), ""]).encode(),

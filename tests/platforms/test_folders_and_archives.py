@@ -148,3 +148,14 @@ async def test_a_packed_database_keeps_the_rows_in_its_write_ahead_log(directory
 async def test_a_slack_export_s_names_may_be_in_any_case(directory, pack):
     report = await import_path(directory, pack({name.upper(): each for name, each in exports.slack_files().items()}))
     assert (report.refusals, await message_counts(directory)) == ([], [0, 1, 5])
+
+
+async def test_what_lies_beside_a_slack_export_is_imported_too(directory, pack):
+    others = {"mail/Inbox": ONE, "result.json": exports.FORUM, "lists.json": [], "none.zip": packed({}, "zip")}
+    report = await import_path(directory, pack(files := exports.slack_files() | others))
+    assert [each["platform"] for each in await directory.one("{ accounts { platform } }")] == [
+        "email",
+        "slack",
+        "telegram",
+    ]
+    assert (report.refusals, report.files.found, report.files.skipped.total()) == ([], len(files), 2)

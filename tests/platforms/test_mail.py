@@ -181,3 +181,26 @@ async def test_what_the_first_release_counted_under_other_ids_is_not_counted_aga
     )
     report = await import_path(directory, save(first, "first"), save(second, "second"))
     assert (report.records.duplicates, await message_counts(directory)) == (5, [1, 1, 1, 2, 2])
+
+
+def test_an_mbox_that_has_lost_its_first_line_is_split_but_a_single_mail_is_not(save):
+    data = mailbox(letter(1), letter(2)).partition(b"\n")[2]
+    assert [len(read(save(data, name))) for name in ("Inbox", "quotes an mbox.eml", "cur/1")] == [2, 1, 1]
+
+
+async def test_a_line_that_may_or_may_not_be_a_separator(directory, save):
+    quoted = "From bo@example.com\nDate: 1 Jan 2024 10:00 +0000\nSubject: Old"
+    report = await import_path(directory, save(mailbox(letter(1, quoted), b"\nNo headers")))
+    assert report.records.found == 1 and "export:11 looks like the start of a mail" in report.notices[0]
+
+
+@pytest.mark.parametrize("written", ["Maria Via Rossi <m@x.org>", "m at x.org Maria"])
+def test_an_author_is_not_lost_for_a_word_in_their_name(save, written):
+    assert read(save(letter(1, From=written, Reply_To="other@x.org")))[0].sender.sender_id == "m@x.org"
+
+
+async def test_the_first_release_s_threads_went_through_list_mail_and_not_through_bare_ids(directory, save):
+    await directory.ingest(event(platform="email", event_id="4@example.org", container_id="2@example.org"))
+    listed = letter(3, In_Reply_To="<2@example.org>", List_Id="<dev.x.org>")
+    data = mailbox(letter(2, In_Reply_To="1@example.org"), listed, letter(4, In_Reply_To="<3@example.org>"))
+    assert (await import_path(directory, save(data))).records.duplicates == 1

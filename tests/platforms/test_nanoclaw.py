@@ -103,7 +103,7 @@ async def route(directory, source, to):
 async def test_an_agent_is_known_by_its_id_and_not_its_name(directory, host):
     await host({MEMBERS: [("telegram:1", "a")]}, unknown_sender_policy="strict")
     await host({AGENTS: [("a", "Porter", "helper")], MEMBERS: [("telegram:1", "a")]})
-    await host({AGENTS: [("c", "Scout", "other")], MEMBERS: [("telegram:1", "c")]})
+    await host({AGENTS: [("c", "Scout", "other")], MEMBERS: [("telegram:1", "c")]}, id="of another host")
     names = [node["name"] for node in await directory.nodes("{ agents { nodes { name } } }")]
     assert {name: await decision(directory, "1", CHAT, agent=name) for name in names} == {
         "Porter": "ALLOW ROLE",
@@ -138,7 +138,7 @@ async def test_a_message_policy_asks_for_approval_and_opens_no_route(directory, 
     assert [await route(directory, "Helper", "Scout"), await route(directory, "Scout", "Helper")] == ["ASK", "DENY"]
 
 
-@pytest.mark.parametrize("change", [{"denied_at": THEN}, {"unknown_sender_policy": "never_heard_of"}])
+@pytest.mark.parametrize("change", [{"platform_id": "telegram:-8"}, {"unknown_sender_policy": "never_heard_of"}])
 async def test_a_later_import_takes_away_what_the_source_has_taken_away(directory, host, change):
     await host({MEMBERS: [("telegram:1", "a")], DESTINATIONS: [("a", "s", "agent", "b")]})
     await directory.ingest(event(sender_id="friend"))
@@ -155,14 +155,24 @@ async def test_a_later_import_takes_away_what_the_source_has_taken_away(director
 
 
 async def test_no_agent_serves_or_writes_to_a_chat_that_was_denied(directory, host):
-    await host({WIRING: [("g", "a", "all")], DESTINATIONS: [("a", "home", "channel", "g")]}, denied_at=THEN)
+    tables = {
+        WIRING: [("g", "a", "all")],
+        DESTINATIONS: [("a", "home", "channel", "g")],
+        MEMBERS: [("telegram:1", "a")],
+    }
+    await host()
+    await directory.do("setDestination", agent="Helper", name="ours", to=CHAT)
+    await host(tables, denied_at=THEN)
+    assert await decision(directory, "1", CHAT, agent="Helper") == "DENY CHAT_DENIED"
+    await directory.do("setSenderPolicy", container=CHAT, policy="STRICT")
+    assert await decision(directory, "1", CHAT, agent="Helper") == "ALLOW ROLE"
     found = await directory.one('{ agent(id: "Helper") { containers { totalCount } destinations { totalCount } } }')
     assert [each["totalCount"] for each in found.values()] == [0, 0]
 
 
 async def test_each_instance_is_an_account(directory, host):
     for instance, policy in (("telegram", "request_approval"), ("day", "strict"), ("night", "public")):
-        await host(instance=instance, unknown_sender_policy=policy)
+        await host({AGENTS: []}, instance=instance, unknown_sender_policy=policy)
     found = await directory.nodes("{ containers { nodes { accountId senderPolicy } } }")
     assert dict(node.values() for node in found) == {"default": "REQUEST_APPROVAL", "day": "STRICT", "night": "PUBLIC"}
 
@@ -204,3 +214,30 @@ async def test_the_data_folder_imports_with_its_sessions_skipped(directory, tmp_
         2,
         sum(map(len, exports.NANOCLAW_V2.values())),
     )
+
+
+OWNER = {"user_roles(user_id, role, agent_group_id)": [("telegram:1", "owner", None)]}
+
+
+async def test_dropped_wiring_and_owners_go_even_where_there_is_no_agent_to_know_the_source_by(directory, host):
+    await host({WIRING: [("g", "a", "known"), ("g", "b", "all")]})
+    await host({WIRING: [("g", "a", "known")], **OWNER})
+    assert await decision(directory, "9", CHAT, agent="Scout") == "DENY KNOWN_SENDERS_ONLY"
+    await host({AGENTS: []}, unknown_sender_policy="strict")
+    assert await decision(directory, "1", CHAT) == "DENY POLICY_STRICT"
+
+
+async def test_a_grant_that_was_made_here_outlives_the_same_one_in_the_source(directory, host):
+    await host()
+    await grant(directory, "OWNER", "1")
+    await host(OWNER)
+    await host()
+    assert await decision(directory, "1", CHAT) == "ALLOW OWNER"
+
+
+@pytest.mark.parametrize("backup", ["v2.db.bak", "a.db", "backups/v2.db"])
+async def test_a_backup_in_the_folder_brings_back_no_owner(directory, tmp_path, backup):
+    now = {name: [] if name.startswith("user_roles") else rows for name, rows in exports.NANOCLAW_V2.items()}
+    files = {"v2.db": exports.database_bytes(now), backup: exports.database_bytes(exports.NANOCLAW_V2)}
+    [notice] = (await import_path(directory, exports.in_folder(tmp_path / "data", files))).notices
+    assert backup in notice and await directory.nodes("{ grants { nodes { role } } }") == [{"role": "MEMBER"}]

@@ -1,7 +1,10 @@
 """Public exports, which are not part of the repository."""
 
+from collections import Counter
+
 import pytest
 
+from tests.support.directory import open_directory
 from tests.support.imports import figures, import_path
 from tests.support.paths import SAMPLES, needs_samples
 from tests.support.payloads import SECRETS, to_slack, to_telegram
@@ -71,3 +74,49 @@ def test_every_webhook_sample_is_accepted(tmp_path, location):
 def test_a_former_name_resolves_to_the_channel(location):
     cli("import", SAMPLES / "slack-export/future-of-coding.zip", db=location)
     assert cli("resolve", "#nyc", db=location).stdout.split()[1] == "in-new-york"
+
+
+CHATS = """{ containers(first: 100) { nodes { kind containerId label participants { nodes { name } } } } }"""
+PEOPLE = """query($after: String) { identities(first: 100, after: $after) { pageInfo { hasNextPage endCursor } nodes {
+  platform senderId handle isActive person { id addresses { senderId containerId target { ... on Container {
+    kind participants { nodes { person { id isBot } } } } } } } } } }"""
+REACH = """query($to: String!) { reach(to: $to) {
+  problem address { senderId } candidates { node { id } } } }"""
+EXPORTS = ["slack-export/*", "discord-export/*", "telegram-export/*/*", "mbox/*"]
+
+
+@pytest.mark.parametrize("pattern", EXPORTS)
+async def test_every_export_makes_an_address_book(tmp_path, pattern):
+    for number, export in enumerate(sorted(SAMPLES.glob(pattern))):
+        async with open_directory(tmp_path / f"{number}.db") as directory:
+            await import_path(directory, export)
+            for chat in await directory.nodes(CHATS):
+                is_named = chat["kind"] != "CHANNEL" and any(each["name"] for each in chat["participants"]["nodes"])
+                assert not chat["label"].startswith("mpdm-") and not (is_named and chat["label"] == chat["containerId"])
+            page, everyone = {"pageInfo": {"hasNextPage": True, "endCursor": None}}, []
+            while page["pageInfo"]["hasNextPage"]:
+                page = await directory.one(PEOPLE, after=page["pageInfo"]["endCursor"])
+                everyone += page["nodes"]
+            own = {
+                each["person"]["id"]
+                for a in await directory.one("{ accounts { selves { person { id } } } }")
+                for each in a["selves"]
+            }
+            handles = Counter((each["handle"] or "").lower() for each in everyone)
+            for identity in everyone:
+                person = identity["person"]
+                for address in filter(lambda each: each["target"], person["addresses"]):
+                    humans = {
+                        each["person"]["id"]
+                        for each in address["target"]["participants"]["nodes"]
+                        if not each["person"]["isBot"]
+                    }
+                    is_named_for_them = (
+                        identity["platform"] == "telegram" and address["containerId"] == identity["senderId"]
+                    )
+                    assert is_named_for_them if identity["platform"] == "telegram" else humans - own <= {person["id"]}
+                if identity["handle"] and handles[identity["handle"].lower()] == 1:
+                    found = await directory.one(REACH, to="@" + identity["handle"])
+                    assert found["candidates"][0]["node"]["id"] == person["id"]
+                    assert found["problem"] == (None if person["addresses"] else "NOT_REACHABLE")
+                    assert person["addresses"] or identity["platform"] == "telegram" or not identity["isActive"]

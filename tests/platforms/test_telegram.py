@@ -39,7 +39,7 @@ def test_only_those_who_add_or_remove_themselves_are_known(save):
         said(number, **acted, action=action, members=members)
         for number, (action, members) in enumerate(product(["invite_members", "remove_members"], [["Kim"], ["Bo"]]))
     ]
-    assert [(each.kind, each.sender.sender_id) for each in read(save(chat(*records)))[:-1]] == [
+    assert [(each.kind, each.sender.sender_id) for each in read(save(chat(*records)))[:-2]] == [
         ("join", "5"),
         ("leave", "5"),
     ]

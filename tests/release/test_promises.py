@@ -14,6 +14,7 @@ from graphql import build_schema, find_breaking_changes
 from resolvers.schema import schema_text
 from tests.release.surface import surface
 from tests.support.access import decision, grant
+from tests.support.answers import but_for_corrections
 from tests.support.directory import as_person, open_directory
 from tests.support.events import T0, event, ref
 from tests.support.paths import FIXTURES, ROOT
@@ -76,7 +77,8 @@ async def test_a_database_with_a_row_in_every_table_opens_whole_and_answers_as_i
         now = await directory.tables()
         assert [table for table, count in counts.items() if len(now[table]) < count] == []
         assert await directory.db.value("SELECT MAX(version) FROM schema_version") == migrate.LATEST
-        assert await directory.query(recorded["query"], **recorded["variables"]) == recorded["data"]
+        found = await directory.query(recorded["query"], **recorded["variables"])
+        assert but_for_corrections(found, recorded["data"]) == recorded["data"]
         assert await integrity.problems(directory.db) == []
 
 

@@ -39,7 +39,7 @@ async def fill(directory):
     said = event(**shared, **bob, content="dome", space_name="Acme")
     await directory.ingest(
         event(container_id="elsewhere", **space, **bob | {"sender_name": "Robert"}, space_name="Old", timestamp=T0),
-        event(**shared, kind="join"),
+        event(**shared, kind="join", container_topic="Domes", sender_is_self=True),
         event(**shared, **thread, **bob, kind="join"),
         event(**shared, **thread, **bob, content="in the thread"),
         said,
@@ -56,6 +56,7 @@ async def fill(directory):
     profile = {"displayName": "Bobby", "bio": "Hi", "language": "en", "timeZone": "UTC", "preferences": {"a": 1}}
     await directory.do("updateProfile", person=person, profile=profile)
     await directory.do("updateTags", person=person, add=["staff"])
+    await directory.do("setAliases", node=person, aliases=["boss"])
     await directory.do("blockValue", value="nobody")
     grant = await directory.do("grantRole", "grant { id }", role="ADMIN", person=person, scope=SHARED)
     await directory.do("setSenderPolicy", container=SHARED, policy="REQUEST_APPROVAL")
@@ -75,6 +76,7 @@ async def fill(directory):
         "Query.node": [f'id: "{node}"' for node in (SHARED, *private)],
         "Query.search": ['text: "ops"'],
         "Query.resolve": ['text: "op"'],
+        "Query.reach": ['to: "@boss"', 'to: "Outage"'],
         "Query.searchMessages": ['text: "dome"'],
         "Query.exportPerson": [f'person: "{ada}"'],
         "Query.agent": ['id: "a"'],

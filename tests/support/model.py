@@ -29,6 +29,10 @@ def random_events(chance, count, prefix="e"):
             "sender_name": maybe("Ada", "ada", "😀", "\uffee"),
             "avatar_url": maybe("https://a.example/1", "https://a.example/2"),
             "sender_is_bot": maybe(True, False),
+            "sender_handle": maybe("quill", "ada_l"),
+            "sender_other_names": maybe(["Ada King"], ["A. L.", "Countess"]),
+            "sender_is_active": maybe(True, True, False),
+            "space_status": maybe("active", "active", "unreachable", None, None),
         }
         if kind != "observation" or chance.random() < 0.7:
             fields |= {
@@ -38,6 +42,10 @@ def random_events(chance, count, prefix="e"):
                 "container_metadata": maybe({"topic": "a"}, {"topic": "b"}, {}),
                 "thread_id": maybe("t1", "t2"),
                 "thread_name": maybe("one", "two"),
+                "container_status": maybe("active", "archived", "deleted", None),
+                "container_is_private": maybe(True, False),
+                "container_topic": maybe("Domes", "Mirrors"),
+                "thread_status": maybe("active", "archived"),
             }
         yield fields
 
@@ -90,20 +98,31 @@ def place(events, level):
     return activity(events) | named | {"names": history(events, f"{level}_name")}
 
 
+def status(*levels):
+    """Each level is its name and its events: the place's own, and its parents'."""
+    found = ["active"]
+    for level, events in levels:
+        at, value = max(stated(events, f"{level}_status"), default=(0, "active"))
+        is_revived = any(each["kind"] == "message" and each["timestamp"] > at for each in events)
+        found.append("active" if is_revived and value != "deleted" else value)
+    return max(found, key=["active", "archived", "unreachable", "deleted"].index).upper()
+
+
 def state(events):
     latest = max(each["timestamp"] for each in events)
     tied = {STATES.get(each["kind"], "PRESENT") for each in events if each["timestamp"] == latest}
     return next(each for each in ("BANNED", "LEFT", "PRESENT", "INVITED") if each in tied)
 
 
-def members(events, person_of):
+def members(events, person_of, every_event):
     """`person_of` gives the set of senders that a sender is one person with, or None if they are erased."""
     people = grouped(events, lambda each: sender(each) and person_of(sender(each)))
     return {
         "participants": {
             person: activity(theirs)
             | {
-                "name": newest(theirs, "sender_name"),
+                "name": newest(theirs, "sender_name")
+                or newest([e for e in every_event if sender(e) in set(map(sender, theirs))], "sender_name"),
                 "avatarUrl": newest(theirs, "avatar_url"),
                 "state": state(theirs),
             }
@@ -124,21 +143,33 @@ def expected(events, person_of=lambda who: frozenset([who])):
             events, lambda e: (e["platform"], e["account_id"], *map(e.get, fields)) if e.get(fields[-1]) else None
         )
 
+    spaces, containers = by("space_id"), by("container_id")
+
+    def above(key):
+        in_it = containers[key[:3]]
+        return ("container", in_it), ("space", spaces.get((*key[:2], newest(in_it, "space_id")), []))
+
     return {
-        "spaces": {key: place(its, "space") for key, its in by("space_id").items()},
+        "spaces": {key: place(its, "space") | {"status": status(("space", its))} for key, its in spaces.items()},
         "containers": {
             key: place(its, "container")
-            | members([e for e in its if not (e.get("thread_id") and e["kind"] in MEMBERSHIP)], person_of)
+            | members([e for e in its if not (e.get("thread_id") and e["kind"] in MEMBERSHIP)], person_of, events)
             | {"kind": newest(its, "container_kind").upper(), "space": newest(its, "space_id")}
-            for key, its in by("container_id").items()
+            | {"status": status(*above(key)), "topic": newest(its, "container_topic")}
+            | {"isPrivate": newest(its, "container_is_private")}
+            for key, its in containers.items()
         },
         "threads": {
-            key: place(its, "thread") | members(its, person_of) for key, its in by("container_id", "thread_id").items()
+            key: place(its, "thread")
+            | members(its, person_of, events)
+            | {"status": status(("thread", its), *above(key))}
+            for key, its in by("container_id", "thread_id").items()
         },
         "identities": {
             who: activity(its)
             | {"name": newest(its, "sender_name"), "avatarUrl": newest(its, "avatar_url")}
             | {"isBot": bool(newest(its, "sender_is_bot")), "names": history(its, "sender_name")}
+            | {"handle": newest(its, "sender_handle"), "isActive": newest(its, "sender_is_active") is not False}
             for who, its in grouped(events, sender).items()
             if person_of(who)
         },
@@ -148,15 +179,17 @@ def expected(events, person_of=lambda who: frozenset([who])):
 EVERYTHING = """
 {
   spaces { nodes { platform accountId spaceId ...place } }
-  containers { nodes { platform accountId containerId kind space { spaceId } ...place ...target
+  containers { nodes { platform accountId containerId kind topic isPrivate space { spaceId } ...place ...target
     threads { nodes { platform accountId containerId threadId ...place ...target } } } }
   identities(first: 100) { nodes { ...who name avatarUrl isBot firstSeen lastSeen lastMessageAt messageCount
-    nameHistory { ...names } } }
+    handle isActive nameHistory { ...names } } }
 }
 fragment names on NameRecordConnection { nodes { name firstSeen lastSeen } }
 fragment who on Identity { platform spaceId senderId }
 fragment person on Person { identities(first: 16) { nodes { ...who } } }
-fragment place on Place { name metadata firstSeen lastSeen lastMessageAt messageCount nameHistory { ...names } }
+fragment place on Place {
+  name metadata status firstSeen lastSeen lastMessageAt messageCount nameHistory { ...names }
+}
 fragment target on Target {
   participants(first: 20) { totalCount nodes { name avatarUrl state firstSeen lastSeen lastMessageAt messageCount
     person { ...person } } }

@@ -7,7 +7,7 @@ from tests.support.answers import code_of
 from tests.support.streams import stream
 
 ACTIVITY = "firstSeen lastSeen lastMessageAt messageCount"
-TARGET = f"""fragment target on Target {{ id name {ACTIVITY} containerId membershipEvents {{ totalCount }}
+TARGET = f"""fragment target on Target {{ id name status {ACTIVITY} containerId membershipEvents {{ totalCount }}
   participants(first: 20) {{ nodes {{ {ACTIVITY} person {{ id }} }} }}
   ... on Thread {{ threadId }} ... on Container {{ kind senderPolicy movedTo {{ id }} }} }}"""
 LIST = "query($f: PlaceFilter) { feedCursor recentTargets(filter: $f, first: 100) { nodes { ...target } } }" + TARGET

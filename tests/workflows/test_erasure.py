@@ -5,11 +5,12 @@ from pathlib import Path
 from tests.support.directory import open_directory
 from tests.support.events import event, ref
 from tests.support.receivers import webhook_receiver
-from whoswhere.model import times
+from whoswhere.model import ids, times
 from whoswhere.workflows.personal_data import DIRECT_ROWS, OWN_ROWS
 
 TRACES = re.compile(rb"(?i)zenobia|quillfeather|2025550199|998877665544")
 THEIRS = {"sender_id": "998877665544", "sender_email": "zenobia@example.com", "sender_phone": "+12025550199"}
+THEIRS |= {"sender_handle": "quillfeather", "sender_other_names": ["Zenobia Q"], "sender_other_ids": ["zenobia2"]}
 
 
 def history():
@@ -24,12 +25,13 @@ def history():
         "container_id": "998877665544",
         "container_kind": "dm",
         "container_name": "Zenobia Quillfeather",
+        "container_topic": "Zenobia's corner",
         "thread_id": "t",
     }
     yield event(**THEIRS, **direct, thread_name="Quillfeather's notes")
     yield event(sender_id="bot", **direct, content="Hello, Zenobia")
     yield event(container_id="g1", kind="observation", sender_id=None, moved_to_container_id="998877665544")
-    yield event(platform="email", sender_id="quillfeather@example.com", sender_name="Zenobia")
+    yield event(platform="email", sender_id="quillfeather@example.com", sender_name="Zenobia", sender_is_self=True)
     for who in ("998877665544", "other1"):
         yield event(sender_id=who, container_id="shared", container_kind="direct")
 
@@ -43,6 +45,10 @@ async def fill(directory, events):
     await directory.do("requestVerification", identity=ref("998877665544"), method="PHONE", contact="+12025550199")
     await directory.do("updateProfile", person=person, profile={"displayName": "Quillfeather", "bio": "Zenobia"})
     await directory.do("updateTags", person=person, add=["zenobia"])
+    await directory.do("setAliases", node=person, aliases=["Zenobia the Great"])
+    await directory.do(
+        "setAliases", node=ids.container_node("telegram", "default", "998877665544"), aliases=["Zenobia"]
+    )
     await directory.do("blockValue", value="zenobia@example.com")
     await directory.query("{ mergeSuggestions { totalCount } }")
     return person
@@ -95,7 +101,7 @@ async def test_export_holds_what_erasure_removes_and_old_events_do_not_bring_it_
 
             before = await directory.query(totals)
             erased = await directory.do("erasePerson", "erasedIdentities storageKeys", person=person)
-            assert erased["erasedIdentities"] == 2 and "anon_telegram_998877665544" in erased["storageKeys"]
+            assert erased["erasedIdentities"] == 3 and "anon_telegram_998877665544" in erased["storageKeys"]
             assert await directory.query(totals) == before
             await directory.ingest(*events, *(each | {"event_id": each["event_id"] + " again"} for each in events))
             assert TRACES.findall(str(await directory.tables()).encode()) == []

@@ -20,7 +20,7 @@ from whoswhere.model.errors import ErrorCode, NotFound, Refusal
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import Actor
-from whoswhere.people import identities, people
+from whoswhere.people import direct, identities
 from whoswhere.people.identities import SAME_ENTITY, Identity, of_person_sql
 
 _APPROVERS_FIRST_TO_LAST = ("SCOPE_ADMIN", "GLOBAL_ADMIN", "OWNER")
@@ -150,7 +150,7 @@ async def approvers(session: Session, approval: Approval) -> list[Approver]:
             await grants.in_force(person_id, [person_id]).all(session), setting.scopes, decisions.Action.WRITE
         )
         if standing and standing.reason in _APPROVERS_FIRST_TO_LAST:
-            theirs = await people.direct_containers().all(View(session), person_id)
+            theirs = await direct.containers().all(View(session), person_id)
             best = max(theirs, key=lambda dm: ((dm.platform, dm.account_id) == here, dm.recency, dm.id), default=None)
             found.append(Approver(person_id, standing.reason, best))
     return sorted(found, key=lambda approver: _APPROVERS_FIRST_TO_LAST.index(approver.reason))

@@ -80,7 +80,7 @@ def _containers(shape: Shape) -> str:
         "message_count": f"v.message_count - {hidden_count}",
     }
     return f"""SELECT id, platform, account_id, container_id, container_kind, space_id, space_node, current_name,
-            metadata_json, moved_to_node, conversation, {shape.unveiled("v.id", again)}
+            metadata_json, moved_to_node, conversation, is_private, topic, spelling, {shape.unveiled("v.id", again)}
         FROM delivery_containers v WHERE {shape.container()}"""
 
 
@@ -125,6 +125,7 @@ def _contacts(shape: Shape, is_seen: str) -> str:
         (SELECT COALESCE(SUM(m.message_count), 0) {tops}) AS message_count"""
     return f"""SELECT id, platform, space_id, sender_id, sender_key, entity_id, anonymous_id, sender_name,
             sender_name_seen, avatar_url, avatar_url_seen, is_bot, NULL AS email, NULL AS phone,
+            handle, handle_seen, other_names, is_active,
             {_ACTIVITY if shape.misses_nothing else again}
         FROM contacts k WHERE {is_seen}"""
 
@@ -193,6 +194,7 @@ def relations(shape: Shape) -> Relations:
             "contacts": _contacts(shape, is_met),
             "listed_contacts": _contacts(shape, is_listed),
             "contact_names": _only_current("contacts", "sender_name"),
+            "other_names": "SELECT * FROM contact_other_names WHERE FALSE",
             "people": f"""SELECT * FROM people p WHERE p.root_id || '' = ANY(:own) OR EXISTS (
             SELECT 1 FROM entities e WHERE e.person_id = p.root_id AND EXISTS (SELECT 1 {_appearances("e")}))""",
             "changes": _changes(shape),

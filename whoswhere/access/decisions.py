@@ -101,6 +101,9 @@ async def decide(
     session: Session, sender: IdentityRef, identity: Identity | None, setting: Setting, action: Action
 ) -> AccessDecision:
     """Grants count only for the identity that is named. Blocks and bans count whichever space names its user."""
+    sql = "SELECT 1 FROM imported_chats WHERE container_node = ANY(:containers) AND is_denied = 1"
+    if await session.value(sql, containers=setting.containers):
+        return deny("CHAT_DENIED")
     person_id = identity.person_id if identity else ""
     suspects = [person_id] if identity else await identities.people_with_sender_id(session, sender)
     if decision := by_role(await grants.in_force(person_id, suspects).all(session), setting.scopes, action):

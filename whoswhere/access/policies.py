@@ -25,6 +25,8 @@ async def set_sender_policy(db: Database, actor: Actor, container_node: str, pol
             raise NotFound("container", "container")
         draft.resource, draft.reason = container.id, policy
         await put(tx, container.id, policy)
+        sql = f"UPDATE imported_chats SET is_denied = 0 WHERE container_node IN {same_conversation('(:id)')}"
+        await tx.execute(sql, id=container.id)
         return container
 
     return await audit.perform(db, actor, Action.SET_POLICY, work)

@@ -8,7 +8,7 @@ from whoswhere.model.conversations import conversations
 from whoswhere.model.terms import Names, index_rows
 from whoswhere.model.text import load_json
 
-_NAMED = [
+NAMED = [
     ("delivery_spaces", "current_name", "delivery_space_names"),
     ("delivery_containers", "current_name", "delivery_container_names"),
     ("delivery_threads", "current_name", "delivery_thread_names"),
@@ -18,7 +18,7 @@ _NAMED = [
 
 async def index_names(tx: Transaction) -> None:
     """Format 5 has a search index."""
-    for table, current, history in _NAMED:
+    for table, current, history in NAMED:
         last = ""
         while nodes := await tx.column(f"SELECT id FROM {table} WHERE id > :last ORDER BY id LIMIT 5000", last=last):
             names: dict[tuple[str, str], list[str]] = defaultdict(list)

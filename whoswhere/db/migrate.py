@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 
-from whoswhere.db import adopt, adopted_totals, backfill
+from whoswhere.db import address_backfill, adopt, adopted_totals, backfill
 from whoswhere.db.engine import Engine
 from whoswhere.db.session import Transaction
 from whoswhere.model import times
@@ -15,7 +15,7 @@ from whoswhere.model.errors import Problem, UnusableDatabase
 _SCRIPTS = sorted(files("whoswhere.db").joinpath("migrations").iterdir(), key=lambda script: script.name)
 LATEST = int(_SCRIPTS[-1].name[:4])
 _PREPARATIONS = {6: adopted_totals.complete}
-_BACKFILLS = {5: backfill.index_names, 6: backfill.link_moves}
+_BACKFILLS = {5: backfill.index_names, 6: backfill.link_moves, 8: address_backfill.fill}
 
 
 def statements(version: int, engine_name: str) -> list[str]:

@@ -24,6 +24,7 @@ EVERYTHING = {
     "contacts": "contacts",
     "listed_contacts": "contacts",  # the same rows, for reading many of them and not for finding one
     "contact_names": "contact_names",
+    "other_names": "contact_other_names",
     "people": "people",
     "changes": "(SELECT * FROM changes WHERE audience IS NULL)",
     "agents": "agents",

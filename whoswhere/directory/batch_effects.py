@@ -7,15 +7,17 @@ from typing import Any
 
 from whoswhere.db import Transaction
 from whoswhere.db.session import Record
-from whoswhere.directory.fold import Dated, Fold
+from whoswhere.directory.fold import Dated, Fold, Touch
 from whoswhere.directory.records import Enrolled
 from whoswhere.directory.tables import MembershipRow
 from whoswhere.logs.feed import REFILED, ChangeKind, Entry, InnerKind
+from whoswhere.model.events import PlaceStatus
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import Sender
 from whoswhere.model.times import NEVER
 
-_PLACES = "SELECT id, current_name AS name, current_name_seen AS name_seen, recency, {} FROM {} WHERE id = ANY(:{})"
+_PLACES = """SELECT id, current_name AS name, current_name_seen AS name_seen, recency, status, status_seen, {}
+    FROM {} WHERE id = ANY(:{})"""
 _NO_PRIVACY = "NULL AS is_private, NULL AS is_private_seen"
 _STORED = " UNION ALL ".join(
     [
@@ -34,6 +36,8 @@ class _Place(Record):
     name: str | None
     name_seen: int | None
     recency: int
+    status: str | None
+    status_seen: int | None
     is_private: bool | None
     is_private_seen: int | None
 
@@ -48,6 +52,14 @@ class _Container(Record):
     moved_to_seen: int | None
     metadata_json: str | None
     metadata_json_seen: int | None
+    status: str | None
+    status_seen: int | None
+    is_private: bool | None
+    is_private_seen: int | None
+    topic: str | None
+    topic_seen: int | None
+    spelling: str | None
+    spelling_seen: int | None
     own_recency: int | None
     conversation: str | None
     has_private_threads: bool
@@ -115,6 +127,23 @@ class Effects:
             old.id for old in self._containers.values() if old.conversation and self.fold.containers[old.id].threads
         }
 
+    @cached_property
+    def restated(self) -> set[str]:
+        """The spaces and containers whose status may change, and with it that of all below them."""
+        return self.moved | {
+            node
+            for node, old in self.before.items()
+            if not node.startswith(Prefix.THREAD) and self._may_change_status(old, self.fold.places[node])
+        }
+
+    def _may_change_status(self, old: _Place, touch: Touch) -> bool:
+        if old.status in (None, PlaceStatus.ACTIVE):
+            return touch.status[0] not in (None, PlaceStatus.ACTIVE)
+        seen = old.status_seen or 0
+        was_revived = old.recency > seen
+        is_restated = touch.status[0] is not None and (was_revived or touch.status[0] != old.status)
+        return is_restated or (touch.recency > seen and not was_revived)
+
     def is_private(self, thread: str, container: str) -> bool:
         """Before the batch, or by its word."""
         old = self.before.get(thread)
@@ -144,7 +173,10 @@ class Effects:
         touch, old = self.fold.containers[node], self._containers.get(node)
         if not old or touch.own_recency is not None or node in self.moved or self._is_renamed(self.before[node]):
             return False
-        return not _replaces(touch.metadata, old.metadata_json, old.metadata_json_seen)
+        details = touch.details.items()
+        return node not in self.restated and not any(
+            _replaces(offered, getattr(old, name), getattr(old, f"{name}_seen")) for name, offered in details
+        )
 
     def _is_newer_to_outsiders(self, node: str) -> bool:
         """The container's last message may be in a thread that they do not see."""

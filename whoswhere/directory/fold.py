@@ -11,12 +11,14 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from whoswhere.directory import tables
-from whoswhere.directory.records import Enrolled
+from whoswhere.directory.records import Enrolled, Findable
 from whoswhere.directory.tables import MembershipRow, Table
 from whoswhere.model import ids
 from whoswhere.model.events import MEMBERSHIP_KINDS, STATE_AFTER, Event, EventKind, newest_state
 from whoswhere.model.senders import Sender
 from whoswhere.model.times import NEVER
+from whoswhere.platforms.catalog import platform_named
+from whoswhere.platforms.senders import dm_user_key
 
 Row = tuple[Any, ...]
 Events = Sequence[Event]
@@ -33,6 +35,9 @@ class Touch(NamedTuple):
     name_seen: int | None
     recency: int
     names: list[str]
+    status: "Dated" = (None, None)
+    findable: Findable | None = None
+    """Of an identity. Its `names` then has its handles and other names too."""
 
 
 Dated = tuple[Any, int | None]
@@ -44,7 +49,8 @@ class ContainerTouch(NamedTuple):
 
     own_recency: int | None
     """Of its events outside threads. None if it has none."""
-    metadata: Dated
+    details: dict[str, Dated]
+    """By column."""
     kind: Dated
     moved_to: Dated
     space_id: Dated
@@ -76,11 +82,19 @@ class Stated:
         return found
 
 
-_OF_SPACE = Stated("space_name", "space_metadata")
-_OF_CONTAINER = Stated("container_name", "container_metadata", "stated_kind", "moved_to_container_id", "space_id")
-_OF_THREAD = Stated("thread_name", "thread_metadata", "thread_is_private")
+_OF_SPACE = Stated("space_name", "space_metadata", "space_status")
+_OF_CONTAINER = Stated(
+    *("container_name", "stated_kind"),
+    *("container_metadata", "container_status", "container_is_private", "container_topic", "container_spelling"),
+    *("moved_to_container_id", "space_id"),
+)
+_OF_THREAD = Stated("thread_name", "thread_metadata", "thread_is_private", "thread_status")
 _OF_PARTICIPANT = Stated("sender_name", "avatar_url")
-_OF_CONTACT = Stated("sender_name", "avatar_url", "sender_email", "sender_phone", "sender_is_bot")
+_OF_CONTACT = Stated(
+    *("sender_name", "sender_handle", "sender_other_names", "sender_email", "sender_phone"),
+    *("avatar_url", "sender_is_bot", "sender_is_active"),
+)
+_DETAILS = tables.CONTAINER_DETAILS.split()
 
 
 class Fold:
@@ -88,6 +102,7 @@ class Fold:
         self.places: dict[str, Touch] = {}
         self.containers: dict[str, ContainerTouch] = {}
         self.senders: dict[Sender, Touch] = {}
+        self.ties: set[tuple[str, Sender]] = set()
         self._rows: dict[Table, list[Row]] = defaultdict(list)
         self._senders_rows: dict[Table, list[tuple[Sender, Row]]] = defaultdict(list)
         self._membership: list[tuple[Sender, Row, Event]] = []
@@ -95,6 +110,7 @@ class Fold:
         spaces: dict[Row, list[Event]] = defaultdict(list)
         containers: dict[Row, list[Event]] = defaultdict(list)
         contacts: dict[Sender, list[Event]] = defaultdict(list)
+        selves: dict[tuple[Sender, str], list[tuple[int, bool]]] = defaultdict(list)
         for event in sorted(events, key=attrgetter("timestamp")):
             if event.space_id:
                 spaces[event.platform, event.account_id, event.space_id].append(event)
@@ -102,8 +118,14 @@ class Fold:
                 containers[event.platform, event.account_id, event.container_id].append(event)
             if event.sender:
                 contacts[event.sender].append(event)
+                if event.other_senders or event.ties:
+                    self._tie(event, event.sender, contacts)
+                if event.sender_is_self is not None:
+                    selves[event.sender, event.account_id].append((event.timestamp, event.sender_is_self))
+            if event.own_sender:
+                selves[event.own_sender, event.account_id].append((event.timestamp, True))
 
-        self.accounts = sorted({key[:2] for key in (*spaces, *containers)})
+        self.accounts = sorted({key[:2] for key in (*spaces, *containers)} | {(who.platform, at) for who, at in selves})
         # In the order of their keys, so that neighbouring rows are written together.
         for key in sorted(spaces):
             self._space(key, spaces[key])
@@ -111,6 +133,9 @@ class Fold:
             self._container(key, containers[key])
         for sender in sorted(contacts):
             self._contact(sender, contacts[sender])
+        for (sender, account_id), stated in selves.items():
+            key = (sender.key, account_id, sender.platform, sender.space_id)
+            self._rows[tables.SELVES].append((*key, stated[0][0], stated[-1][0], *max(stated)[::-1]))
 
     def rows(self, enrolled: Mapping[Sender, Enrolled]) -> Iterator[tuple[Table, list[Row]]]:
         yield from self._rows.items()
@@ -137,15 +162,26 @@ class Fold:
             (sender, row[0], (sender, row[0]) in changing) for sender, row in self._senders_rows[tables.PARTICIPANTS]
         )
 
+    def _tie(self, event: Event, sender: Sender, contacts: dict[Sender, list[Event]]) -> None:
+        """Another id of the sender is seen then too, though nowhere."""
+        self.ties.update((tie, sender) for tie in event.ties)
+        for other in event.other_senders:
+            tie, phone_of = ids.digest(*sorted((sender.key, other.key))), platform_named(other.platform).phone_of
+            self.ties.update([(tie, sender), (tie, other)])
+            seen = {name: getattr(event, name) for name in ("event_id", "timestamp", "platform", "account_id")}
+            phone = phone_of(other.sender_id) if phone_of else None
+            about = {"sender": other, "sender_phone": phone, "sender_is_bot": event.sender_is_bot}
+            contacts[other].append(Event(kind=EventKind.OBSERVATION, **seen | about))
+
     def _space(self, key: Row, events: Events) -> None:
         place, activity, stated = (ids.space_node(*key), *key), _activity(events), _OF_SPACE(events)
         self._rows[tables.SPACES].append((*place, *activity, *stated))
-        self._named(tables.SPACE_NAMES, place, events, "space_name", stated, activity)
+        self._named(tables.SPACE_NAMES, place, events, "space_name", stated, activity, stated[4:6])
 
     def _container(self, key: Row, events: Events) -> None:
         place, activity, stated = (ids.container_node(*key), *key), _activity(events), _OF_CONTAINER(events)
-        if stated[4] is None:  # a guess is dated before all else
-            stated[4:6] = max(event.container_kind or "" for event in events), 0
+        if stated[2] is None:  # a guess is dated before all else
+            stated[2:4] = max(event.container_kind or "" for event in events), 0
         threads: dict[str, list[Event]] = defaultdict(list)
         for event in events:
             threads[event.thread_id or ""].append(event)
@@ -155,14 +191,14 @@ class Fold:
         moved_to_node = moved_to and ids.container_node(key[0], key[1], moved_to)
         placed = (moved_to, moved_seen, space_id or "", space_seen, space_node, moved_to_node)
         own = _own_times(outside)
-        self._rows[tables.CONTAINERS].append((*place, *activity, *own, *plain, *placed))
-        self._named(tables.CONTAINER_NAMES, place, events, "container_name", stated, activity)
+        self._rows[tables.CONTAINERS].append((*place, dm_user_key(key[0], key[2]), *activity, *own, *plain, *placed))
+        self._named(tables.CONTAINER_NAMES, place, events, "container_name", stated, activity, stated[6:8])
         # Leaving a thread is not leaving its container.
         self._members((*place, ""), [e for e in events if not (e.thread_id and e.kind in MEMBERSHIP_KINDS)])
         self.containers[place[0]] = ContainerTouch(
             own_recency=own[2],
-            metadata=(stated[2], stated[3]),
-            kind=(stated[4], stated[5]),
+            details=dict(zip(_DETAILS, zip(plain[4::2], plain[5::2], strict=True), strict=True)),
+            kind=(stated[2], stated[3]),
             moved_to=(moved_to, moved_seen),
             space_id=(space_id, space_seen),
             space_node=space_node,
@@ -174,14 +210,23 @@ class Fold:
         thread = (ids.thread_node(container[1], container[2], container[3], thread_id), *container[1:], thread_id)
         activity, stated = _activity(events), _OF_THREAD(events)
         self._rows[tables.THREADS].append((*thread, container[0], *activity, *stated))
-        self._named(tables.THREAD_NAMES, thread, events, "thread_name", stated, activity)
+        self._named(tables.THREAD_NAMES, thread, events, "thread_name", stated, activity, stated[6:8])
         self._members(thread, events)
         return thread[0], (stated[4], stated[5])
 
-    def _named(self, history: Table, place: Row, events: Events, field: str, stated: list[Any], activity: Row) -> None:
+    def _named(
+        self,
+        history: Table,
+        place: Row,
+        events: Events,
+        field: str,
+        stated: list[Any],
+        activity: Row,
+        status: list[Any],
+    ) -> None:
         names = _names(place, events, field)
         self._rows[history] += names.values()
-        self.places[place[0]] = Touch(stated[0], stated[1], activity[2], list(names))
+        self.places[place[0]] = Touch(stated[0], stated[1], activity[2], list(names), (status[0], status[1]))
 
     def _members(self, target: Row, events: Events) -> None:
         """A row's own events are, in a container, those outside threads, and in a thread, those that count above it."""
@@ -213,7 +258,10 @@ class Fold:
         self._senders_rows[tables.CONTACTS].append((sender, (*sender, *activity, *stated)))
         names = _names(sender, events, "sender_name")
         self._senders_rows[tables.CONTACT_NAMES] += [(sender, row) for row in names.values()]
-        self.senders[sender] = Touch(stated[0], stated[1], activity[2], list(names))
+        findable = Findable(*stated[0:10:2])
+        others = _other_names(events) if findable.handle or findable.other_names else {}
+        self._senders_rows[tables.OTHER_NAMES] += [(sender, row) for row in others.values()]
+        self.senders[sender] = Touch(stated[0], stated[1], activity[2], [*names, *others], findable=findable)
 
 
 def _activity(events: Events) -> tuple[int, int, int, int]:
@@ -238,6 +286,14 @@ def _names(key: Row, events: Events, field: str) -> dict[str, Row]:
             else:
                 seen[name] = [event.timestamp, event.timestamp]
     return {name: (*key, name, _tiebreak(name), *times) for name, times in seen.items()}
+
+
+def _other_names(events: Events) -> dict[str, Row]:
+    seen: dict[str, list[int]] = {}
+    for event in events:
+        for name in filter(None, [event.sender_handle, *(event.sender_other_names or "").split("\n")]):
+            seen.setdefault(name, [event.timestamp, 0])[1] = event.timestamp
+    return {name: (name, _tiebreak(name), *times) for name, times in seen.items()}
 
 
 @lru_cache(maxsize=20_000)

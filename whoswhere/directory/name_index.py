@@ -1,42 +1,78 @@
-"""Keeping the search index in step with the names of places and people."""
+"""Keeping the search index in step with the names of places and people.
 
-from collections import defaultdict
-from collections.abc import Collection, Mapping
+A change costs the same however many names a thing has had: its current names are indexed afresh, and former ones are
+only added. One that is current again stays among the former too, which is harmless, as the index only proposes.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
 
 from whoswhere.db import Transaction
+from whoswhere.directory.records import Findable
+from whoswhere.model import terms
 from whoswhere.model.ids import Prefix
-from whoswhere.model.terms import Names, index_rows
 from whoswhere.model.text import load_json
 
-# For each kind of owner: its table, the column of its current name, and the table of all its names.
-NAMED = {
-    Prefix.SPACE: ("delivery_spaces", "current_name", "delivery_space_names"),
-    Prefix.CONTAINER: ("delivery_containers", "current_name", "delivery_container_names"),
-    Prefix.THREAD: ("delivery_threads", "current_name", "delivery_thread_names"),
-    Prefix.IDENTITY: ("contacts", "sender_name", "contact_names"),
+_CURRENT = {
+    Prefix.SPACE: "current_name FROM delivery_spaces",
+    Prefix.CONTAINER: "current_name FROM delivery_containers",
+    Prefix.THREAD: "current_name FROM delivery_threads",
+    Prefix.IDENTITY: "sender_name, handle, other_names, email, phone FROM contacts",
 }
 
 
-async def add(tx: Transaction, owners: Mapping[str, Names]) -> None:
-    await tx.add_many("search_terms", "shelf, term, owner", index_rows(owners))
+class Renaming(NamedTuple):
+    before: Findable
+    stated: Findable
+    """The newest in a batch, which may be older than what is stored."""
+    names: Collection[str]
+    """All in the batch."""
+
+    @property
+    def is_news(self) -> bool:
+        is_restated = all(new in (None, old) for new, old in zip(self.stated, self.before, strict=True))
+        return not is_restated or not self.before.names.issuperset(self.names)
 
 
-async def replace(tx: Transaction, owners: Mapping[str, Names]) -> None:
-    await tx.execute("DELETE FROM search_terms WHERE owner = ANY(:owners)", owners=list(owners))
-    await add(tx, owners)
+async def update(tx: Transaction, touched: Mapping[str, Renaming]) -> None:
+    """Call it once the batch is written."""
+    changed = {owner: each for owner, each in touched.items() if each.is_news}
+    now = {owner: each.stated for owner, each in changed.items() if not any(each.before)}
+    for prefix, columns in _CURRENT.items():
+        if known := [owner for owner in changed if owner.startswith(prefix) and owner not in now]:
+            stored = await tx.rows(f"SELECT id, {columns} WHERE id = ANY(:ids)", ids=known)
+            now |= {row[0]: Findable(*row[1:]) for row in stored}
+            await _forget(tx, known, [*_current_shelves(prefix), terms.HANDLES, terms.CONTACTS])
+    await _add(tx, {row for owner, each in changed.items() for row in _rows(owner, now[owner], each)})
 
 
-async def refresh(tx: Transaction, nodes: Collection[str]) -> None:
-    """Index places and identities again from their stored names."""
-    for prefix, (table, current, history) in NAMED.items():
-        if wanted := [node for node in nodes if node.startswith(prefix)]:
-            names: dict[tuple[str, str], list[str]] = defaultdict(list)
-            sql = f"SELECT o.id, o.{current}, n.name FROM {table} o CROSS JOIN {history} n WHERE n.owner = o.id"
-            for node, now, name in await tx.rows(f"{sql} AND o.id = ANY(:nodes)", nodes=wanted):
-                names[node, now].append(name)
-            await replace(tx, {node: (now, all_names) for (node, now), all_names in names.items()})
+def _rows(owner: str, now: Findable, renaming: Renaming) -> Iterator[terms.Row]:
+    current = now.names
+    for name in current.union(renaming.names, renaming.before.names):
+        yield from terms.rows_of(owner, name, is_former=name not in current)
+    if now.handle:
+        yield terms.HANDLES, terms.seal(now.handle), owner
+    yield from ((terms.CONTACTS, term, owner) for term in terms.contact_terms(now.email, now.phone))
 
 
 async def index_profile(tx: Transaction, person_id: str, profile_json: str) -> None:
-    name = load_json(profile_json).get("display_name")
-    await replace(tx, {person_id: (name, [name] if name else [])})
+    await replace(tx, person_id, Prefix.PERSON, list(filter(None, [load_json(profile_json).get("display_name")])))
+
+
+async def replace(tx: Transaction, owner: str, prefix: str, names: Collection[str]) -> None:
+    """For names that keep no history."""
+    await _forget(tx, [owner], _current_shelves(prefix))
+    await _add(tx, {row for name in names for row in terms.rows_of(owner, name, False, prefix)})
+
+
+def _current_shelves(prefix: str) -> list[str]:
+    return [terms.shelf(prefix, is_whole_name, False) for is_whole_name in (True, False)]
+
+
+async def _forget(tx: Transaction, owners: list[str], shelves: list[str]) -> None:
+    sql = "DELETE FROM search_terms WHERE owner = ANY(:owners) AND shelf = ANY(:shelves)"
+    await tx.execute(sql, owners=owners, shelves=shelves)
+
+
+async def _add(tx: Transaction, rows: set[terms.Row]) -> None:
+    await tx.add_many("search_terms", "shelf, term, owner", sorted(rows), "DO NOTHING")

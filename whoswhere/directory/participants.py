@@ -14,8 +14,12 @@ from whoswhere.db.view import View
 from whoswhere.directory.records import MembershipEvent, Participant
 from whoswhere.model.events import MembershipAction, newest_state
 
-_COLUMNS = """p.target_node, e.person_id, p.tiebreak, p.last_sender_name AS name, p.last_avatar_url AS avatar_url,
+_OF_CONTACT = "(SELECT MAX(k.%s) FROM contacts k WHERE k.entity_id = p.entity_id AND k.platform = p.platform)"
+# A roster gives no names, so whoever has used none here has their own.
+_COLUMNS = f"""p.target_node, e.person_id, p.tiebreak, p.last_avatar_url AS avatar_url,
+    COALESCE(p.last_sender_name, {_OF_CONTACT % "sender_name"}) AS name,
     p.state, e.has_siblings, p.first_seen, p.last_seen, p.recency, p.message_count"""
+_LONG_AGO = 2**50  # taken from the time of their own name, so that any used here is newer
 _SAME_ENTITY = "e.entity_id = p.entity_id AND e.platform = p.platform"
 _SORTS_FIRST = """(e.has_siblings = 0 OR NOT EXISTS (
     SELECT 1 FROM entities sibling CROSS JOIN {participants} other
@@ -70,8 +74,8 @@ async def _summed(view: View, pages: list[Page[Participant]]) -> list[Page[Parti
     shares: dict[tuple[str, str], list[_Share]] = defaultdict(list)
     for share in await view.records(
         _Share,
-        f"""SELECT {_COLUMNS}, p.last_sender_name_seen AS name_seen, p.last_avatar_url_seen AS avatar_url_seen,
-            p.state_seen
+        f"""SELECT {_COLUMNS}, p.last_avatar_url_seen AS avatar_url_seen, p.state_seen,
+            COALESCE(p.last_sender_name_seen, {_OF_CONTACT % "sender_name_seen"} - {_LONG_AGO}) AS name_seen
         FROM entities e CROSS JOIN {{participants}} p
         WHERE e.person_id = ANY(:people) AND {_SAME_ENTITY} AND p.target_node || '' = ANY(:targets)""",
         people={participant.person_id for participant in merged},

@@ -7,10 +7,11 @@ from typing import Any
 from whoswhere.db.paging import Listing, Order, Page, Window
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
-from whoswhere.directory.records import Account, Container, NameRecord, Place, Space, Thread
+from whoswhere.directory.records import Account, Container, NameRecord, Place, Space, Target, Thread
 from whoswhere.model import ids
 from whoswhere.model.fields import MAX_METADATA_BYTES
 from whoswhere.model.ids import Prefix
+from whoswhere.platforms.senders import canonical_dm_id, dm_user_key
 
 BY_RECENCY = Order("places", {"recency": int, "id": str})
 OLDEST_NAME_FIRST = Order("names", {"first_seen": int, "tiebreak": int}, descending=False)
@@ -19,8 +20,8 @@ _PLACE = "id, platform, account_id, current_name AS name, first_seen, last_seen,
 SPACES = Listing(Space, f"SELECT {_PLACE}, space_id FROM {{spaces}} s", BY_RECENCY)
 CONTAINERS = Listing(
     Container,
-    f"SELECT {_PLACE}, container_id, container_kind AS kind, space_id, space_node, moved_to_node, conversation "
-    "FROM {containers} c",
+    f"SELECT {_PLACE}, container_id, container_kind AS kind, space_id, space_node, moved_to_node, conversation, "
+    "COALESCE(spelling, container_id) AS written_id FROM {containers} c",
     BY_RECENCY,
 )
 THREADS = Listing(Thread, f"SELECT {_PLACE}, container_id, thread_id, container_node FROM {{threads}} t", BY_RECENCY)
@@ -40,6 +41,12 @@ _NAMES = {
     Container: name_listing("container_names"),
     Thread: name_listing("thread_names"),
 }
+
+
+class Details(Record):
+    id: str
+    topic: str | None
+    is_private: bool | None
 
 
 class _Metadata(Record):
@@ -77,6 +84,14 @@ async def metadata_of(view: View, places: Sequence[Place]) -> list[Any]:
     return [found[place.id] for place in places]
 
 
+async def details_of(view: View, targets: Sequence[Target]) -> list[Details]:
+    sql = """SELECT id, topic, COALESCE(is_private, CASE WHEN container_kind = 'dm' THEN 1 END) AS is_private
+        FROM {containers} c WHERE id = ANY(:ids)
+        UNION ALL SELECT id, NULL, is_private FROM {threads} t WHERE id = ANY(:ids)"""
+    found = {each.id: each for each in await view.records(Details, sql, ids={target.id for target in targets})}
+    return [found.get(target.id) or Details(target.id, None, None) for target in targets]
+
+
 def _parsed(metadata: str | None) -> Any:
     try:
         return metadata and json.loads(metadata)
@@ -88,6 +103,19 @@ async def one(view: View, node: str) -> Any:
     return (await by_id(view, [node]))[0]
 
 
+async def container_node(view: View, platform: str, account_id: str, container_id: str) -> str:
+    """From any spelling of its id."""
+    node = ids.container_node(platform, account_id, container_id)
+    if not canonical_dm_id(platform, container_id, is_a_dm=True):
+        return node
+    sql = """SELECT id FROM delivery_containers
+        WHERE dm_user = :user AND dm_user IS NOT NULL AND account_id || '' = :account"""
+    stored = await view.column(
+        f"{sql} ORDER BY last_seen + 0, id", user=dm_user_key(platform, container_id), account=account_id
+    )
+    return node if node in stored or not stored else str(stored[-1])
+
+
 async def by_address(view: View, address: str) -> list[Any]:
     """The places that `platform:id` or `platform:container/thread` names, in any account."""
     platform, _, rest = address.partition(":")
@@ -97,7 +125,7 @@ async def by_address(view: View, address: str) -> list[Any]:
         if account.platform == platform.lower():
             key = (account.platform, account.account_id)
             nodes += [
-                ids.container_node(*key, rest),
+                await container_node(view, *key, rest),
                 ids.space_node(*key, rest),
                 ids.thread_node(*key, container_id, thread_id),
             ]
@@ -123,7 +151,7 @@ async def containers_of(view: View, threads: Sequence[Thread]) -> list[Container
     if hidden := {thread.container_node for thread in threads} - found.keys():
         blank = "NULL AS name, NULL AS moved_to_node, NULL AS conversation, 0 AS first_seen, 0 AS last_seen"
         select = f"""SELECT id, platform, account_id, container_id, container_kind AS kind, space_id, space_node,
-            {blank}, -1 AS recency, 0 AS message_count FROM delivery_containers"""
+            container_id AS written_id, {blank}, -1 AS recency, 0 AS message_count FROM delivery_containers"""
         found |= await Listing(Container, select, BY_RECENCY).by_id(view, hidden)
     return [found[thread.container_node] for thread in threads]
 

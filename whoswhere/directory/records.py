@@ -1,5 +1,7 @@
 """What the directory is read as. Each class has the name of the GraphQL type that shows it."""
 
+from typing import NamedTuple
+
 from whoswhere.db.session import Record
 
 
@@ -27,6 +29,8 @@ class Space(Place):
 
 class Container(Place):
     container_id: str
+    written_id: str
+    """The id as it was last written, which is what a bot sends to."""
     kind: str
     space_id: str
     space_node: str
@@ -38,6 +42,10 @@ class Thread(Place):
     container_id: str
     thread_id: str
     container_node: str
+
+    @property
+    def written_id(self) -> str:
+        return self.container_id
 
 
 Target = Container | Thread
@@ -72,6 +80,20 @@ class MembershipEvent(Record):
     occurred_at: int
 
 
+class Findable(NamedTuple):
+    """The current values that something can be found by."""
+
+    name: str | None
+    handle: str | None = None
+    other_names: str | None = None
+    email: str | None = None
+    phone: str | None = None
+
+    @property
+    def names(self) -> set[str]:
+        return set(filter(None, [self.name, self.handle, *(self.other_names or "").split("\n")]))
+
+
 class Enrolled(Record):
     """A contact as it was before the batch."""
 
@@ -84,3 +106,11 @@ class Enrolled(Record):
     tiebreak: int = 0
     has_token: bool = False
     """Whether a token is bound to their person."""
+    handle: str | None = None
+    other_names: str | None = None
+    email: str | None = None
+    phone: str | None = None
+
+    @property
+    def findable(self) -> Findable:
+        return Findable(self.name, self.handle, self.other_names, self.email, self.phone)

@@ -77,23 +77,24 @@ def _names(table: str, key: str) -> Table:
     return Table(table, f"owner {key} name tiebreak", counts_messages=False)
 
 
-SPACES = Table("delivery_spaces", "id platform account_id space_id", "current_name metadata_json")
+CONTAINER_DETAILS = "metadata_json status is_private topic spelling"
+SPACES = Table("delivery_spaces", "id platform account_id space_id", "current_name metadata_json status")
 CONTAINERS = Table(
     "delivery_containers",
-    "id platform account_id container_id",
-    "current_name metadata_json container_kind moved_to space_id",
+    "id platform account_id container_id dm_user",
+    f"current_name container_kind {CONTAINER_DETAILS} moved_to space_id",
     has_own_times=True,
     derived={"space_node": "space_id", "moved_to_node": "moved_to"},
 )
 THREADS = Table(
     "delivery_threads",
     "id platform account_id container_id thread_id container_node",
-    "current_name metadata_json is_private",
+    "current_name metadata_json is_private status",
 )
 CONTACTS = Table(
     "contacts",
     "platform space_id sender_id",
-    "sender_name avatar_url email phone is_bot",
+    "sender_name handle other_names email phone avatar_url is_bot is_active",
     of_sender={name: name for name in ("id", "sender_key", "entity_id", "anonymous_id")},
     due_flag="likeness_due",
 )
@@ -111,6 +112,8 @@ THREAD_NAMES = _names("delivery_thread_names", "platform account_id container_id
 CONTACT_NAMES = Table(
     "contact_names", "platform space_id sender_id name tiebreak", counts_messages=False, of_sender={"owner": "id"}
 )
+OTHER_NAMES = Table("contact_other_names", "name tiebreak", counts_messages=False, of_sender={"owner": "id"})
+SELVES = Table("account_selves", "sender_key account_id platform space_id", "is_self", counts_messages=False)
 
 
 class MembershipRow(NamedTuple):

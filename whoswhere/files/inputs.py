@@ -91,8 +91,12 @@ class Input:
 
     @cached_property
     def start(self) -> str:
-        """The head as text, for telling the format."""
-        return self.head.decode(self.marked_encoding or "utf-8", errors="replace").lstrip()
+        """For telling the format."""
+        return self.head_as_text.lstrip()
+
+    @cached_property
+    def head_as_text(self) -> str:
+        return self.head.decode(self.marked_encoding or "utf-8", errors="replace")
 
     @property
     def marked_encoding(self) -> str | None:

@@ -59,6 +59,8 @@ def rows(source: Input, header: Header, encoding: str | None) -> Iterator[tuple[
         if len(cells := _cells(line.rstrip("\n"), header.separator)) == width and _is_alike(cells, header.cells):
             break
         yield Skipped("a line above the header")
+    else:
+        raise Unreadable("its header cannot be read in this encoding: check --encoding")
     reader = csv.reader(unread, delimiter=header.separator, skipinitialspace=True, strict=True)
     while True:
         start = number + 1

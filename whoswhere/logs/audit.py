@@ -42,6 +42,7 @@ class Action(StrEnum):
     EXPORT = "person.export"
     UPDATE_PROFILE = "person.profile"
     UPDATE_TAGS = "person.tags"
+    SET_ALIASES = "alias.set"
     DISMISS_SUGGESTION = "suggestion.dismiss"
     UPDATE_BLOCKLIST = "suggestion.blocklist"
     GRANT = "grant.create"

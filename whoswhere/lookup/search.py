@@ -1,7 +1,6 @@
 """Searching names: exact, then prefix, then word; current before former; then the most recently active."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -10,9 +9,13 @@ from whoswhere.db.session import Record
 from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.filters import PlaceFilter
+from whoswhere.directory.records import Findable
+from whoswhere.lookup import given_names
+from whoswhere.lookup.hits import SearchHit, Strength, best_of_each
 from whoswhere.model import terms
 from whoswhere.model.ids import Prefix
 from whoswhere.model.terms import Closeness
+from whoswhere.model.text import fold
 from whoswhere.people import identities, people
 
 # With fewer matches than this, all are fetched and sorted. With more, it is quicker to go down the most recently
@@ -36,27 +39,17 @@ _TIERS = list(product(Closeness, (False, True)))
 Among = Mapping[Prefix, Listing[Any]]
 
 
-@dataclass(frozen=True)
-class SearchHit:
-    node: Any
-    matched_name: str
-    is_former_name: bool
-    closeness: Closeness
-
-    @property
-    def rank(self) -> tuple[int, bool]:
-        return self.closeness, self.is_former_name
-
-
 class _Candidate(Record):
     id: str
     name: str | None
     recency: int
     person_id: str
+    handle: str | None
+    other_names: str | None
 
 
 def among(wanted: PlaceFilter) -> dict[Prefix, Listing[Any]]:
-    """What a filter lets through. A person matches by having been in a container that does, and never by `kinds`."""
+    """What a filter lets through. A person matches by their workspace or a container they were in, never by `kinds`."""
     found: dict[Prefix, Listing[Any]] = {
         Prefix.SPACE: wanted.spaces(),
         Prefix.CONTAINER: wanted.containers(),
@@ -65,21 +58,26 @@ def among(wanted: PlaceFilter) -> dict[Prefix, Listing[Any]]:
     if wanted.kinds is None:
         been = """EXISTS (SELECT 1 FROM {participants} p CROSS JOIN delivery_containers c
             WHERE p.entity_id = x.entity_id AND c.id = p.target_node AND c.%s)"""
+        of_a_space = """x.space_id IN (
+            SELECT space_id FROM {spaces} s WHERE s.platform = x.platform AND s.account_id = :account_id)"""
         found[Prefix.IDENTITY] = (
             identities.listing(wanted.platform, "{listed_contacts}")
-            .where(been % "account_id = :account_id", account_id=wanted.account_id)
-            .where(been % "space_id = :space_id", space_id=wanted.space_id)
+            .where(f"{been % 'account_id = :account_id'} OR {of_a_space}", account_id=wanted.account_id)
+            .where(f"x.space_id = :space_id OR {been % 'space_id = :space_id'}", space_id=wanted.space_id)
             .where("x.recency >= :active_since", active_since=wanted.active_since)
         )
     return found
 
 
-async def search(view: View, text: str, listings: Among, first: int) -> list[SearchHit]:
+async def search(view: View, text: str, listings: Among, first: int, by_contact: bool = False) -> list[SearchHit]:
+    """`by_contact` is for callers who may read e-mail addresses and phone numbers."""
     text = text[:1000]
     if not (term := " ".join(terms.words(text))[: terms.LONGEST_TERM]) or not listings or not first:
         return []
     bounds = {"term": term, "sealed": term + terms.seal(text), "beyond": term + chr(0x10FFFF)}
-    hits = await _by_display_name(view, text, listings[Prefix.IDENTITY], bounds) if Prefix.IDENTITY in listings else []
+    hits = await given_names.find(view, text, listings, bounds)
+    if by_contact and Prefix.IDENTITY in listings:
+        hits += await given_names.by_contact(view, text, listings[Prefix.IDENTITY])
     # Many names may match as far as the index goes, and no further.
     most = MANY if len(term) == terms.LONGEST_TERM else first
     find = _by_going_through if await view.is_small() else _by_index
@@ -124,16 +122,6 @@ async def _by_going_through(
     return hits
 
 
-def best_of_each(hits: list[SearchHit]) -> list[SearchHit]:
-    def order(hit: SearchHit) -> tuple[Any, ...]:
-        return -hit.closeness, -hit.is_former_name, hit.node.recency, getattr(hit.node, "sender_key", hit.node.id)
-
-    best: dict[str, SearchHit] = {}
-    for hit in sorted(hits, key=order, reverse=True):
-        best.setdefault(hit.node.id, hit)
-    return list(best.values())
-
-
 def _on_shelf(prefix: str, closeness: Closeness, is_former: bool) -> str:
     return f"s.shelf = '{terms.shelf(prefix, closeness is not Closeness.WORD, is_former)}' AND {_RANGES[closeness]}"
 
@@ -146,8 +134,10 @@ async def _candidates(
     view: View, prefix: Prefix, listing: Listing[Any], rest: str, most: int, bounds: dict[str, str]
 ) -> list[_Candidate]:
     """`rest` is a condition and an order, which ends with recency."""
-    person, tie = ("x.person_id", "x.sender_key") if prefix is Prefix.IDENTITY else ("''", "x.id")
-    sql = f"SELECT x.id, x.name, x.recency, {person} AS person_id {listing.source} AND {rest} DESC, {tie} DESC"
+    more, tie = "'' AS person_id, NULL AS handle, NULL AS other_names", "x.id"
+    if prefix is Prefix.IDENTITY:
+        more, tie = "x.person_id, x.handle, x.other_names", "x.sender_key"
+    sql = f"SELECT x.id, x.name, x.recency, {more} {listing.source} AND {rest} DESC, {tie} DESC"
     spare = 10 if prefix is Prefix.IDENTITY else 0  # some will be identities of one person
     return await view.records(_Candidate, f"{sql} LIMIT {most + spare}", **listing.params, **bounds)
 
@@ -158,31 +148,18 @@ async def _hits(view: View, prefix: Prefix, candidates: Sequence[_Candidate], te
         return []
     owners = [candidate.id for candidate in candidates]
     history = places.name_listing(_HISTORIES[prefix])
-    histories = await view.records_each(history.record, history.select, owners)
     is_identity = prefix is Prefix.IDENTITY
+    others = f" UNION ALL {places.name_listing('other_names').select}" if is_identity else ""
+    histories = await view.records_each(history.record, history.select + others, owners)
     nodes = await (
         people.by_id(view, [each.person_id for each in candidates]) if is_identity else places.by_id(view, owners)
     )
-    return [
-        SearchHit(node, record.name, record.name != candidate.name, closeness)
-        for candidate, node, names in zip(candidates, nodes, histories, strict=True)
-        for record in sorted(names, key=lambda record: (record.last_seen, record.name), reverse=True)
-        if node and (closeness := terms.closeness(record.name, text)) is not None
-    ]
-
-
-async def _by_display_name(view: View, text: str, allowed: Listing[Any], bounds: dict[str, str]) -> list[SearchHit]:
-    shelves = [terms.shelf(Prefix.PERSON, is_whole, False) for is_whole in (True, False)]
-    sql = f"SELECT s.owner FROM search_terms s WHERE s.shelf = ANY(:shelves) AND {_RANGES[Closeness.WORD]}"
-    sql += " AND EXISTS (SELECT 1 FROM {people} p WHERE p.id = s.owner)"
-    owners = await view.column(f"{sql} ORDER BY s.shelf, s.term LIMIT 200", shelves=shelves, **bounds)
-    if not owners:
-        return []
-    named = [person for person in await people.by_id(view, owners) if person and person.name]
-    theirs = await identities.of_people(view, [person.id for person in named])
-    passing = {each.person_id for each in (await allowed.by_id(view, [identity.id for identity in theirs])).values()}
-    return [
-        SearchHit(person, person.name or "", False, closeness)
-        for person in named
-        if person.id in passing and (closeness := terms.closeness(person.name or "", text)) is not None
-    ]
+    hits = []
+    for candidate, node, records in zip(candidates, nodes, histories, strict=True):
+        current = Findable(candidate.name, candidate.handle, candidate.other_names).names
+        newest_first = sorted(records, key=lambda record: (record.last_seen, record.name), reverse=True)
+        for name in dict.fromkeys(filter(None, [candidate.name, *sorted(current), *(r.name for r in newest_first)])):
+            if node and (closeness := terms.closeness(name, text)) is not None:
+                strength = Strength.NAME if fold(name) == fold(text) else Strength.ADORNED
+                hits.append(SearchHit(node, name, name not in current, closeness, strength))
+    return hits

@@ -55,6 +55,8 @@ class AccessList:
     """Agents are named by the source's ids for them, and containers by node id. None is what the source lacks."""
 
     account_id: str
+    chats: dict[str, str] = field(default_factory=dict)
+    """With the source's id for each."""
     policies: dict[str, SenderPolicy] = field(default_factory=dict)
     closed: set[str] = field(default_factory=set)
     """Containers that no agent is to serve or write to."""
@@ -64,6 +66,11 @@ class AccessList:
     destinations: list[ListedDestination] = field(default_factory=list)
     needing_approval: list[tuple[str, str]] = field(default_factory=list)
     """From one agent to another."""
+
+    def is_a_copy_of(self, other: "AccessList") -> bool:
+        """Of the same system, at whatever time."""
+        own, others = ({*each.chats.items(), *(agent.id for agent in each.agents)} for each in (self, other))
+        return not own.isdisjoint(others)
 
     @property
     def rows(self) -> int:

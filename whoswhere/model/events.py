@@ -28,6 +28,14 @@ class ContainerKind(StrEnum):
     DIRECT = "direct"
 
 
+class PlaceStatus(StrEnum):
+    ACTIVE = "active"
+    ARCHIVED = "archived"
+    DELETED = "deleted"
+    UNREACHABLE = "unreachable"
+    MOVED = "moved"
+
+
 class ParticipantState(StrEnum):
     PRESENT = "present"
     INVITED = "invited"
@@ -78,22 +86,40 @@ class Event(msgspec.Struct, kw_only=True, gc=False):
     space_id: str | None = None
     space_name: str | None = None
     space_metadata: str | None = None
+    space_status: PlaceStatus | None = None
     container_id: str | None = None
+    container_spelling: str | None = None
+    """The id as it was written, where it has several spellings."""
     container_kind: ContainerKind | None = None
     kind_is_guessed: bool = False
     container_name: str | None = None
     container_metadata: str | None = None
+    container_status: PlaceStatus | None = None
+    container_is_private: bool | None = None
+    container_topic: str | None = None
     moved_to_container_id: str | None = None
     thread_id: str | None = None
     thread_name: str | None = None
     thread_metadata: str | None = None
     thread_is_private: bool | None = None
+    thread_status: PlaceStatus | None = None
     sender: Sender | None = None
     sender_name: str | None = None
     avatar_url: str | None = None
     sender_email: str | None = None
     sender_phone: str | None = None
     sender_is_bot: bool | None = None
+    sender_handle: str | None = None
+    sender_other_names: str | None = None
+    """A line for each."""
+    sender_is_self: bool | None = None
+    sender_is_active: bool | None = None
+    other_senders: tuple[Sender, ...] = ()
+    """Those that the platform says are the sender too."""
+    ties: tuple[str, ...] = ()
+    """Digests that the sender shares with whoever else is the same user."""
+    own_sender: Sender | None = None
+    """The account's own, who need not have been seen."""
     content: str | None = None
 
     @property

@@ -5,17 +5,18 @@ from collections.abc import Callable, Mapping
 from decimal import Decimal
 from enum import StrEnum
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from whoswhere.model import times
 from whoswhere.model.errors import Invalid
-from whoswhere.model.events import ContainerKind, EventKind
+from whoswhere.model.events import ContainerKind, EventKind, PlaceStatus
 from whoswhere.model.text import canonical_json, storable
 
 DEFAULT_ACCOUNT = "default"
 MAX_ID = 512
 MAX_NAME = 1_000
 MAX_URL = 4_000
+MAX_OTHERS = 20
 MAX_METADATA_BYTES = 16 * 1024
 MAX_CONTENT_BYTES = 64 * 1024
 
@@ -56,6 +57,31 @@ def _platform(value: Any) -> str | None:
 def _name(value: Any) -> str | None:
     text = storable(str(value) if isinstance(value, str) else _digits(value))[:MAX_NAME]
     return text if text and not text.isspace() else None
+
+
+def _handle(value: Any) -> str | None:
+    return (_name(value) or "").strip().removeprefix("@") or None
+
+
+def _list(value: Any) -> list[Any]:
+    items = value if isinstance(value, list | tuple) else [value]
+    if len(items) > MAX_OTHERS:
+        raise ValueError(f"has more than {MAX_OTHERS} items")
+    return [item for item in items if item is not None]
+
+
+def _other_names(value: Any) -> str | None:
+    return "\n".join(sorted({" ".join(name.split()) for name in map(_name, _list(value)) if name})) or None
+
+
+def _other_ids(value: Any) -> tuple[str, ...] | None:
+    return tuple(filter(None, map(read_id, _list(value)))) or None
+
+
+def _status(value: Any) -> StrEnum | None:
+    if (status := _any_status(value)) is PlaceStatus.MOVED:
+        raise ValueError("cannot be moved, which follows from moved_to_container_id")
+    return status
 
 
 def _url(value: Any) -> str | None:
@@ -115,6 +141,9 @@ def _one_of(choices: type[StrEnum]) -> Callable[[Any], StrEnum | None]:
     return read
 
 
+_any_status = _one_of(PlaceStatus)
+
+
 def camel_case(name: str) -> str:
     return re.sub(r"_(.)", lambda match: match[1].upper(), name)
 
@@ -128,21 +157,31 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "space_id": read_id,
     "space_name": _name,
     "space_metadata": _metadata,
+    "space_status": _status,
     "container_id": read_id,
     "container_kind": _one_of(ContainerKind),
     "container_name": _name,
     "container_metadata": _metadata,
+    "container_status": _status,
+    "container_is_private": _flag,
+    "container_topic": _name,
     "moved_to_container_id": read_id,
     "thread_id": read_id,
     "thread_name": _name,
     "thread_metadata": _metadata,
     "thread_is_private": _flag,
+    "thread_status": _status,
     "sender_id": read_id,
     "sender_name": _name,
     "avatar_url": _url,
     "sender_email": _email,
     "sender_phone": _name,
     "sender_is_bot": _flag,
+    "sender_handle": _handle,
+    "sender_other_names": _other_names,
+    "sender_other_ids": _other_ids,
+    "sender_is_self": _flag,
+    "sender_is_active": _flag,
     "content": read_content,
 }
 FIELD_NAMES = tuple(_READERS)
@@ -162,6 +201,14 @@ class Guess(str):
     """A container's kind, or a live sender's name, that the platform did not state. What it did state beats this."""
 
     __slots__ = ()
+
+
+class Hints(NamedTuple):
+    """What a reader knows and no field of an event can say. It goes under the key `hints`."""
+
+    own_sender_id: str | None = None
+    same_user: tuple[str, ...] = ()
+    """Senders of a platform who share one of these are one user."""
 
 
 def time_or_none(value: Any) -> int | None:

@@ -14,6 +14,7 @@ class Actor:
 
 
 COMMAND_LINE = Actor("cli")
+A_PLATFORM = Actor("platform")
 
 
 class Scope(StrEnum):

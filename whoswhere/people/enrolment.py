@@ -21,7 +21,8 @@ async def enrol(tx: Transaction, senders: Collection[Sender]) -> dict[Sender, En
     contacts = await tx.records(
         Enrolled,
         f"""SELECT sender_key, id, entity_id, anonymous_id, sender_name AS name, sender_name_seen AS name_seen,
-            0 AS tiebreak, {_HAS_TOKEN} AS has_token FROM contacts k WHERE sender_key = ANY(:keys)""",
+            0 AS tiebreak, {_HAS_TOKEN} AS has_token, handle, other_names, email, phone
+        FROM contacts k WHERE sender_key = ANY(:keys)""",
         keys=list(by_key),
     )
     known = {contact.sender_key for contact in contacts}

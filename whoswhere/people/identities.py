@@ -1,6 +1,6 @@
 """Reading identities: one sender on one platform."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from enum import StrEnum
 
 from whoswhere.db import Session
@@ -37,7 +37,10 @@ class Identity(Activity):
     avatar_url: str | None
     email: str | None
     phone: str | None
+    handle: str | None
+    other_names: str | None
     is_bot: bool
+    is_active: bool
     verified_at: int | None
     verification: str
 
@@ -60,6 +63,7 @@ _PENDING = f"""EXISTS (SELECT 1 FROM challenges c WHERE c.identity_id = k.id AND
     AND NOT {WRONG_CODES.spent_sql("k.id", ":now")})"""
 _COLUMNS = f"""k.id, k.platform, NULLIF(k.space_id, '') AS space_id, k.sender_id, k.sender_key, k.entity_id,
     e.person_id, e.home_id, k.anonymous_id, k.sender_name AS name, k.avatar_url, k.email, k.phone,
+    k.handle, k.other_names, COALESCE(k.is_active, 1) AS is_active,
     COALESCE(k.is_bot, 0) AS is_bot, k.first_seen, k.last_seen, k.recency, k.message_count,
     (SELECT f.persistent_id FROM people f WHERE f.root_id = e.person_id AND f.persistent_id IS NOT NULL
         ORDER BY f.precedence LIMIT 1) AS persistent_id,
@@ -116,6 +120,15 @@ async def page(view: View, window: Window, platform: str | None, verification: s
 
 def of_person(person: str = "parent.value") -> Listing[Identity]:
     return _from("entities e CROSS JOIN {contacts} k").where(f"x.person_id = {person}")
+
+
+async def selves_of(view: View, accounts: Sequence[tuple[str, str]]) -> list[list[Identity]]:
+    """Each is a platform and an account's id."""
+    stated = await view.rows("SELECT sender_key, platform, account_id FROM account_selves WHERE is_self = 1")
+    found = await listing().where("x.sender_key = ANY(:keys)", keys={row[0] for row in stated}).all(view)
+    own = set(map(tuple, stated))
+    found.sort(key=lambda identity: identity.address)
+    return [[identity for identity in found if (identity.sender_key, *account) in own] for account in accounts]
 
 
 async def of_people(view: View, person_ids: Collection[str]) -> list[Identity]:

@@ -12,7 +12,7 @@ from math import prod
 
 from whoswhere.db import Database, Transaction
 from whoswhere.db.session import Record
-from whoswhere.model import ids
+from whoswhere.model import ids, phones
 from whoswhere.model.ids import Prefix
 from whoswhere.model.text import fold
 
@@ -26,8 +26,8 @@ def email_digest(email: str | None) -> str | None:
 
 
 def phone_digest(phone: str | None) -> str | None:
-    digits = re.sub(r"[^0-9]", "", phone or "").lstrip("0")
-    return ids.digest("phone", digits) if len(digits) >= 7 else None
+    digits = phones.comparable(phone)
+    return digits and ids.digest("phone", digits)
 
 
 def name_words(name: str | None) -> list[str]:
@@ -49,6 +49,7 @@ class _Stored(Record):
 
 class _Profile:
     def __init__(self, stored: _Stored) -> None:
+        self.ties: set[str] = set()
         self.is_bot = stored.is_bot
         self.words = name_words(stored.name)
         self.email, self.phone, self.name = (
@@ -68,7 +69,7 @@ class _Profile:
             near = [ids.digest("near", first, last[:2]), ids.digest("near", last, first[:2])]
         elif self.words and len(self.words[0]) >= 6:
             near = [ids.digest("near", self.words[0][:5]), ids.digest("near", "", self.words[0][-5:])]
-        return set(filter(None, [self.email, self.phone, self.name, *near]))
+        return set(filter(None, [self.email, self.phone, self.name, *near, *self.ties]))
 
 
 async def catch_up(db: Database, most_chunks: int | None = None) -> None:
@@ -124,7 +125,7 @@ def _reasons(one: _Profile, other: _Profile, usable: set[str], blocked: set[str]
     """Each with its weight. The weights rank suggestions for review, and are not measured chances."""
     from rapidfuzz import fuzz
 
-    reasons = {}
+    reasons = {"one user, by the platform's word": 0.95} if one.ties & other.ties else {}
     if one.email == other.email and one.email in usable:
         reasons["same e-mail address"] = 0.85
     if one.phone == other.phone and one.phone in usable:
@@ -159,4 +160,9 @@ async def _groups(tx: Transaction, digests: Collection[str]) -> dict[str, list[s
 async def _profiles(tx: Transaction, identity_ids: Collection[str]) -> dict[str, _Profile]:
     sql = """SELECT id, sender_name AS name, phone, is_bot,
         CASE WHEN platform = 'email' THEN sender_id ELSE email END AS email FROM contacts WHERE id = ANY(:ids)"""
-    return {stored.id: _Profile(stored) for stored in await tx.records(_Stored, sql, ids=identity_ids)}
+    found = {stored.id: _Profile(stored) for stored in await tx.records(_Stored, sql, ids=identity_ids)}
+    for who, tie in await tx.rows(
+        "SELECT identity_id, tie FROM sender_ties WHERE identity_id = ANY(:ids)", ids=list(found)
+    ):
+        found[who].ties.add(tie)
+    return found

@@ -24,6 +24,7 @@ class MergeCause(StrEnum):
     ADMIN = "admin"
     VERIFICATION = "verification"
     LINK_CODE = "link_code"
+    PLATFORM = "platform"
 
 
 class Merge(Record):

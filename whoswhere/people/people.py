@@ -14,8 +14,6 @@ from whoswhere.db.paging import Listing, Order, Page, Window
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
 from whoswhere.directory.participants import newest
-from whoswhere.directory.places import CONTAINERS
-from whoswhere.directory.records import Container
 from whoswhere.model.errors import NotFound
 from whoswhere.model.fields import MAX_METADATA_BYTES
 from whoswhere.model.times import NEVER
@@ -37,6 +35,7 @@ class Person:
     recency: int
     sender_key: str
     """With `recency`, of the identity that sorts first: the person's place in the list of people."""
+    label: str
 
     @property
     def last_message_at(self) -> int | None:
@@ -59,6 +58,9 @@ class _Member(Record):
 
 
 class _Contact(Record):
+    sender_id: str
+    handle: str | None
+    handle_seen: int | None
     name: str | None
     name_seen: int | None
     avatar_url: str | None
@@ -100,7 +102,7 @@ async def by_id(view: View, person_ids: Sequence[str]) -> list[Person | None]:
     contacts = await view.records_each(
         _Contact,
         f"""SELECT k.sender_name AS name, k.sender_name_seen AS name_seen, k.avatar_url, k.avatar_url_seen, k.is_bot,
-            k.message_count, k.recency, k.sender_key
+            k.message_count, k.recency, k.sender_key, k.sender_id, k.handle, k.handle_seen
         FROM entities e CROSS JOIN {{contacts}} k WHERE e.person_id = parent.value AND {SAME_ENTITY}""",
         [family[0].root_id if family else "" for family in families],
     )
@@ -119,11 +121,14 @@ def _person(family: list[_Member], contacts: list[_Contact]) -> Person:
         profile |= json.loads(member.profile_json)
         persistent_id = member.persistent_id or persistent_id
     recency, sender_key = max(((contact.recency, contact.sender_key) for contact in contacts), default=(NEVER, ""))
+    name = profile.get("display_name") or newest(contacts, "name")
+    an_id = next((contact.sender_id for contact in contacts if contact.sender_key == sender_key), family[0].root_id)
     return Person(
+        label=name or newest(contacts, "handle") or an_id,
         id=family[0].root_id,
         persistent_id=persistent_id,
         profile=profile,
-        name=profile.get("display_name") or newest(contacts, "name"),
+        name=name,
         avatar_url=profile.get("avatar_url") or newest(contacts, "avatar_url"),
         is_bot=bool(contacts) and all(contact.is_bot for contact in contacts),
         message_count=sum(contact.message_count for contact in contacts),
@@ -158,25 +163,4 @@ async def page(view: View, window: Window) -> Page[Person]:
             person.recency, person.sender_key = lead.recency, lead.sender_key
     return Page(
         [person for person in people if person], leads.has_next_page, leads.has_previous_page, leads.order, _LEADS
-    )
-
-
-def direct_containers(platform: str | None = None) -> Listing[Container]:
-    """A person's one-to-one containers: their DMs, and the direct containers where no other human has been."""
-    return (
-        CONTAINERS.where(
-            """x.id IN (
-                SELECT p.target_node FROM entities e CROSS JOIN {participants} p
-                WHERE e.person_id = parent.value AND p.entity_id = e.entity_id AND p.platform = e.platform
-                    AND p.thread_id = ''
-            )"""
-        )
-        .where(
-            f"""x.kind = 'dm' OR x.kind = 'direct' AND NOT EXISTS (
-                SELECT 1 FROM delivery_container_participants p CROSS JOIN entities e CROSS JOIN contacts k
-                WHERE p.target_node = x.id AND e.entity_id = p.entity_id AND e.platform = p.platform AND {SAME_ENTITY}
-                    AND e.person_id <> parent.value AND COALESCE(k.is_bot, 0) = 0
-            )"""
-        )
-        .where("x.platform = :platform", platform=platform)
     )

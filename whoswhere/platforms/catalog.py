@@ -1,6 +1,6 @@
 """The platforms that have rules or readers of their own. Events may name any other."""
 
-from whoswhere.platforms import clickclack, discord, mail, nanoclaw, openclaw, slack, telegram, whatsapp
+from whoswhere.platforms import clickclack, discord, mail, matrix, nanoclaw, openclaw, slack, telegram, whatsapp
 from whoswhere.platforms.connector import Platform
 
 # Their formats are tried in this order, so a looser test comes after a stricter one.
@@ -10,6 +10,7 @@ PLATFORMS = [
     discord.PLATFORM,
     telegram.PLATFORM,
     whatsapp.PLATFORM,
+    matrix.PLATFORM,
     nanoclaw.PLATFORM,
     clickclack.PLATFORM,
     openclaw.PLATFORM,

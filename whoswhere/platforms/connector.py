@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from whoswhere.files.account import FileSkipped, Opened
 from whoswhere.files.folders import Folder
@@ -12,7 +12,7 @@ from whoswhere.files.tables import Tables
 from whoswhere.model.access import AccessList
 from whoswhere.model.events import Correction
 from whoswhere.model.fields import Fields
-from whoswhere.platforms.records import Item, Options, Outcome, Restated
+from whoswhere.platforms.records import Found, Item, Options, Outcome, Restated
 
 
 class Reader(Protocol):
@@ -55,7 +55,7 @@ class FileFormat:
 
 @dataclass(frozen=True)
 class FolderFormat:
-    """Files that are read as one. It need account only for those that it reads: the rest are skipped as `extras`."""
+    """Files that are read as one. It accounts for those that it reads, and `extras` is why others are skipped."""
 
     recognise: Callable[[Folder], bool]
     read: Callable[[Folder, Options], Iterator[Item]]
@@ -65,7 +65,7 @@ class FolderFormat:
 @dataclass(frozen=True)
 class DatabaseFormat:
     recognise: Callable[[Tables], bool]
-    read: Callable[[Tables, Options], Iterator[tuple[str, Outcome | Restated | AccessList]]]
+    read: Callable[[Tables, Options], Iterator[tuple[str, Outcome | Found | Restated | AccessList]]]
     """Yields what each row gives, after the table and the row's id. An access list stands for all the rows in it."""
 
 
@@ -80,6 +80,40 @@ class Webhook:
     corrections: Callable[[Any], Iterator[Correction]]
 
 
+class Who(NamedTuple):
+    space_id: str | None
+    sender_id: str
+    name: str | None
+    handle: str | None
+    """Only if nobody else has it."""
+
+
+class Where(NamedTuple):
+    space_id: str | None
+    container_id: str | None = None
+    kind: str | None = None
+    thread_id: str | None = None
+
+
+class Syntax:
+    """How a platform writes mentions and links. Ids are untrusted too, so one of a strange shape gives None."""
+
+    def mention(self, who: Who) -> str | None:
+        return None
+
+    def user_url(self, who: Who) -> str | None:
+        return None
+
+    def can_open_a_dm(self, who: Who) -> bool:
+        return False
+
+    def place_mention(self, where: Where) -> str | None:
+        return None
+
+    def place_url(self, where: Where) -> str | None:
+        return None
+
+
 @dataclass(frozen=True)
 class Platform:
     name: str
@@ -90,6 +124,11 @@ class Platform:
     """The number that a sender id stands for."""
     dm_ids: Callable[[str], Sequence[str]] | None = None
     """The ids that a sender's DM may have, where those follow from the sender's."""
+    dm_user: Callable[[str], str | None] = lambda container_id: None
+    """The reverse: the sender whose DM an id can only be."""
+    canonical_dm_id: Callable[[str], str] | None = None
+    """From its user's id, where a DM's has several spellings."""
+    syntax: Syntax = field(default_factory=Syntax)
     files: Sequence[FileFormat] = ()
     folders: Sequence[FolderFormat] = ()
     databases: Sequence[DatabaseFormat] = ()

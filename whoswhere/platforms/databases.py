@@ -11,7 +11,7 @@ from whoswhere.files.tables import Tables
 from whoswhere.model.access import AccessList
 from whoswhere.platforms.catalog import PLATFORMS
 from whoswhere.platforms.connector import DatabaseFormat
-from whoswhere.platforms.records import Item, Options, Restated, outcome_of
+from whoswhere.platforms.records import Found, Item, Options, Restated, outcome_of
 
 
 def recognise(source: Input) -> bool:
@@ -33,7 +33,7 @@ def _rows(file: str, tables: Tables, options: Options) -> Iterator[Item]:
         if isinstance(found, AccessList):
             told += found.rows
             yield found
-        elif isinstance(found, Restated):
+        elif isinstance(found, Found | Restated):  # which are of no one row
             yield found
         else:
             told += 1

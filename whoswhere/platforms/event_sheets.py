@@ -35,7 +35,7 @@ def _field(heading: str) -> str | None:
 def _header(source: Input, least: int) -> sheets.Header | None:
     if source.start.startswith(("{", "<")):
         return None
-    return sheets.find_header(source.start, lambda cells: len({*map(_field, cells)} & {*_REQUIRED}) >= least)
+    return sheets.find_header(source.head_as_text, lambda cells: len({*map(_field, cells)} & {*_REQUIRED}) >= least)
 
 
 def recognise(source: Input) -> bool:
@@ -75,7 +75,7 @@ def _value(name: str, cell: str, options: Options) -> object:
     if value.startswith('="') and value.endswith('"') and name != "content":  # how exporters keep digits from Excel
         value = value[2:-1]
     with suppress(ValueError):
-        if name.endswith("_metadata") and value.startswith(("{", "[")):
+        if name.endswith(("_metadata", "_names", "_ids")) and value.startswith(("{", "[")):
             return load_json(value)
         if name == "timestamp" and options.timezone and _LOCAL_TIME.fullmatch(value):
             return datetime.fromisoformat(value).replace(tzinfo=ZoneInfo(options.timezone)).isoformat()

@@ -2,6 +2,7 @@
 
 import re
 
+from whoswhere.files import archives
 from whoswhere.files.account import FileSkipped, Unsupported
 from whoswhere.files.folders import Folder
 from whoswhere.files.inputs import Input
@@ -35,6 +36,12 @@ def format_of(source: Input) -> FileFormat | None:
     if event_files.starts_with_an_event(source):  # whose metadata could look like anything
         return FORMATS["events"]
     return next((each for each in FORMATS.values() if each.recognise(source)), None)
+
+
+def is_unmistakable(source: Input) -> bool:
+    found = format_of(source)
+    is_events = event_files.starts_with_an_event(source) or source.name.lower().endswith((".jsonl", ".ndjson"))
+    return archives.is_archive(source) or bool(found and (found.name != "events" or is_events))
 
 
 def folder_format_of(folder: Folder) -> FolderFormat | None:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 from whoswhere.files import archives
 from whoswhere.files.account import FileRefused, FileSkipped, Opened, RefusedApart, Unsupported, skipped_file
@@ -14,12 +14,13 @@ from whoswhere.files.faults import Unreadable, explained
 from whoswhere.files.folders import DiskFolder, File, Folder, plain_name
 from whoswhere.files.inputs import MOST_LAYERS, Input
 from whoswhere.platforms import formats
-from whoswhere.platforms.connector import FileFormat, FolderFormat, Reader
+from whoswhere.platforms.connector import FileFormat, Reader
 from whoswhere.platforms.records import Checked, Item, Options
 from whoswhere.platforms.validation import validated
 
 # In a folder, an unknown file with one of these was surely meant to be imported, so it is refused and not skipped.
 _SUFFIXES_OF_DATA = {".json", ".jsonl", ".ndjson", ".gz", ".zip", ".mbox", ".db", ".eml"}
+_FOLDERS_OF_UPLOADS = ("__uploads", "attachments")
 _HIDDEN = FileSkipped("hidden, or the system's own")
 _SYSTEM_NAMES = ("__macosx", "thumbs.db", "desktop.ini")
 
@@ -29,6 +30,13 @@ def read_paths(paths: Iterable[str], options: Options, format_name: str | None =
     with ExitStack() as stack:
         reading = _Reading(options, formats.FORMATS[format_name] if format_name else None, stack)
         yield from validated(reading.all(paths), options.account_id)
+
+
+class _Export(NamedTuple):
+    """A folder that has been read as one. Whatever else is in it is read only if it is plainly something to import."""
+
+    read: Counter[str]
+    extra: FileSkipped
 
 
 class _Reading:
@@ -58,32 +66,33 @@ class _Reading:
             except Unreadable as error:  # as when the disk is full
                 yield RefusedApart("temporary files", None, str(error))
 
-    def _folder(self, folder: Folder, depth: int) -> Iterator[Item]:
-        if whole := formats.folder_format_of(folder):
-            yield from self._as_one(whole, folder)
-            return
+    def _folder(self, folder: Folder, depth: int, export: _Export | None = None) -> Iterator[Item]:
+        if not export and (whole := formats.folder_format_of(folder)):
+            export = _Export(Counter(), FileSkipped(whole.extras))
+            for item in whole.read(folder, self._options):
+                export.read.update([item.file] if type(item) is Opened else ())
+                yield item
+            self._unskipped += bool(export.read)
         not_data = formats.not_data_in(folder)
         for file in folder.files():
-            if skipped := not_data(plain_name(file.name)) or _not_to_be_opened(file):
+            if export and export.read[file.label]:
+                export.read[file.label] -= 1
+            elif skipped := not_data(plain_name(file.name)) or _not_to_be_opened(file):
                 yield from self._skip([file], skipped)
+            elif export and not file.is_of(formats.is_unmistakable):
+                yield from self._skip([file], export.extra)
             else:
                 yield from self._file(file, folder, depth)
         for inner in folder.folders():
             is_hidden = _is_hidden(inner.name) and not inner.folder("cur")  # as a Maildir's own folders are
-            if skipped := not_data(plain_name(inner.name)) or (_HIDDEN if is_hidden else None):
-                yield from self._skip(inner.all_files(), skipped)
+            skipped = not_data(plain_name(inner.name)) or (_HIDDEN if is_hidden else None)
+            if export and plain_name(inner.name) in _FOLDERS_OF_UPLOADS:
+                skipped = export.extra
+            if skipped:
+                unread = (file for file in inner.all_files() if not (export and export.read[file.label]))
+                yield from self._skip(unread, skipped)
             else:
-                yield from self._folder(inner, depth)
-
-    def _as_one(self, whole: FolderFormat, folder: Folder) -> Iterator[Item]:
-        self._unskipped += 1
-        unread = Counter(file.label for file in folder.all_files())
-        for item in whole.read(folder, self._options):
-            if type(item) is Opened:
-                unread[item.file] -= 1
-            yield item
-        for label in unread.elements():
-            yield from skipped_file(label, FileSkipped(whole.extras))
+                yield from self._folder(inner, depth, export)
 
     def _skip(self, files: Iterable[File], skipped: FileSkipped) -> Iterator[Item]:
         if isinstance(skipped, Unsupported):
@@ -118,6 +127,8 @@ class _Reading:
         with archives.opened(source, file.name) as folder:
             if office := formats.office_file(folder):
                 yield from self._skip([file], office)
+            elif not next(folder.all_files(), None):
+                yield from self._skip([file], FileSkipped("empty"))
             else:
                 yield from self._folder(folder, depth + 1)
 

@@ -26,3 +26,17 @@ def ref_of(address: str) -> IdentityRef:
         space_id, _, sender_id = sender_id.partition(":")
         return IdentityRef(platform, sender_id, space_id)
     return IdentityRef(platform, sender_id)
+
+
+def dm_user_key(platform: str, container_id: str) -> str | None:
+    """The key of the sender whose DM has this id, on platforms where the id tells."""
+    user = platform_named(platform).dm_user(container_id)
+    return user and Sender(platform, "", user).key
+
+
+def canonical_dm_id(platform: str, container_id: str, is_a_dm: bool) -> str | None:
+    """None unless the id has several spellings. A bare number may be anything's, so that needs `is_a_dm`."""
+    rules = platform_named(platform)
+    if rules.canonical_dm_id and (is_a_dm or not container_id.isdigit()) and (user := rules.dm_user(container_id)):
+        return rules.canonical_dm_id(user)
+    return None

@@ -4,12 +4,17 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, cast
 
 from whoswhere.files.faults import Rejected
+from whoswhere.model import ids
 from whoswhere.model.errors import Invalid
-from whoswhere.model.events import Event, EventKind
-from whoswhere.model.fields import DEFAULT_ACCOUNT, Guess, camel_case, read_fields
+from whoswhere.model.events import ContainerKind, Event, EventKind, PlaceStatus
+from whoswhere.model.fields import DEFAULT_ACCOUNT, Guess, Hints, camel_case, read_fields
 from whoswhere.platforms.catalog import platform_named
 from whoswhere.platforms.records import Checked, Found, Item, Parsed, Restated
-from whoswhere.platforms.senders import canonical_sender
+from whoswhere.platforms.senders import canonical_dm_id, canonical_sender
+
+_STATUS_AFTER_OUR = {EventKind.JOIN: PlaceStatus.ACTIVE} | dict.fromkeys(
+    (EventKind.LEAVE, EventKind.KICK, EventKind.BAN), PlaceStatus.UNREACHABLE
+)
 
 
 def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) -> Event:
@@ -19,17 +24,40 @@ def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) ->
         if name not in fields:
             raise Invalid(f"{name} is missing", camel_case(name))
     sender = canonical_sender(fields["platform"], fields.get("space_id"), fields.pop("sender_id", None))
-    event = Event(sender=sender, **fields)
-    if sender and (phone_of := platform_named(sender.platform).phone_of):
-        event.sender_phone = phone_of(sender.sender_id) or event.sender_phone
+    other_ids = fields.pop("sender_other_ids", ())
+    event, rules = Event(sender=sender, **fields), platform_named(fields["platform"])
+    if sender and rules.phone_of:
+        event.sender_phone = rules.phone_of(sender.sender_id) or event.sender_phone
+    if type(hints := record.get("hints")) is Hints or other_ids:
+        _tie(event, other_ids, hints if type(hints) is Hints else Hints())
     if event.container_id is None:
         _check_needs_no_container(event)
     elif event.container_kind is None:
         raise Invalid("container_kind is missing: a container needs one of dm, group, channel, direct", "containerKind")
+    if rules.canonical_dm_id and event.container_id:
+        _respell(event, event.container_id)
+    if event.sender_is_self and sender and not event.thread_id:
+        event.container_status = event.container_status or _STATUS_AFTER_OUR.get(event.kind)
     event.kind_is_guessed = type(record.get("container_kind")) is Guess
     if event.moved_to_container_id == event.container_id:
         event.moved_to_container_id = None
     return event
+
+
+def _tie(event: Event, other_ids: Iterable[str], hints: Hints) -> None:
+    event.own_sender = canonical_sender(event.platform, event.space_id, hints.own_sender_id)
+    if sender := event.sender:
+        others = {canonical_sender(event.platform, event.space_id, each) for each in other_ids}
+        event.other_senders = tuple(sorted(filter(None, others - {sender})))
+        event.ties = tuple(ids.digest("same user", event.platform, each) for each in hints.same_user)
+
+
+def _respell(event: Event, written: str) -> None:
+    is_a_dm = event.container_kind is ContainerKind.DM
+    if canonical := canonical_dm_id(event.platform, written, is_a_dm):
+        event.container_id, event.container_spelling = canonical, written
+    if later := event.moved_to_container_id:
+        event.moved_to_container_id = canonical_dm_id(event.platform, later, is_a_dm) or later
 
 
 def _check_needs_no_container(event: Event) -> None:

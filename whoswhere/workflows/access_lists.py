@@ -5,7 +5,9 @@ earlier import of that source added goes when the source no longer has it.
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import starmap
 
 from whoswhere.access import grants, policies, roles
 from whoswhere.access.grants import EVERYTHING
@@ -45,28 +47,32 @@ class _Carrier:
         self._listed = listed
         self._carried = Carried()
         self._source: str | None = None
-        """A source has no id, so it is known by its agents."""
+        """A source has no id, so it is known by its agents and chats."""
+        self._is_first = True
+        """The first import of a source takes over the same things that it finds here, as format 5 marked none."""
         self._agents: dict[str | None, str] = {}
         self._containers: set[str] = set()
         self._grants: set[str] = set()
 
     async def carry(self) -> Carried:
         tx, listed = self._tx, self._listed
-        keys = sorted(map(self._key, listed.agents))
-        sql = "SELECT MIN(imported_from) FROM agents WHERE imported_id = ANY(:keys)"
-        self._source = await tx.value(sql, keys=keys) or next(iter(keys), None)
+        keys = sorted([*map(self._key, listed.agents), *starmap(ids.digest, listed.chats.items())])
+        known = "SELECT imported_from FROM {} WHERE imported_id = ANY(:keys)".format
+        source = await tx.value(f"{known('agents')} UNION {known('imported_chats')} ORDER BY 1", keys=keys)
+        self._source, self._is_first = source or next(iter(keys), None), not source
         mentioned = [
-            *listed.policies,
+            *listed.chats,
             *(each.container for each in listed.wiring),
             *(d.to for d in listed.destinations),
         ]
         self._containers = set(await CONTAINERS.by_id(View(tx), list(filter(None, mentioned))))
         for node in sorted(self._containers & listed.policies.keys()):
             await self._policy(node, listed.policies[node])
+        await self._note_chats()
         outcomes = [await self._agent(each) for each in listed.agents]
         outcomes += [await self._role(each) for each in listed.roles]
         outcomes += [await self._wiring(each) for each in listed.wiring]
-        await self._withdraw_destinations()
+        await self._withdraw()
         outcomes += [await self._destination(each) for each in listed.destinations]
         outcomes += [await self._needing_approval(*each) for each in listed.needing_approval]
         await self._withdraw_grants()
@@ -87,6 +93,23 @@ class _Carrier:
             await policies.put(self._tx, node, policy)
             await self._audit(Action.SET_POLICY, node, policy)
             self._carried.closings["sender policies made stricter"] += bool(stored)
+
+    async def _note_chats(self) -> None:
+        """One that the source no longer has lets no stranger in."""
+        tx, listed = self._tx, self._listed
+        sql = "DELETE FROM imported_chats WHERE imported_from = :source RETURNING container_node"
+        for node in sorted(set(await tx.column(sql, source=self._source)) - listed.chats.keys()):
+            await self._policy(node, SenderPolicy.STRICT)
+        rows = [
+            (node, self._source, ids.digest(node, listed.chats[node]), int(node in listed.closed))
+            for node in sorted(self._containers & listed.chats.keys())
+        ]
+        await tx.add_many("imported_chats", "container_node, imported_from, imported_id, is_denied", rows)
+
+    async def _mark(self, table: str, is_new: bool, **row: str) -> None:
+        if is_new or self._is_first:
+            sql = f"UPDATE {table} SET imported_from = :source WHERE imported_from IS NULL AND {_same(row)}"
+            await self._tx.execute(sql, source=self._source, **row)
 
     async def _agent(self, listed: ListedAgent) -> Outcome:
         tx, key = self._tx, self._key(listed)
@@ -131,9 +154,7 @@ class _Carrier:
             return "a role whose user or agent is not known"
         scope = self._agents[listed.agent] if listed.agent else EVERYTHING
         grant, is_new = await roles.ensure(self._tx, listed.role, identity.home_id, None, scope)
-        await self._tx.execute(
-            "UPDATE grants SET imported_from = :source WHERE id = :id", source=self._source, id=grant.id
-        )
+        await self._mark("grants", is_new, id=grant.id)
         self._grants.add(grant.id)
         if is_new:
             await self._audit(Action.GRANT, grant.id, grants.describe(grant))
@@ -150,18 +171,17 @@ class _Carrier:
     async def _wiring(self, listed: Wiring) -> Outcome:
         if listed.agent not in self._agents or listed.container not in self._containers:
             return "wiring whose agent or chat is not known"
-        pair = {"agent": self._agents[listed.agent], "node": listed.container}
-        where = "agent_containers WHERE agent_id = :agent AND container_node = :node"
         if listed.container in self._listed.closed:
-            await self._tx.execute(f"DELETE FROM {where}", **pair)
             return "wiring to a chat that was denied"
-        if await self._tx.value(f"SELECT known_senders_only FROM {where}", **pair) == listed.known_senders_only:
-            return False
-        row = (*pair.values(), int(listed.known_senders_only))
-        if_there = "DO UPDATE SET known_senders_only = excluded.known_senders_only"
-        await self._tx.add_many("agent_containers", "agent_id, container_node, known_senders_only", [row], if_there)
-        await self._audit(Action.SAVE_AGENT, self._agents[listed.agent], listed.container)
-        return True
+        pair = {"agent_id": self._agents[listed.agent], "container_node": listed.container}
+        stored = await self._tx.value(f"SELECT known_senders_only FROM agent_containers WHERE {_same(pair)}", **pair)
+        if is_changed := stored != listed.known_senders_only:
+            row = (*pair.values(), int(listed.known_senders_only))
+            if_there = "DO UPDATE SET known_senders_only = excluded.known_senders_only"
+            await self._tx.add_many("agent_containers", "agent_id, container_node, known_senders_only", [row], if_there)
+            await self._audit(Action.SAVE_AGENT, pair["agent_id"], listed.container)
+        await self._mark("agent_containers", stored is None, **pair)
+        return bool(is_changed)
 
     def _resolved(self, listed: ListedDestination) -> tuple[str, str, str] | None:
         """Its agent, the key of its name, and where it leads."""
@@ -169,24 +189,31 @@ class _Carrier:
         to = self._agents.get(listed.to) if listed.is_agent else listed.to if is_open else None
         return (self._agents[listed.agent], name_key(listed.name), to) if to and listed.agent in self._agents else None
 
-    async def _withdraw_destinations(self) -> None:
-        wanted = set(filter(None, map(self._resolved, self._listed.destinations)))
-        for table, columns, kept in (
-            ("destinations", ("agent_id", "name_key", "node_id"), wanted),
-            ("routes", ("from_id", "to_id"), {(agent, to) for agent, _, to in wanted}),
+    async def _withdraw(self) -> None:
+        """What the source has dropped, and whatever leads its agents to a chat that was denied."""
+        listed = self._listed
+        wanted = set(filter(None, map(self._resolved, listed.destinations)))
+        wired = {(self._agents.get(each.agent), each.container) for each in listed.wiring}
+        for table, columns, kept, action, called in (
+            ("destinations", "agent_id name_key node_id", wanted, Action.SET_DESTINATION, "destinations"),
+            ("routes", "from_id to_id", {(agent, to) for agent, _, to in wanted}, Action.SET_ROUTE, "routes"),
+            ("agent_containers", "agent_id container_node", wired, Action.SAVE_AGENT, "agents' containers"),
         ):
-            sql = f"SELECT {', '.join(columns)} FROM {table} WHERE imported_from = :source"
-            for row in set(map(tuple, await self._tx.rows(sql, source=self._source))) - kept:
-                same = " AND ".join(f"{column} = :{column}" for column in columns)
-                await self._tx.execute(f"DELETE FROM {table} WHERE {same}", **dict(zip(columns, row, strict=True)))
-                await self._audit(Action.SET_ROUTE if table == "routes" else Action.SET_DESTINATION, row[0])
-                self._carried.closings[f"{table} removed"] += 1
+            names = columns.split()
+            to_a_closed_chat = f"{names[0]} = ANY(:agents) AND {names[-1]} = ANY(:closed)"
+            sql = f"SELECT {', '.join(names)} FROM {table} WHERE imported_from = :source OR {to_a_closed_chat}"
+            found = await self._tx.rows(sql, source=self._source, agents=[*self._agents.values()], closed=listed.closed)
+            for row in sorted(map(tuple, found)):
+                if row not in kept or row[-1] in listed.closed:
+                    key = dict(zip(names, row, strict=True))
+                    await self._tx.execute(f"DELETE FROM {table} WHERE {_same(key)}", **key)
+                    await self._audit(action, row[0])
+                    self._carried.closings[f"{called} removed"] += 1
 
     async def _destination(self, listed: ListedDestination) -> Outcome:
         if not (resolved := self._resolved(listed)):
             return "a destination whose agent or target is not known, or was denied"
         tx, (agent_id, key, to) = self._tx, resolved
-        its = {"source": self._source, "agent": agent_id, "to": to}
         is_new = not await routes.DESTINATIONS.where("x.name_key = :name", name=key).all(tx, agent_id)
         if is_new:
             try:
@@ -196,11 +223,8 @@ class _Carrier:
             if listed.is_agent:  # there, having a name for an agent is the permission to send to it
                 await routes.put_route(tx, agent_id, to, RoutePolicy.ALLOWED, "DO NOTHING")
             await self._audit(Action.SET_DESTINATION, agent_id, to)
-        mark = "SET imported_from = :source WHERE"
-        await tx.execute(
-            f"UPDATE destinations {mark} agent_id = :agent AND name_key = :key AND node_id = :to", key=key, **its
-        )
-        await tx.execute(f"UPDATE routes {mark} from_id = :agent AND to_id = :to AND policy = 'allowed'", **its)
+        await self._mark("destinations", is_new, agent_id=agent_id, name_key=key, node_id=to)
+        await self._mark("routes", is_new, from_id=agent_id, to_id=to, policy=RoutePolicy.ALLOWED)
         return is_new
 
     async def _needing_approval(self, source: str, to: str) -> Outcome:
@@ -211,3 +235,7 @@ class _Carrier:
         if is_changed := bool(await self._tx.execute(sql, policy=policy, a=a, b=b)):
             await self._audit(Action.SET_ROUTE, a, f"{policy} to {b}")
         return is_changed
+
+
+def _same(row: Iterable[str]) -> str:
+    return " AND ".join(f"{column} = :{column}" for column in row)

@@ -40,6 +40,7 @@ class _Named(msgspec.Struct):
     destination: str
     other_party: str
     """Where a DM has its user's id, that user."""
+    other_senders: list[str]
 
     @classmethod
     def by(cls, event: Event) -> "_Named":
@@ -49,7 +50,12 @@ class _Named(msgspec.Struct):
         )
         is_named_for_a_user = event.container_kind is ContainerKind.DM and platform_named(event.platform).dm_ids
         user = canonical_sender(event.platform, None, event.container_id) if is_named_for_a_user else None
-        return cls(event.sender.key if event.sender else "", container, destination, user.key if user else "")
+        others = [each.key for each in event.other_senders]
+        return cls(event.sender.key if event.sender else "", container, destination, user.key if user else "", others)
+
+    @property
+    def digests(self) -> list[str]:
+        return [self.sender, self.container, self.destination, self.other_party, *self.other_senders]
 
 
 async def less_the_erased(tx: Transaction, events: list[Event]) -> list[Event]:
@@ -73,7 +79,7 @@ async def less_the_erased(tx: Transaction, events: list[Event]) -> list[Event]:
             continue
         if is_barred(its.destination, event):
             event = msgspec.structs.replace(event, moved_to_container_id=None)
-        if not is_barred(its.sender, event):
+        if not any(is_barred(each, event) for each in (its.sender, *its.other_senders)):
             kept.append(event)
         elif event.container_kind not in _ONE_TO_ONE:
             kept.append(msgspec.structs.replace(event, sender=None, content=None))
@@ -87,7 +93,7 @@ async def note_return(tx: Transaction, event: Event) -> None:
 
 
 async def _erased(tx: Transaction, named: list[tuple[Event, _Named]]) -> dict[str, _Erased]:
-    digests = {digest for _, its in named for digest in msgspec.structs.astuple(its)}
+    digests = {digest for _, its in named for digest in its.digests}
     found = await tx.records(_Erased, "SELECT * FROM erased WHERE digest = ANY(:digests)", digests=digests)
     return {each.digest: each for each in found}
 
@@ -95,7 +101,7 @@ async def _erased(tx: Transaction, named: list[tuple[Event, _Named]]) -> dict[st
 async def _note_returns(tx: Transaction, named: list[tuple[Event, _Named]], erased: dict[str, _Erased]) -> None:
     returned = {}
     for event, its in named:
-        for each in filter(None, (erased.get(its.sender), erased.get(its.container))):
+        for each in filter(None, map(erased.get, (its.sender, its.container, *its.other_senders))):
             if each.is_outlived_by(event) and (each.returned_at is None or event.timestamp < each.returned_at):
                 returned[each.digest] = each.returned_at = event.timestamp
     for digest, at in returned.items():

@@ -4,14 +4,16 @@ from collections.abc import Mapping
 
 from whoswhere.access import view_changes
 from whoswhere.db import Transaction
-from whoswhere.directory import moves, name_index, tables
+from whoswhere.directory import moves, name_index, statuses, tables
 from whoswhere.directory.batch_effects import Effects
 from whoswhere.directory.fold import Fold
-from whoswhere.directory.records import Enrolled
+from whoswhere.directory.name_index import Renaming
+from whoswhere.directory.records import Enrolled, Findable
 from whoswhere.logs import feed
 from whoswhere.logs.feed import REFILED, ChangeKind, Entry
 from whoswhere.model.senders import Sender
 from whoswhere.people.enrolment import enrol
+from whoswhere.workflows import tying
 
 
 async def write_fold(tx: Transaction, fold: Fold) -> None:
@@ -31,9 +33,11 @@ async def write_fold(tx: Transaction, fold: Fold) -> None:
             entries += feed.touched(await moves.linked_with(tx, relinked))
         if effects.threaded_and_moved:
             await moves.share_privacy(tx, await moves.linked_with(tx, effects.threaded_and_moved))
+        entries += feed.touched(await statuses.below(tx, effects.restated))
         await feed.append(tx, entries)
         announced.update(entry.node_id for entry in entries if entry.kind is ChangeKind.TARGET_UPDATED)
     await _index_names(tx, effects, enrolled)
+    await tying.tie(tx, {(tie, enrolled[sender].id) for tie, sender in fold.ties})
 
 
 async def _write_rows(tx: Transaction, fold: Fold, enrolled: Mapping[Sender, Enrolled]) -> None:
@@ -91,7 +95,12 @@ _PRESENT = """SELECT p.entity_id, p.target_node FROM entities e CROSS JOIN deliv
 
 async def _index_names(tx: Transaction, effects: Effects, enrolled: Mapping[Sender, Enrolled]) -> None:
     fold, before = effects.fold, effects.before
-    touched = [(node, touch, before[node].name if node in before else None) for node, touch in fold.places.items()]
-    touched += [(enrolled[sender].id, touch, enrolled[sender].name) for sender, touch in fold.senders.items()]
-    await name_index.add(tx, {node: (touch.name, touch.names) for node, touch, had in touched if not had})
-    await name_index.refresh(tx, [node for node, touch, had in touched if had and touch.names not in ([], [had])])
+    touched = {
+        node: Renaming(Findable(before[node].name if node in before else None), Findable(touch.name), touch.names)
+        for node, touch in fold.places.items()
+        if touch.names
+    }
+    for sender, touch in fold.senders.items():
+        if touch.findable and any(touch.findable):
+            touched[enrolled[sender].id] = Renaming(enrolled[sender].findable, touch.findable, touch.names)
+    await name_index.update(tx, touched)

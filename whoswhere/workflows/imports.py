@@ -94,10 +94,21 @@ async def run_import(ingestor: Ingestor, items: Iterator[Checked], report: Repor
     if reader.failure:
         raise reader.failure
     report.accepted += await restate(ingestor, [item for _, item in last if isinstance(item, Restated)])
-    for opened, item in last:
-        if isinstance(item, AccessList):
-            report.add(opened)
-            _note(await carry_over(ingestor.db, item), report)
+    await _carry_over(ingestor, [(opened, item) for opened, item in last if isinstance(item, AccessList)], report)
+
+
+async def _carry_over(ingestor: Ingestor, lists: list[tuple[Opened, AccessList]], report: Report) -> None:
+    """A backup, which has another name or a longer path, must not bring back what has been revoked since."""
+    carried: list[AccessList] = []
+    for opened, listed in sorted(lists, key=lambda each: (not each[0].file.endswith("v2.db"), len(each[0].file))):
+        report.add(opened)
+        if not any(map(listed.is_a_copy_of, carried)):
+            carried.append(listed)
+            _note(await carry_over(ingestor.db, listed), report)
+            continue
+        report.add(Notice(f"Access was not taken from {opened.file}, a second copy of a database in this import."))
+        if listed.rows:
+            report.add(Skipped("access in a second copy of a database", listed.rows))
 
 
 async def _store(

@@ -11,6 +11,7 @@ from whoswhere.model.events import Event
 from whoswhere.platforms.records import Twins
 from whoswhere.workflows.erased import less_the_erased
 from whoswhere.workflows.folding import write_fold
+from whoswhere.workflows.respelling import to_stored_spellings
 from whoswhere.workflows.threads import aside
 
 _WORTH_A_THREAD = 200  # events
@@ -31,6 +32,7 @@ class Batch:
 
     def __init__(self, events: Sequence[Event], twins: Mapping[str, Twins] | None = None) -> None:
         self.size = len(events)
+        self.has_spellings = any(event.container_spelling for event in events)
         self.twins = twins or {}
         """By the keys of the events that have some."""
         self.by_key = {event.key: event for event in reversed(events)}  # of two with one key, the first stands
@@ -63,6 +65,9 @@ class Ingestor:
         return stored
 
     async def _store(self, tx: Transaction, batches: list[Batch]) -> list[Stored]:
+        for batch in batches:
+            if batch.has_spellings and await to_stored_spellings(tx, batch.by_key.values()):
+                batch.by_key, batch.fold = {event.key: event for event in batch.by_key.values()}, None
         seen, elsewhere = await _enter_in_ledger(tx, batches)
         fresh_of_each, unfolded = [], []
         for batch in batches:

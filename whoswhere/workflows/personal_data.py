@@ -12,7 +12,7 @@ from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import times
 from whoswhere.model.events import ContainerKind
 from whoswhere.model.viewer import Actor
-from whoswhere.people import identities, people
+from whoswhere.people import direct, identities, people
 from whoswhere.people.identities import Identity
 from whoswhere.people.people import Person
 from whoswhere.platforms.catalog import platform_named
@@ -24,6 +24,10 @@ OWN_ROWS = {
     "entities": "entity_id = ANY(:entities) AND person_id = ANY(:family)",
     "contacts": "id = ANY(:identities)",
     "contact_names": "owner = ANY(:identities)",
+    "contact_other_names": "owner = ANY(:identities)",
+    "account_selves": "sender_key = ANY(:sender_keys)",
+    "sender_ties": "identity_id = ANY(:identities)",
+    "node_aliases": "node_id = ANY(:family)",
     "proofs": "identity_id = ANY(:identities)",
     "challenges": "identity_id = ANY(:identities)",
     "link_codes": "identity_id = ANY(:identities)",
@@ -54,7 +58,11 @@ DIRECT_ROWS = {
     "messages": "target_node = ANY(:targets)",
     "search_terms": "owner = ANY(:targets)",
     "destinations": "node_id = ANY(:targets)",
-    **dict.fromkeys(("policies", "approvals", "refused_senders", "agent_containers"), "container_node = ANY(:targets)"),
+    "node_aliases": "node_id = ANY(:targets)",
+    **dict.fromkeys(
+        ("policies", "approvals", "refused_senders", "agent_containers", "imported_chats"),
+        "container_node = ANY(:targets)",
+    ),
 }
 
 # With them go the profiles that splitting off their identities left with nobody.
@@ -84,6 +92,7 @@ async def holdings_of(tx: Transaction, person_id: str) -> Holdings:
     keys = {
         "family": await tx.column(_FAMILY, id=person.id, identities=[identity.id for identity in theirs]),
         "identities": [identity.id for identity in theirs],
+        "sender_keys": [identity.sender_key for identity in theirs],
         "entities": [entity_id for entity_id, _ in entities],
         "entities_on_platforms": [" ".join(entity) for entity in entities],
         "containers": containers,
@@ -96,7 +105,7 @@ async def _one_to_one(tx: Transaction, person: Person, theirs: list[Identity]) -
     if person.is_bot:  # a bot's DMs belong to the people it talks to
         return []
     view = View(tx)
-    found = await people.direct_containers().all(view, person.id)
+    found = await direct.ONE_TO_ONE.all(view, person.id)
     for identity in theirs:
         # Where a DM's id is its user's, it is theirs even if only the bot has written in it.
         dm_ids = platform_named(identity.platform).dm_ids
@@ -115,7 +124,8 @@ async def export_person(db: Database, actor: Actor, person_id: str) -> dict[str,
         about_them = {"audit_log": "resource = ANY(:family) OR resource = ANY(:identities)"}
         columns_of = await tx.engine.tables()
         tables = {}
-        for table, condition in (DIRECT_ROWS | OWN_ROWS | about_them).items():
+        either = {"node_aliases": f"{OWN_ROWS['node_aliases']} OR {DIRECT_ROWS['node_aliases']}"}
+        for table, condition in (DIRECT_ROWS | OWN_ROWS | either | about_them).items():
             columns = [column for column in columns_of[table] if column not in _NOT_EXPORTED]
             quoted = ", ".join('"' + column.replace('"', '""') + '"' for column in columns)
             rows = await tx.rows(f"SELECT {quoted} FROM {table} WHERE {condition}", **held.keys)

@@ -25,6 +25,7 @@ from whoswhere.people.storage_keys import announced
 from whoswhere.workflows.regrouping import join
 
 LINK_ALPHABET = "23456789ABCDEFGHJKMNPQRSTUVWXYZ"  # no 0, O, 1, I or L
+_BOTH_VERIFIED = "That would join two verified people, which only an admin can do."
 
 
 @dataclass(frozen=True)
@@ -114,16 +115,18 @@ class Verifier:
 
         return await audit.perform(self.db, actor, Action.ATTEST, work)
 
-    async def create_link_code(self, actor: Actor, ref: IdentityRef) -> LinkCode:
+    async def create_link_code(self, actor: Actor, ref: IdentityRef, allow_unverified: bool = False) -> LinkCode:
         async def work(tx: Transaction, draft: Draft) -> LinkCode:
             identity = await identities.require(tx, ref)
             draft.resource = identity.id
-            if identity.verified_at is None:
-                raise Refusal(ErrorCode.NOT_VERIFIED, "Only a verified identity is given a link code.", "identity")
+            if identity.verified_at is None and not allow_unverified:
+                cause = "Only a verified identity is given a link code, unless allowUnverified is set."
+                raise Refusal(ErrorCode.NOT_VERIFIED, cause, "identity")
             link = LinkCode("".join(secrets.choice(LINK_ALPHABET) for _ in range(8)), times.now() + attempts.CODE_LIFE)
             await tx.execute("DELETE FROM link_codes WHERE identity_id = :id", id=identity.id)
             code_hash = await self._hash(tx, LINKED, link.code)
-            await tx.add("link_codes", identity_id=identity.id, code_hash=code_hash, expires_at=link.expires_at)
+            terms = {"expires_at": link.expires_at, "allows_unverified": int(allow_unverified)}
+            await tx.add("link_codes", identity_id=identity.id, code_hash=code_hash, **terms)
             return link
 
         return await audit.perform(self.db, actor, Action.CREATE_LINK_CODE, work)
@@ -134,18 +137,24 @@ class Verifier:
             draft.resource = identity.id
             if await attempts.WRONG_LINK_CODES.is_spent(tx, identity.id):
                 raise Refusal(ErrorCode.RATE_LIMITED, "The limit is 5 wrong link codes in 15 minutes. Try later.")
-            givers = await tx.column(
-                "DELETE FROM link_codes WHERE code_hash = :hash AND expires_at > :now RETURNING identity_id",
+            codes = await tx.rows(
+                """DELETE FROM link_codes WHERE code_hash = :hash AND expires_at > :now
+                RETURNING identity_id, allows_unverified""",
                 hash=await self._hash(tx, LINKED, _as_typed(code)),
                 now=times.now(),
             )
-            giver = next(iter((await identities.listing().by_id(View(tx), givers)).values()), None)
-            if not giver or giver.verified_at is None:
+            giver = next(iter((await identities.listing().by_id(View(tx), [row[0] for row in codes])).values()), None)
+            if not giver or (giver.verified_at is None and not codes[0][1]):
                 draft.if_refused = partial(attempts.WRONG_LINK_CODES.spend, tx, identity.id)
                 raise _invalid_code()
-            if giver.person_id == identity.person_id and identity.verified_at is not None:
+            if giver.person_id == identity.person_id and (
+                identity.verified_at is not None or giver.verified_at is None
+            ):
                 raise Refusal(ErrorCode.SAME_PERSON, "These identities are already one person.", "identity")
-            await _prove(tx, draft, identity, LINKED, "", giver)
+            if giver.verified_at is None:
+                await _join_unproved(tx, draft, identity, giver)
+            else:
+                await _prove(tx, draft, identity, LINKED, "", giver)
             return await identities.require(tx, ref)
 
         return await audit.perform(self.db, actor, Action.REDEEM_LINK_CODE, work)
@@ -179,7 +188,7 @@ async def _prove(tx: Transaction, draft: Draft, identity: Identity, method: str,
     merge_id, draft.reason = None, method
     if joins.person_id != identity.person_id:
         if identity.persistent_id:
-            raise Refusal(ErrorCode.BOTH_VERIFIED, "That would join two verified people, which only an admin can do.")
+            raise Refusal(ErrorCode.BOTH_VERIFIED, _BOTH_VERIFIED)
         cause = MergeCause.LINK_CODE if method == LINKED else MergeCause.VERIFICATION
         merge_id = (await join(tx, identity.person_id, joins.person_id, joins.home_id, cause)).id
         draft.reason = f"{method}, {merge_id} into {joins.person_id}"
@@ -188,6 +197,15 @@ async def _prove(tx: Transaction, draft: Draft, identity: Identity, method: str,
         proof = (identity.id, method, contact, times.now(), merge_id, joins.id if method == LINKED else None)
         columns = "identity_id, method, contact, verified_at, merge_id, giver_id"
         await tx.add_many("proofs", columns, [proof], "DO NOTHING")
+
+
+async def _join_unproved(tx: Transaction, draft: Draft, taker: Identity, giver: Identity) -> None:
+    """The code shows that they are one person, and not who that is. So neither identity becomes verified."""
+    if taker.persistent_id and giver.persistent_id:
+        raise Refusal(ErrorCode.BOTH_VERIFIED, _BOTH_VERIFIED)
+    source, into = (giver, taker) if taker.persistent_id else (taker, giver)
+    merge = await join(tx, source.person_id, into.person_id, into.home_id, MergeCause.LINK_CODE)
+    draft.reason = f"unverified, {merge.id} into {into.person_id}"
 
 
 def _as_typed(code: str) -> str:

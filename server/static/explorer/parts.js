@@ -3,22 +3,20 @@
 import { counted, h, when } from "./dom.js";
 
 export const PLACE = `fragment place on Place {
-  __typename id platform name messageCount lastMessageAt
+  __typename id platform name label status messageCount lastMessageAt
   ... on Space { spaceId }
-  ... on Container { kind containerId space { id name } }
-  ... on Thread { threadId firstSeen container { id platform kind name containerId } }
+  ... on Container { kind containerId space { id name label } }
+  ... on Thread { threadId firstSeen container { id platform kind name label containerId } }
 }`;
 
 export const PERSON = `fragment person on Person {
-  __typename id name avatarUrl isBot messageCount lastMessageAt
+  __typename id name label avatarUrl isBot messageCount lastMessageAt
   accounts: identities(first: 5) { nodes { platform senderId } }
 }`;
 
 export function label(node) {
-  if (node.accounts) return node.name ?? node.accounts.nodes[0]?.senderId ?? "Unnamed";
-  if (node.name) return node.kind === "CHANNEL" && node.platform !== "email" && !node.name.startsWith("#") ? `#${node.name}` : node.name;
-  if (node.threadId) return `Thread of ${new Date(node.firstSeen).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" })}`;
-  return node.containerId ?? node.spaceId ?? "Unnamed";
+  const isChannel = node.name && node.kind === "CHANNEL" && node.platform !== "email";
+  return isChannel && !node.label.startsWith("#") ? `#${node.label}` : node.label;
 }
 
 // <bdi> keeps a right-to-left name from reordering what is around it.

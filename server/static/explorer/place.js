@@ -74,7 +74,7 @@ export async function placeView({ id }) {
   }
   const parent = place.container ?? place.space;
   return [
-    heading(label(place), QUERY, { id }, platform(place.platform), badge(place.kind ?? place.__typename)),
+    heading(label(place), QUERY, { id }, platform(place.platform), badge(place.kind ?? place.__typename), place.status !== "ACTIVE" && badge(place.status)),
     h(
       "section.card",
       address(place),

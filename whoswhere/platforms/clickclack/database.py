@@ -27,12 +27,19 @@ def _is_message(row: Row) -> bool:
     return word(row, "kind") in ("", "message")
 
 
+def _standing(tables: Tables, channel: Row) -> Iterator[Fields]:
+    if tables.has("channels", "archived_at"):
+        yield {"container_status": "archived" if channel["archived_at"] else "active"}
+    if word(channel, "kind") in ("public", "private"):
+        yield {"container_is_private": word(channel, "kind") == "private"}
+
+
 class _Database:
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
         self._members = list(tables.records("direct_conversation_members", "conversation_id user_id"))
         self._sizes = Counter(conversation for conversation, _ in {tuple(row.values()) for row in self._members})
-        self._users = list(tables.records("users", "id kind display_name avatar_url created_at"))
+        self._users = list(tables.records("users", "id kind handle display_name avatar_url created_at"))
 
     def _place(self, workspace: str, channel: str | None, conversation: str | None = None) -> Fields:
         kind = "channel" if channel else "group" if self._sizes[conversation] > 2 else "dm"
@@ -60,7 +67,7 @@ class _Database:
         """Things are dated by their creation, and what is so of them now, after all else."""
         tables = self._tables
         workspaces = list(tables.records("workspaces", "id name created_at"))
-        channels = list(tables.records("channels", "id workspace_id name created_at"))
+        channels = list(tables.records("channels", "id workspace_id name kind created_at archived_at"))
         directs = list(tables.records("direct_conversations", "id workspace_id created_at"))
         created = {id(row): tables.time(row["created_at"]) for row in (*workspaces, *channels, *directs, *self._users)}
         now = tables.latest + 1
@@ -74,7 +81,7 @@ class _Database:
             yield from thing("workspaces", row, _PLATFORM | {"space_id": row["id"]}, {"space_name": row["name"]})
         for row in channels:
             place = self._place(row["workspace_id"], row["id"])
-            yield from thing("channels", row, place, {"container_name": row["name"]})
+            yield from thing("channels", row, place, {"container_name": row["name"]}, *_standing(tables, row))
         places = {row["id"]: self._place(row["workspace_id"], None, row["id"]) for row in directs}
         for row in directs:
             yield from thing("direct_conversations", row, places[row["id"]])
@@ -85,6 +92,6 @@ class _Database:
         emails = {row["user_id"]: row["email"] for row in tables.rows("identities", "user_id email") if row["email"]}
         for row in self._users:
             profile = {"sender_name": row["display_name"], "avatar_url": row["avatar_url"]}
-            profile["sender_email"] = emails.get(row["id"])
+            profile |= {"sender_email": emails.get(row["id"]), "sender_handle": row["handle"]}
             marks = [{"sender_is_bot": True}] if word(row, "kind") == "bot" else []
             yield from thing("users", row, _PLATFORM | {"sender_id": row["id"]}, profile, *marks)

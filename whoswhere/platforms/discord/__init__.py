@@ -1,10 +1,11 @@
 """Discord: DiscordChatExporter's files."""
 
 from whoswhere.platforms.connector import FileFormat, Platform, each_alone
-from whoswhere.platforms.discord import export, folders
+from whoswhere.platforms.discord import export, folders, syntax
 
 PLATFORM = Platform(
     "discord",
+    syntax=syntax.DiscordSyntax(),
     files=[FileFormat("discord", export.recognise, each_alone(export.read))],
     not_data=folders.not_data,
     lookalikes={

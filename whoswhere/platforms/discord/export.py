@@ -11,6 +11,7 @@ from whoswhere.files.faults import Unreadable
 from whoswhere.files.inputs import Input
 from whoswhere.files.json_stream import JsonStream, Records
 from whoswhere.model.fields import Fields, time_or_none
+from whoswhere.platforms.introductions import Introductions
 from whoswhere.platforms.records import (
     Found,
     Item,
@@ -42,12 +43,16 @@ def recognise(source: Input) -> bool:
 def read(source: Input, options: Options) -> Iterator[Item]:
     stream = JsonStream(source.name, source.text(options.encoding))
     about: Fields = {}
-    latest = 0
+    latest, introductions, authors = 0, Introductions(), dict[str, Fields]()
 
     def translate(place: Fields, record: Fields) -> Outcome:
         nonlocal latest
         latest = max(latest, time_or_none(record.get("timestamp")) or 0)
-        return _events(record, place)
+        if isinstance(found := _events(record, place), list):
+            introductions.note(found[0])
+            if place["container_kind"] == "dm" and found[0].get("sender_id"):
+                authors[found[0]["sender_id"]] = found[0]
+        return found
 
     def history(records: Records) -> Iterator[Item]:
         return translated(source.name, records, partial(translate, _place(about)))
@@ -65,6 +70,16 @@ def read(source: Input, options: Options) -> Iterator[Item]:
     stream.end()
     if as_of := max(latest, time_or_none(about.get("exportedAt")) or 0):
         yield Found([_current_names(about, as_of + 1)], source.name, is_record=False)
+    if exporter := _exporter(text(about, "channel", "name"), list(authors.values())):
+        introductions.note(exporter | {"sender_is_self": True})
+    yield from introductions.of(source.name)
+
+
+def _exporter(dm_name: str | None, authors: list[Fields]) -> Fields | None:
+    """A DM is named after the other party, so whoever else wrote in it is the account."""
+    party = (dm_name or "").partition("#")[0]
+    others = [each for each in authors if party not in (each["sender_name"], each["sender_handle"])]
+    return others[0] if party and len(others) == 1 and len(authors) <= 2 else None
 
 
 def _current_names(about: Fields, at: int) -> Fields:
@@ -72,7 +87,9 @@ def _current_names(about: Fields, at: int) -> Fields:
     names = {"space_name": text(about, "guild", "name") if place["space_id"] else None}
     if place["thread_id"]:
         return fact(at, **place, **names, container_name=text(channel, "category"), thread_name=text(channel, "name"))
-    return fact(at, **place, **names, container_name=text(channel, "name"))
+    is_private = True if not place["space_id"] else None  # a server's channel does not say
+    more = {"container_topic": text(channel, "topic"), "container_is_private": is_private}
+    return fact(at, **place, **names, **more, container_name=text(channel, "name"))
 
 
 def _place(about: Fields) -> Fields:
@@ -118,8 +135,10 @@ def _sender(user: Any) -> Fields:
     if text(user, "id") == _EVERY_DELETED_USER:
         return {}
     avatar = text(user, "avatarUrl") or ""
+    is_a_webhook = dig(user, "isBot") is True and text(user, "discriminator") == "0000"  # which takes any name
     return {
         "sender_id": text(user, "id"),
+        "sender_handle": None if is_a_webhook else text(user, "name"),
         "sender_name": text(user, "nickname") or text(user, "name"),
         "avatar_url": avatar if avatar.startswith("https://") else None,  # else a path inside the export
         "sender_is_bot": dig(user, "isBot"),

@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, dropwhile
 from typing import NamedTuple
 
 from whoswhere.files.account import FileSkipped, Skipped
@@ -12,6 +12,7 @@ from whoswhere.files.faults import MAX_RECORD, Unreadable
 from whoswhere.files.folders import Folder
 from whoswhere.files.inputs import HEAD, Input
 from whoswhere.platforms.connector import NotData
+from whoswhere.platforms.records import Notice
 
 _DATED = re.compile(rb"From .{0,300}(\d\d?:\d\d.{0,20} \d{4}|\d{4} \d\d?:\d\d)")
 _WITH_A_WEEKDAY = re.compile(rb"From .{0,300} (Mon|Tue|Wed|Thu|Fri|Sat|Sun),? ")
@@ -21,6 +22,7 @@ _KNOWN = "from|to|date|subject|message-id|received|return-path|mime-version|x-mo
 _KNOWN_HEADER = re.compile(rf"(?im)^({_KNOWN}):".encode())
 _GIT_PATCH = b" Mon Sep 17 00:00:00 2001"  # starts a mail in git's own files, but is only quoted in any other
 _ONE_MAIL = re.compile(r"(\d+ *\r?\n)?([!-9;-~]+:.*(?:\n.+)*)")
+_KEPT_ALONE = re.compile(r"\.emlx?(\.gz)?$|(^|/)(cur|new)/[^/]+$", re.IGNORECASE)
 _LONGEST_HEAD = 2_000  # lines
 
 _INDEX = FileSkipped("a mail program's index or settings")
@@ -46,17 +48,21 @@ def _is_one_mail(source: Input) -> bool:
 
 def not_data(folder: Folder) -> NotData:
     whole_folders = {}
-    if folder.folder("cur") or folder.folder("new"):
+    if folder.folder("cur"):
         whole_folders["tmp"] = FileSkipped("a mail that is still being delivered")
     if folder.folder("messages") and folder.folder("attachments") and not folder.file("result.json"):
         whole_folders["attachments"] = FileSkipped("an attachment that Apple Mail keeps apart")
     return lambda name: _INDEX if _NAMES_OF_INDEXES.fullmatch(name) else whole_folders.get(name)
 
 
-def mails_in(source: Input) -> Iterator[Raw | Skipped]:
+def mails_in(source: Input) -> Iterator[Raw | Skipped | Notice]:
     lines = _lines(source)
     if source.start.startswith("From ") or not _is_one_mail(source):
-        yield from _split(lines)
+        yield from _split(lines, source.name)
+        return
+    if not (_KEPT_ALONE.search(source.name) or source.start[:1].isdigit()):  # an mbox may have lost its first line
+        for found in _split(chain([b"From - Thu 00:00 0000\n"], dropwhile(bytes.isspace, lines)), source.name):
+            yield found._replace(line=max(found.line - 1, 1)) if isinstance(found, Raw) else found
         return
     data = bytearray()
     for line in lines:
@@ -78,7 +84,7 @@ def _lines(source: Input) -> Iterator[bytes]:
     return iter(partial(source.stream.readline, MAX_RECORD), b"")
 
 
-def _split(lines: Iterator[bytes]) -> Iterator[Raw | Skipped]:
+def _split(lines: Iterator[bytes], file: str) -> Iterator[Raw | Skipped | Notice]:
     """`From ` in a body is not always escaped, so the lines after it must look like a mail's too."""
     start, separator, data, is_gits = 0, b"", bytearray(), False
     held: list[bytes] = []  # what may be a separator, and its headers so far
@@ -99,9 +105,13 @@ def _split(lines: Iterator[bytes]) -> Iterator[Raw | Skipped]:
                 is_gits = is_gits if separator else _GIT_PATCH in held[0]
                 start = number - len(held) - held[0].count(b"\n>")
                 separator, data, held = held[0].partition(b"\n")[0], bytearray(), held[1:]
+            elif _is_unmistakable(held[0]):
+                yield Notice(
+                    f"{file}:{number - 1} looks like the start of a mail, but no header follows, so it is body text."
+                )
             data += b"".join(held) if len(data) <= MAX_RECORD else b""
             held = []
-        if line.startswith((b"From", b"\xef\xbb\xbfFrom")) and _may_separate(line, not separator, is_gits):
+        if line.startswith((b"From", b"\xef\xbb\xbfFrom")) and _may_separate(line, separator, is_gits):
             held = [line]
         elif len(data) <= MAX_RECORD:
             data += line
@@ -110,15 +120,24 @@ def _split(lines: Iterator[bytes]) -> Iterator[Raw | Skipped]:
     yield Raw(start, separator, bytes(data))
 
 
-def _may_separate(line: bytes, is_first: bool, is_gits: bool) -> bool:
+def _may_separate(line: bytes, last: bytes, is_gits: bool) -> bool:
     line = line.removeprefix(b"\xef\xbb\xbf")  # joined files leave marks in the middle
-    if is_first:
+    if not last:
         return line.startswith(b"From ")
-    return bool(_UNDATED.fullmatch(line) or (_DATED.match(line) and (is_gits or _GIT_PATCH not in line)))
+    if undated := _UNDATED.fullmatch(line):  # one with an address is as likely to head a quoted mail
+        return b"@" not in undated[0] or not _DATED.search(last)
+    return bool(_DATED.match(line) and (is_gits or _GIT_PATCH not in line))
+
+
+def _is_unmistakable(separator: bytes) -> bool:
+    return bool(_DATED.search(separator) and _WITH_A_WEEKDAY.search(separator))
 
 
 def _starts_a_mail(held: list[bytes], is_first: bool) -> bool:
     if len(held) == 1:
         return False
-    is_plain = is_first or (_DATED.search(held[0]) and _WITH_A_WEEKDAY.search(held[0]))
-    return bool(is_plain) or len({name.lower() for name in _KNOWN_HEADER.findall(b"".join(held[1:]))}) > 1
+    return (
+        is_first
+        or _is_unmistakable(held[0])
+        or len({name.lower() for name in _KNOWN_HEADER.findall(b"".join(held[1:]))}) > 1
+    )

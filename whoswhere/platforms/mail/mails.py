@@ -16,13 +16,15 @@ from whoswhere.platforms.mail.parties import Party, author_of, parties
 _MOST_RECIPIENTS = 50
 _LONGEST_HEADER = 20_000
 _LONGEST_ID = 400
+_READ_OTHERWISE = ("from", "x-original-from", "reply-to", "references", "in-reply-to", "subject")
 
 
 class Mail(NamedTuple):
     line: int
     id: str
-    first_release_id: str
-    """Its id, unless that is made up: the first release left the body out of those."""
+    has_own_id: bool
+    as_written: dict[str, str]
+    """The headers that the first release read in another way."""
     at: int | None
     author: Party | None
     recipients: list[Party]
@@ -32,6 +34,8 @@ class Mail(NamedTuple):
     gmail_thread: str | None
     mailing_list: Party | None
     content: str | None
+    owner: str | None
+    """The address of the mailbox that it is in, if the mail shows that."""
     is_folder_data: bool
     """Pine and UW IMAP keep a mailbox's state in a mail at its start."""
 
@@ -46,25 +50,35 @@ def read_mail(line: int, separator: bytes, raw: bytes, encoding: str | None, wit
     parsed = HeaderParser().parsestr(text_of(head, "utf-8", encoding, _charset(head)))
     headers = {name.lower(): " ".join(str(value)[:_LONGEST_HEADER].split()) for name, value in reversed(parsed.items())}
     author, subject, at = author_of(headers), decoded(headers.get("subject", "")), _time(headers, separator)
-    own_id = next(iter(_ids(headers.get("message-id", ""))), None) or headers.get("message-id", "").strip("<> ")
+    own_id = next(iter(ids_in(headers.get("message-id", ""))), None) or headers.get("message-id", "").strip("<> ")
     own_id = own_id[:_LONGEST_ID]
     ancestors = _ancestors(headers.get("references", "")) + _ancestors(headers.get("in-reply-to", ""))[:1]
     named = re.fullmatch(r"(.*?)\s*<(.+)>.*", listed := headers.get("list-id", ""))
     mailing_list = Party(named[2].lower(), decoded(named[1]).strip('"')) if named else Party(listed.lower(), "")
+    recipients = [*parties(headers.get("to", "")), *parties(headers.get("cc", ""))][:_MOST_RECIPIENTS]
     return Mail(
         line=line,
         id=own_id or ids.digest(author.address if author else "", str(at), subject, bodies.digest_of(b"".join(body))),
-        first_release_id=own_id or ids.digest(str(author and tuple(author)), str(at), subject),
+        has_own_id=bool(own_id),
+        as_written={name: headers[name] for name in _READ_OTHERWISE if name in headers},
         at=at,
         author=author,
-        recipients=[*parties(headers.get("to", "")), *parties(headers.get("cc", ""))][:_MOST_RECIPIENTS],
+        recipients=recipients,
         subject=re.sub(r"^((re|fwd?|aw|sv)\s*:\s*)+", "", subject, flags=re.IGNORECASE)[:MAX_NAME],
         ancestors=[each for each in dict.fromkeys(ancestors) if each != own_id],
         gmail_thread=headers.get("x-gm-thrid") or None,
         mailing_list=mailing_list if listed else None,
         content=bodies.text_in(raw, encoding) if with_content else None,
+        owner=None if listed else _owner(headers, author, recipients),
         is_folder_data="x-imap" in headers and "FOLDER INTERNAL DATA" in subject,
     )
+
+
+def _owner(headers: dict[str, str], author: Party | None, recipients: list[Party]) -> str | None:
+    if author and "Sent" in headers.get("x-gmail-labels", "").split(","):
+        return author.address
+    delivered_to = headers.get("delivered-to", "").strip("<>").lower()
+    return delivered_to if delivered_to in (party.address for party in recipients) else None
 
 
 def _charset(head: bytes) -> str | None:
@@ -73,7 +87,7 @@ def _charset(head: bytes) -> str | None:
     return found[1].decode() if found else None
 
 
-def _ids(header: str) -> list[str]:
+def ids_in(header: str) -> list[str]:
     return [each if len(each) <= _LONGEST_ID else ids.digest(each) for each in re.findall(r"<([^<>\s\0]+)>", header)]
 
 
@@ -81,7 +95,7 @@ def _ancestors(header: str) -> list[str]:
     """Some programs leave the brackets out. Others write "Mail from ada@example.org of Monday", which has no id."""
     words = header.replace(",", " ").split()
     is_bare = "<" not in header and all("@" in word and len(word) <= _LONGEST_ID for word in words)
-    return words if is_bare and "\0" not in header else _ids(header)
+    return words if is_bare and "\0" not in header else ids_in(header)
 
 
 def _time(headers: dict[str, str], separator: bytes) -> int | None:

@@ -8,8 +8,8 @@ from whoswhere.platforms.mail.charsets import decoded
 
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|\((?:[^()\\]|\\.|\([^()]*\))*\)|<[^<>]*>|[,;]|[^",;(<]+|.', re.DOTALL)
 _ADDRESS = re.compile(r'(?:"[^"]+"|[^\s@<>",;:]+)@[^\s@<>",;]+')
-_OBSCURED = re.compile(r"^(\S+) at (\S+\.\S+)$")  # by pipermail
-_VIA = re.compile(r"(.*\S)\s+\(?via .*", re.IGNORECASE)
+_OBSCURED = re.compile(r"^([^\s@]+) at ([^\s@]+\.[^\s@]+)(?=[^@]*$)")  # by pipermail
+_VIA = re.compile(r"(.*\S)\s+\(?via .*")
 # The author's address with = for its @, at the list's host.
 _FOLDED = re.compile(r"(.+)=40(.+)@dmarc\..+|(.+)=([^=]+\.[^=]+)@.+")
 

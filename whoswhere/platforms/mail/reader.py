@@ -9,6 +9,7 @@ from whoswhere.files.faults import MAX_RECORD, Rejected
 from whoswhere.files.inputs import Input
 from whoswhere.model.events import event_key
 from whoswhere.model.fields import Fields
+from whoswhere.platforms.introductions import Introductions
 from whoswhere.platforms.mail.files import mails_in
 from whoswhere.platforms.mail.first_release import FirstRelease
 from whoswhere.platforms.mail.mails import Mail, read_mail
@@ -30,7 +31,7 @@ class Mailboxes:
 
     def read(self, source: Input, opened: Opened) -> Iterator[Item]:
         for raw in mails_in(source):
-            if isinstance(raw, Skipped):
+            if isinstance(raw, Skipped | Notice):
                 yield raw
                 continue
             mail = read_mail(*raw, self._options.encoding, self._options.keep_content)
@@ -48,6 +49,7 @@ class Mailboxes:
 
     def finish(self) -> Iterator[Item]:
         self._threads.settle()
+        owners = Introductions()
         with closing(DiskList()) as placed:
             for _, mail, _ in self._mails:
                 event_id, root = self._identified(mail)
@@ -57,6 +59,8 @@ class Mailboxes:
                 events = _events(mail, event_id, root, *self._summaries.get(_conversation(root, mail)))
                 yield opened
                 yield Found(events, opened.file, mail.line, twins=self._twins(opened, mail, former_id))
+                owners.note(events[0] | {"sender_id": mail.owner, "sender_is_self": True})
+        yield from owners.of("mail")
 
     def close(self) -> None:
         self._stack.close()

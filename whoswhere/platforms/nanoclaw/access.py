@@ -6,6 +6,7 @@ from whoswhere.model.access import AccessList, ListedAgent, ListedDestination, L
 from whoswhere.model.fields import Fields
 from whoswhere.model.senders import IdentityRef
 from whoswhere.platforms.records import Options, word
+from whoswhere.platforms.whatsapp import numbers
 
 _ROLES = {"owner": Role.OWNER, "admin": Role.ADMIN, "member": Role.MEMBER}
 
@@ -13,18 +14,16 @@ _ROLES = {"owner": Role.OWNER, "admin": Role.ADMIN, "member": Role.MEMBER}
 def access_list(
     tables: Tables, options: Options, groups: list[Row], places: dict[str, Fields], users: dict[str, Fields]
 ) -> AccessList:
-    nodes = {
-        key: ids.container_node(at["platform"].lower(), at.get("account_id", options.account_id), at["container_id"])
-        for key, at in places.items()
-    }
+    nodes = {key: _node(place, options) for key, place in places.items()}
     listed = AccessList(options.account_id)
     for group in groups:
-        stated = word(group, "unknown_sender_policy")
+        node, stated = nodes[group["id"]], word(group, "unknown_sender_policy")
+        listed.chats[node] = group["id"] or ""
         if group["denied_at"]:
-            listed.closed.add(nodes[group["id"]])
-        if stated or group["denied_at"]:
-            is_as_stated = stated in tuple(SenderPolicy) and not group["denied_at"]
-            listed.policies[nodes[group["id"]]] = SenderPolicy(stated) if is_as_stated else SenderPolicy.STRICT
+            listed.closed.add(node)
+        if group["denied_at"] or tables.has("messaging_groups", "unknown_sender_policy"):
+            policy = stated if stated in tuple(SenderPolicy) and not group["denied_at"] else SenderPolicy.STRICT
+            listed.policies[node] = next(each for each in SenderPolicy if each in (policy, listed.policies.get(node)))
     for row in tables.records("agent_groups", "id name folder"):
         listed.agents.append(
             ListedAgent(row["id"] or "", row["name"] or row["folder"] or row["id"] or "", row["folder"])
@@ -45,6 +44,13 @@ def access_list(
     for row in tables.records("agent_message_policies", "from_agent_group_id to_agent_group_id"):
         listed.needing_approval.append((row["from_agent_group_id"], row["to_agent_group_id"]))
     return listed
+
+
+def _node(place: Fields, options: Options) -> str:
+    platform, written = place["platform"].lower(), place["container_id"]
+    user = platform == "whatsapp" and place["container_kind"] == "dm" and numbers.user_of(written)
+    container_id = numbers.dm_id(user) if user else written
+    return ids.container_node(platform, place.get("account_id", options.account_id), container_id)
 
 
 def _role(row: Row) -> Role | None:

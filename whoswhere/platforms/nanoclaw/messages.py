@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from whoswhere.files.account import Skipped
 from whoswhere.files.tables import Row, Tables
 from whoswhere.model.fields import Fields
+from whoswhere.platforms.introductions import Introductions
 from whoswhere.platforms.nanoclaw import chats
-from whoswhere.platforms.records import Options, Outcome, exact, fact
+from whoswhere.platforms.records import Found, Options, Outcome, exact, fact
 
 _PREFIXES = {"tg": "telegram", "dc": "discord", "slack": "slack"}
 _NOT_A_CHAT = "__group_sync__"
@@ -19,15 +20,19 @@ def recognise(tables: Tables) -> bool:
     return tables.has("messages", "chat_jid") and tables.has("chats", "jid")
 
 
-def read(tables: Tables, options: Options) -> Iterator[tuple[str, Outcome]]:
+def read(tables: Tables, options: Options) -> Iterator[tuple[str, Outcome | Found]]:
     listed = list(tables.records("chats", "jid name last_message_time channel is_group"))
+    selves = Introductions("space_id")
     by_jid = {chat["jid"]: chat for chat in listed}
-    for row in tables.records("messages", "id chat_jid sender sender_name content timestamp is_bot_message"):
+    for row in tables.records("messages", "id chat_jid sender sender_name content timestamp is_from_me is_bot_message"):
         if row["chat_jid"] == _NOT_A_CHAT:
             yield "messages", _BOOKKEEPING
         else:
             place = _place(row["chat_jid"] or "", by_jid.get(row["chat_jid"], {}), options)
-            yield f"messages {row['id']}", [_message(row, place, tables.time(row["timestamp"]))]
+            said = _message(row, place, tables.time(row["timestamp"]))
+            selves.note(said | {"sender_is_self": row["is_from_me"] == "1"})
+            yield f"messages {row['id']}", [said]
+    yield from (("messages", found) for found in selves.of("messages"))
     active = [chat["jid"] != _NOT_A_CHAT and tables.time(chat["last_message_time"]) for chat in listed]
     for chat, last_active in zip(listed, active, strict=True):
         at, place = last_active or tables.latest, _place(chat["jid"] or "", chat, options)

@@ -46,13 +46,18 @@ def read(folder: Folder, options: Options) -> Iterator[Item]:
 
 
 def _workspaces(folder: Folder, options: Options) -> Iterator[Workspace]:
-    if any(map(folder.file, LISTINGS)):
-        yield Workspace(folder, options, is_team=False)
+    found = [Workspace(folder, options, is_team=False)] if any(map(folder.file, LISTINGS)) else []
+    teams = folder.folder("teams")
+    for team in filter(recognise, teams.folders() if teams else ()):
+        found.append(Workspace(team, options, is_team=True, org_users=folder.file(_ORGANISATION)))
+    if any(each.is_team for each in found):
+        # An organisation that its users do not name is known by its first workspace.
+        stated = {organisation for each in found for organisation in each.organisations()}
+        for each in found:
+            each.organisation = min(stated if len(stated) == 1 else (each.space_id or "~" for each in found))
+    yield from found
     for inner in folder.folders():
-        if inner.name.lower() == "teams":
-            for team in filter(recognise, inner.folders()):
-                yield Workspace(team, options, is_team=True, organisation=folder.file(_ORGANISATION))
-        elif inner.name.lower() not in _NEVER_EXPORTS and not inner.name.startswith("."):
+        if inner.name.lower() not in (*_NEVER_EXPORTS, "teams") and not inner.name.startswith("."):
             yield from _workspaces(inner, options)
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from whoswhere.files.account import Skipped
-from whoswhere.model.fields import Fields, Guess, time_or_none
+from whoswhere.model.fields import Fields, Guess, Hints, time_or_none
 from whoswhere.platforms.records import dig, exact, fact, of_type, text, word
 
 MESSAGE_SUBTYPES = {
@@ -17,6 +17,14 @@ MESSAGE_SUBTYPES = {
     "file_mention",
     "slackbot_response",
 }
+CHANGES: dict[str, Fields] = {
+    "archive": {"container_status": "archived"},
+    "unarchive": {"container_status": "active"},
+    "deleted": {"container_status": "deleted"},
+    "convert_to_private": {"container_is_private": True},
+    "convert_to_public": {"container_is_private": False},
+}
+"""By what follows channel_ or group_ in a type or subtype."""
 _MEMBERSHIP = {"channel_join": "join", "group_join": "join", "channel_leave": "leave", "group_leave": "leave"}
 
 
@@ -33,7 +41,14 @@ def from_message(record: Fields, place: Fields, has_profile: bool) -> list[Field
         at, old_name = time_or_none(ts), text(record, "old_name")
         first = [fact(at - 1, **place, container_name=old_name)] if at and old_name else []
         return [rename(text(record, "name"), ts, place), *first]
+    if (change := _changed(subtype, record)) and (at := time_or_none(ts)):
+        return [fact(at, **place | change)]
     return of_type("Slack", subtype)
+
+
+def _changed(subtype: str, record: Fields) -> Fields | None:
+    what = subtype.removeprefix("channel_").removeprefix("group_")
+    return {"container_topic": text(record, "topic")} if what == "topic" else CHANGES.get(what)
 
 
 def membership(kind: str, user: str | None, ts: str | None, place: Fields) -> Fields:
@@ -50,29 +65,47 @@ def _once(what: str, ts: str | None) -> Fields:
     return {"event_id": f"{what}:{(at or 0) // 1000}", "timestamp": exact(at) if at else ts}
 
 
-def profile(user: Any) -> Fields:
+def profile(user: Any, organisation: str | None) -> Fields:
     """Of an entry in a list of users."""
+    organisation = text(user, "enterprise_user", "enterprise_id") or text(user, "enterprise_id") or organisation
+    user_ids = (text(user, "id"), text(user, "enterprise_user", "id"))
     return {
         "sender_id": text(user, "id"),
         "sender_name": _name(dig(user, "profile")) or _name(user),
+        "sender_handle": text(user, "name"),
+        "sender_other_names": _other_names(dig(user, "profile")) or _other_names(user),
         "avatar_url": _avatar(dig(user, "profile")),
         "sender_email": text(user, "profile", "email"),
         "sender_phone": text(user, "profile", "phone"),
         "sender_is_bot": dig(user, "is_bot") is True or text(user, "id") == "USLACKBOT",
+        "sender_is_active": dig(user, "deleted") is not True,
+        "hints": same_user(organisation, *user_ids, text(user, "profile", "bot_id")),
     }
+
+
+def same_user(organisation: str | None, *ids: str | None) -> Hints | None:
+    """An id holds across an Enterprise Grid organisation. An app's B id is also in its user's profile."""
+    shared = {each if each.startswith("B") else organisation and f"{organisation}:{each}" for each in ids if each}
+    shared -= {None, f"{organisation}:USLACKBOT", "B01"}  # which are the same everywhere, and no one user
+    return Hints(same_user=tuple(sorted(filter(None, shared)))) if shared else None
 
 
 def _sender(record: Fields, has_profile: bool) -> Fields:
     user, about = text(record, "user") or text(record, "comment", "user"), record.get("user_profile")
     name = text(record, "bot_profile", "name")  # which a human's post through an app has too
     if user and (about or has_profile or not name):
-        return {"sender_id": user, "sender_name": _name(about), "avatar_url": _avatar(about)}
+        names = {"sender_handle": text(about, "name"), "sender_other_names": _other_names(about)} if about else {}
+        return {"sender_id": user, "sender_name": _name(about), "avatar_url": _avatar(about), **names}
     return {
         "sender_id": user or text(record, "bot_id"),
         "sender_name": Guess(name) if user else name or text(record, "username"),
         "avatar_url": _avatar(dig(record, "bot_profile", "icons")),
         "sender_is_bot": True,
     }
+
+
+def _other_names(about: Any) -> list[str] | None:
+    return list(filter(None, [text(about, "real_name")])) or None
 
 
 def _name(about: Any) -> str | None:

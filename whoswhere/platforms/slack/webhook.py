@@ -5,23 +5,39 @@ from typing import Any
 
 from whoswhere.files.account import Skipped
 from whoswhere.model.events import Correction
-from whoswhere.model.fields import Fields, time_or_none
+from whoswhere.model.fields import Fields, Hints, time_or_none
 from whoswhere.platforms.records import dig, fact, members, text
 from whoswhere.platforms.slack import messages
 
 _KINDS = {"im": "dm", "app_home": "dm", "mpim": "group", "channel": "channel", "group": "channel"}
+_AFTER_OUR = {"join": "active", "leave": "unreachable"}
 
 
 def from_callback(callback: Any) -> Iterator[Fields]:
     """Many callbacks do not say what kind a conversation is. `container_kind` is then None, for the caller to fill."""
+    installation = next(iter(members(callback, "authorizations")), None)
+    organisation = text(installation, "enterprise_id") or text(callback, "enterprise_id")
+    # Where an app has users' tokens as well, any one of its installations may be named.
+    own_user = None if dig(installation, "is_bot") is False else text(installation, "user_id")
+    for fields in _events(callback, installation, organisation):
+        hints = fields.get("hints") or messages.same_user(organisation, fields.get("sender_id")) or Hints()
+        yield fields | {"hints": hints._replace(own_sender_id=own_user)}
+        if own_user and fields.get("sender_id") == own_user and (status := _AFTER_OUR.get(fields.get("kind", ""))):
+            # On its own, as the change may have been counted already in its other form.
+            place = {name: fields[name] for name in ("platform", "space_id", "container_id", "container_kind")}
+            yield fact(time_or_none(fields["timestamp"]) or 0, **place, container_status=status)
+
+
+def _events(callback: Any, installation: Any, organisation: str | None) -> Iterator[Fields]:
     event = dig(callback, "event")
     kind, ts = text(event, "type"), text(event, "event_ts") or text(callback, "event_time")
-    installation = next(iter(members(callback, "authorizations")), None)
     # In a channel that is shared between workspaces, team_id may be the sender's and not ours.
     team = text(installation, "team_id") or text(callback, "context_team_id") or text(callback, "team_id")
-    space = {"platform": "slack", "space_id": team}
+    space: Fields = {"platform": "slack", "space_id": team}
     channel = text(event, "channel") or text(event, "channel", "id")
-    place = space | {"container_id": channel, "container_kind": _KINDS.get(text(event, "channel_type") or "")}
+    place: Fields = space | {"container_id": channel, "container_kind": _KINDS.get(text(event, "channel_type") or "")}
+    if place["container_kind"]:
+        place["container_is_private"] = text(event, "channel_type") != "channel"
     if not (at := time_or_none(ts)):
         return
     if kind in ("message", "app_mention"):
@@ -44,9 +60,13 @@ def from_callback(callback: Any) -> Iterator[Fields]:
         yield fact(at, **space, container_id=text(event, "old_channel_id"), moved_to_container_id=new)
         yield fact(at, **space, container_id=new)
     elif kind in ("user_change", "user_profile_changed", "team_join"):
-        yield fact(at, **space, **messages.profile(event.get("user")))
+        yield fact(at, **space, **messages.profile(event.get("user"), organisation))
     elif kind == "team_rename":
         yield fact(at, **space, space_name=text(event, "name"))
+    elif kind == "app_uninstalled":
+        yield fact(at, **space, space_status="unreachable")
+    elif (what := (kind or "").partition("_"))[0] in ("channel", "group") and what[2] in messages.CHANGES:
+        yield fact(at, **place | messages.CHANGES[what[2]])
 
 
 def corrections(callback: Any) -> Iterator[Correction]:

@@ -12,6 +12,7 @@ from whoswhere.files.faults import Rejected, Unreadable, explained
 from whoswhere.files.folders import File, Folder, composed
 from whoswhere.files.json_stream import records_of
 from whoswhere.model.fields import Fields, time_or_none
+from whoswhere.platforms.introductions import Introductions
 from whoswhere.platforms.records import Item, Options, Outcome, fact, members, text, translated
 from whoswhere.platforms.slack import messages
 
@@ -20,7 +21,7 @@ _DAY_FILE = re.compile(r"\d{4}-\d\d-\d\d.*\.json(\.gz)?", re.IGNORECASE)
 
 
 class Workspace:
-    def __init__(self, folder: Folder, options: Options, is_team: bool, organisation: File | None = None) -> None:
+    def __init__(self, folder: Folder, options: Options, is_team: bool, org_users: File | None = None) -> None:
         self.folder = folder
         self.is_team = is_team
         self._options = options
@@ -31,8 +32,10 @@ class Workspace:
             if (days := [file for file in inner.files() if file.is_ordinary and _DAY_FILE.fullmatch(file.name)])
         }
         self._own_users = list(filter(None, map(folder.file, ("users.json", "org_users.json"))))
-        self._shared_users = [organisation] if organisation and not folder.file("users.json") else []
+        self._shared_users = [org_users] if org_users and not folder.file("users.json") else []
         self.user_files = self._own_users + self._shared_users
+        self.organisation: str | None = None
+        self._introductions = Introductions("space_id")
         self._latest = 0
 
     @cached_property
@@ -52,6 +55,11 @@ class Workspace:
     def now(self) -> int:
         """Names, rosters and profiles have no date. They are put just after all of the history, and so win over it."""
         return self._latest + 1
+
+    def organisations(self) -> set[str]:
+        """Those that its users are said to be of."""
+        paths = (("enterprise_user", "enterprise_id"), ("enterprise_id",))
+        return {found for user in self._peek(self.user_files) for path in paths if (found := text(user, *path))}
 
     def refusal(self) -> Iterator[Item]:
         """In place of all else, if there is no `space_id`."""
@@ -87,8 +95,10 @@ class Workspace:
 
     def conversations(self, naming: Iterable[Item]) -> Iterator[Item]:
         """`naming` is what names the workspace. It counts as part of the first listing."""
+        naming = chain(naming, self._introductions.of(self.folder.label))
         for file, kind in self._listings.items():
-            listed = translated(file.label, records_of(file, self._options.encoding), partial(self._listed, kind))
+            translate = partial(self._listed, kind, is_private=file.name.lower() != "channels.json")
+            listed = translated(file.label, records_of(file, self._options.encoding), translate)
             yield from accounted(Opened(file.label), chain(naming, listed))
             naming = ()
 
@@ -97,16 +107,19 @@ class Workspace:
         return not self.is_team or not teams or self.space_id in teams
 
     def profile(self, user: Fields) -> Fields:
-        return fact(self.now, **self.space, **messages.profile(user))
+        return fact(self.now, **self.space, **messages.profile(user, self.organisation))
 
     def _place(self, listed: Fields, kind: str) -> Fields:
         return self.space | {"container_id": text(listed, "id"), "container_kind": kind}
 
     def _message(self, place: Fields, known_users: set[str | None], record: Fields) -> Outcome:
         self._note_time(record.get("ts"))
-        return messages.from_message(record, place, has_profile=text(record, "user") in known_users)
+        found = messages.from_message(record, place, has_profile=text(record, "user") in known_users)
+        if isinstance(found, list) and (sender := found[0].get("sender_id")) and sender not in known_users:
+            self._introductions.note(found[0] | {"hints": messages.same_user(self.organisation, sender)})
+        return found
 
-    def _listed(self, kind: str, listed: Fields) -> Outcome:
+    def _listed(self, kind: str, listed: Fields, is_private: bool) -> Outcome:
         if not text(listed, "id"):
             return "the conversation has no id"
         place, created = self._place(listed, kind), time_or_none(listed.get("created"))
@@ -114,7 +127,14 @@ class Workspace:
         metadata: Fields = {key: value for key, value in about.items() if value}
         metadata["is_archived"] = listed.get("is_archived") is True
         events = [fact(created, **place)] if created else []
-        events.append(fact(self.now, **place, container_name=text(listed, "name"), container_metadata=metadata))
+        current = {
+            "container_name": text(listed, "name"),
+            "container_metadata": metadata,
+            "container_topic": about["topic"],
+            "container_status": "archived" if metadata["is_archived"] else "active",
+            "container_is_private": is_private or listed.get("is_private") is True,
+        }
+        events.append(fact(self.now, **place, **current))
         roster = dict.fromkeys(map(text, members(listed, "members")))
         return events + [fact(self.now, **place, sender_id=member) for member in roster]
 

@@ -1,11 +1,13 @@
 """Telegram: Desktop's exports and the Bot API."""
 
 from whoswhere.platforms.connector import FileFormat, Platform, Webhook
-from whoswhere.platforms.telegram import export, webhook
+from whoswhere.platforms.telegram import export, syntax, webhook
 
 PLATFORM = Platform(
     "telegram",
     dm_ids=lambda user: [user],
+    dm_user=syntax.user_of,
+    syntax=syntax.TelegramSyntax(),
     files=[FileFormat("telegram", export.recognise, export.Exports)],
     not_data=export.not_data,
     lookalikes={

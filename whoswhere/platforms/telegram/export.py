@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import closing
+from typing import Any
 
 from whoswhere.files.account import FileSkipped, Opened, Skipped
 from whoswhere.files.disk_map import DiskList
@@ -11,7 +12,7 @@ from whoswhere.files.inputs import Input
 from whoswhere.files.json_stream import JsonStream
 from whoswhere.model.fields import Fields
 from whoswhere.platforms.connector import NotData
-from whoswhere.platforms.records import Item, Options, text
+from whoswhere.platforms.records import Found, Item, Options, fact, text
 from whoswhere.platforms.telegram.history import Chat
 from whoswhere.platforms.telegram.topics import Topics
 
@@ -44,10 +45,17 @@ class Exports:
     def __init__(self, options: Options) -> None:
         self._options = options
         self._topics = Topics()
+        self._owner: Fields = {}
+        self._latest = 0
+        """Both are of the file that is being read."""
 
     def read(self, source: Input, opened: Opened) -> Iterator[Item]:
         stream = JsonStream(source.name, source.text(self._options.encoding))
-        yield from self._chat_or_account(stream, opened)
+        self._owner, self._latest = {}, 0
+        yield from self._chat_or_account(stream, opened, was_left=False)
+        if self._owner.get("sender_id") and self._latest:
+            owner = fact(self._latest, platform="telegram", sender_is_self=True, **self._owner)
+            yield Found([owner], source.name, is_record=False)
         stream.end()
 
     def finish(self) -> Iterator[Item]:
@@ -56,13 +64,15 @@ class Exports:
     def close(self) -> None:
         self._topics.close()
 
-    def _chat_or_account(self, stream: JsonStream, opened: Opened) -> Iterator[Item]:
+    def _chat_or_account(self, stream: JsonStream, opened: Opened, was_left: bool) -> Iterator[Item]:
         about: Fields = {}
         with closing(DiskList()) as early:
             chat, waiting = None, None
             for key in stream.keys():  # noqa: SIM118 (not a dict)
                 if key in ("chats", "left_chats"):
-                    yield from self._list(stream, opened)
+                    yield from self._list(stream, opened, was_left=key == "left_chats")
+                elif key == "personal_information":
+                    self._owner = _owner(stream.value()) or self._owner
                 elif key in ("id", "type", "name"):
                     about[key] = stream.value()
                 elif key != "messages":
@@ -76,15 +86,23 @@ class Exports:
                 chat = Chat(about, opened, self._options, self._topics)
                 yield from chat.history(waiting or iter(()))
             if chat:
-                yield chat.present(text(about, "name"))
+                yield chat.present(text(about, "name"), was_left)
+                self._latest = max(self._latest, chat.latest)
+                self._owner = self._owner or ({"sender_id": chat.exporter} if chat.exporter else {})
 
-    def _list(self, stream: JsonStream, opened: Opened) -> Iterator[Item]:
+    def _list(self, stream: JsonStream, opened: Opened, was_left: bool) -> Iterator[Item]:
         for key in stream.keys():  # noqa: SIM118
             if key == "list":
                 for _ in stream.elements():
-                    yield from self._chat_or_account(stream, opened)
+                    yield from self._chat_or_account(stream, opened, was_left)
             else:
                 yield from _passed_over(stream, key)
+
+
+def _owner(about: Any) -> Fields | None:
+    name = " ".join(filter(None, [text(about, "first_name"), text(about, "last_name")]))
+    said = {"sender_handle": text(about, "username"), "sender_other_names": name or None}
+    return {"sender_id": text(about, "user_id"), **said} if text(about, "user_id") else None
 
 
 def _passed_over(stream: JsonStream, key: str) -> Iterator[Skipped]:

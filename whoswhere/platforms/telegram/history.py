@@ -40,6 +40,7 @@ _NUMBER = re.compile(r"-?[0-9]{1,20}")
 _ENOUGH_TO_TELL_ITS_AGE = 50  # records
 _SHIFT = 2**32
 _DEEPEST_TEXT = 50
+_ENOUGH_WRITERS = 5
 _NO_ZONE = "This export gives local times with no zone. UTC was assumed: --timezone says otherwise."
 
 
@@ -80,7 +81,8 @@ class Chat:
         self._ids = self._as_written = _Ids.of(about, are_shifted=False)
         self._may_have_topics = "supergroup" in word(about, "type")
         self._first_number: int | None = None
-        self._latest = 0
+        self.latest = 0
+        self._writers: set[str | None] = set()
 
     def history(self, records: Records) -> Iterator[Item]:
         for found in self._once_its_age_is_known(records):
@@ -93,9 +95,11 @@ class Chat:
             elif not self._ids.place["container_id"]:
                 yield Rejected(self._opened.file, line, "its chat has no id")
             elif at := self._time(record):
-                if "date_unixtime" not in record and not self._options.timezone and not self._latest:
+                if "date_unixtime" not in record and not self._options.timezone and not self.latest:
                     yield Notice(_NO_ZONE)
-                self._latest = max(self._latest, at)
+                self.latest = max(self.latest, at)
+                if self._ids.place["container_kind"] == "dm" and len(self._writers) < _ENOUGH_WRITERS:
+                    self._writers.add(self._ids.sender(record, "from")["sender_id"])
                 if isinstance(link := self._link(record), tuple):
                     self._topics.hold_back(self._held_back, line, record, link)
                 else:
@@ -103,13 +107,28 @@ class Chat:
             else:
                 yield Rejected(self._opened.file, line, "the record has no date that can be used")
 
-    def present(self, name: str | None) -> Item:
+    def present(self, name: str | None, was_left: bool) -> Item:
         """The chat's own record, which has its name."""
         if not self._ids.place["container_id"]:
             return Rejected(self._opened.file, None, "a chat has no id")
-        if not self._latest:
+        if not self.latest:
             return Skipped("a Telegram chat with no messages, which nothing dates")
-        return self._found(None, lambda ids: [fact(self._latest + 3, **ids.place, container_name=name)])
+        more: Fields = {"container_is_private": not word(self._about, "type").startswith("public")}
+        more |= {"container_status": "unreachable"} if was_left else {}
+
+        def facts(ids: _Ids) -> list[Fields]:
+            return [fact(self.latest + 3, **ids.place, **said) for said in ({"container_name": name}, more)]
+
+        return self._found(None, facts)
+
+    @property
+    def exporter(self) -> str | None:
+        """A private chat has the other party's id, so whoever else wrote in it is the account."""
+        writers, party = self._writers - {None}, self._ids.place["container_id"]
+        if word(self._about, "type") == "saved_messages":
+            return party if party in writers else None
+        others = writers - {party}
+        return others.pop() if len(others) == 1 and word(self._about, "type") in ("personal_chat", "bot_chat") else None
 
     def _once_its_age_is_known(self, records: Records) -> Records:
         """Shifted ids come with senders as bare numbers, and no date_unixtime. Their size alone proves nothing."""

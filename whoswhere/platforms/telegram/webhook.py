@@ -11,6 +11,7 @@ from whoswhere.platforms.telegram import chats
 
 # Anonymous admins, linked channels and channels that write: each stands in for many senders.
 _STAND_INS = {"1087968824", "777000", "136817688"}
+_TOPIC_STATUS = {"forum_topic_closed": "archived", "forum_topic_reopened": "active"}
 _CONTENT = {
     *("text", "photo", "video", "audio", "document", "sticker", "animation", "voice", "video_note", "story"),
     *("contact", "dice", "game", "poll", "venue", "location", "invoice", "paid_media", "giveaway", "checklist"),
@@ -24,6 +25,8 @@ def from_update(update: Any) -> Iterator[Fields]:
     for key in ("chat_member", "my_chat_member"):
         if at := time_or_none(dig(update, key, "date")):
             yield from _from_status(update[key], at)
+    if at := time_or_none(dig(update, "my_chat_member", "date")):
+        yield from _of_the_bot(update["my_chat_member"], at)
 
 
 def corrections(update: Any) -> Iterator[Correction]:
@@ -55,7 +58,9 @@ def _from_message(message: Fields, at: int) -> Iterator[Fields]:
     # Every message of a topic quotes its creation. That name may be long outdated, so it keeps its own date.
     quoted = dig(message, "reply_to_message")
     if topic and (name := text(quoted, "forum_topic_created", "name")) and (then := time_or_none(quoted.get("date"))):
-        yield fact(then, **chat | {"container_name": None}, thread_id=topic, thread_name=name)
+        yield fact(
+            then, **chat | {"container_name": None, "container_is_private": None}, thread_id=topic, thread_name=name
+        )
 
     if _CONTENT & message.keys():
         sender = _sender(message.get("sender_chat") or message.get("from"))
@@ -67,6 +72,8 @@ def _from_message(message: Fields, at: int) -> Iterator[Fields]:
         yield fact(at, **chat, thread_id=topic or text(message, "message_id"), thread_name=name)
     elif topic and (name := text(message, "forum_topic_edited", "name")):
         yield fact(at + 1, **chat, thread_id=topic, thread_name=name)
+    elif topic and (status := next((_TOPIC_STATUS[key] for key in _TOPIC_STATUS if key in message), None)):
+        yield fact(at, **chat, thread_id=topic, thread_status=status)
     elif "left_chat_member" in message:
         yield _departure(chat, at, message, message["left_chat_member"])
     else:
@@ -90,6 +97,14 @@ def _from_status(change: Fields, at: int) -> Iterator[Fields]:
         yield _departure(chat, at, change, user)
 
 
+def _of_the_bot(change: Fields, at: int) -> Iterator[Fields]:
+    """On their own, as a join or a kick may have been counted already in another form."""
+    member = change.get("new_chat_member")
+    yield fact(at, platform="telegram", **_sender(dig(member, "user")), sender_is_self=True)
+    status = "active" if _standing(member) == "in" else "unreachable"
+    yield fact(at, **_chat(change.get("chat")), container_status=status)
+
+
 def _standing(member: Any) -> str:
     status = text(member, "status")
     if status in ("creator", "administrator", "member") or dig(member, "is_member") is True:
@@ -105,12 +120,14 @@ def _departure(chat: Fields, at: int, update: Fields, user: Any) -> Fields:
 
 def _chat(chat: Any) -> Fields:
     kind = {"private": "dm", "channel": "channel"}.get(text(chat, "type") or "", "group")
-    return chats.place(text(chat, "id"), kind) | {"container_name": _name(chat)}
+    is_private = kind == "dm" or not text(chat, "username")
+    return chats.place(text(chat, "id"), kind) | {"container_name": _name(chat), "container_is_private": is_private}
 
 
 def _sender(who: Any) -> Fields:
     sender_id = None if text(who, "id") in _STAND_INS else text(who, "id")
-    return {"sender_id": sender_id, "sender_name": _name(who), "sender_is_bot": dig(who, "is_bot")}
+    names = {"sender_name": _name(who), "sender_handle": text(who, "username")}
+    return {"sender_id": sender_id, **names, "sender_is_bot": dig(who, "is_bot")}
 
 
 def _name(who: Any) -> str | None:

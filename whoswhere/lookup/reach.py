@@ -1,0 +1,78 @@
+"""From "@ada" or "#ops" to one address, or else to the reason that there is none. Never a guess."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from whoswhere.db.view import View
+from whoswhere.directory import statuses
+from whoswhere.directory.filters import PlaceFilter
+from whoswhere.directory.records import Space
+from whoswhere.lookup import addresses
+from whoswhere.lookup.addresses import Address
+from whoswhere.lookup.hits import SearchHit
+from whoswhere.lookup.resolve import MOST_CANDIDATES, resolve
+from whoswhere.lookup.search import among
+from whoswhere.model.events import PlaceStatus
+from whoswhere.people import identities
+from whoswhere.people.people import Person
+
+
+class ReachProblem(StrEnum):
+    NOT_FOUND = "not_found"
+    AMBIGUOUS = "ambiguous"
+    NOT_REACHABLE = "not_reachable"
+
+
+@dataclass(frozen=True)
+class Reach:
+    address: Address | None
+    problem: ReachProblem | None
+    candidates: list[SearchHit]
+
+
+async def reach(view: View, text: str, wanted: PlaceFilter, by_contact: bool = False) -> Reach:
+    resolution = await resolve(view, text, among(wanted), by_contact)
+    candidates = resolution.candidates
+    if not resolution.best:
+        return Reach(None, ReachProblem.NOT_FOUND, candidates)
+    if len(resolution.best) >= MOST_CANDIDATES:  # there may be more
+        return Reach(None, ReachProblem.AMBIGUOUS, candidates)
+    found = [(hit, await _address(view, hit, wanted)) for hit in resolution.best]
+    active = [(hit, address) for hit, address in found if address or await _is_active(view, hit)]
+    # A person and the DM that has their name are one way to send.
+    if (
+        len(active) > 1
+        and len({address if address and address.container_id else hit.node.id for hit, address in active}) > 1
+    ):
+        return Reach(None, ReachProblem.AMBIGUOUS, candidates)
+    if not active or not active[0][1]:
+        return Reach(None, ReachProblem.NOT_REACHABLE, candidates)
+    hit, address = max(active, key=lambda each: isinstance(each[0].node, Person))
+    return Reach(address, None, [hit, *(each for each in candidates if each is not hit)])
+
+
+async def _address(view: View, hit: SearchHit, wanted: PlaceFilter) -> Address | None:
+    if isinstance(hit.node, Space):
+        return None
+    if isinstance(hit.node, Person):
+        [theirs] = await addresses.of_people(view, [hit.node.id])
+        return next((each for each in theirs if _is_wanted(each, wanted, hit.identity_id)), None)
+    its = await addresses.of_targets(view, [hit.node])
+    return its[0] if all(await addresses.are_alive(view, its)) else None
+
+
+def _is_wanted(address: Address, wanted: PlaceFilter, identity_id: str | None) -> bool:
+    """Only some platforms' DMs are in a space."""
+    return (
+        wanted.platform in (None, address.platform)
+        and wanted.account_id in (None, address.account_id)
+        and (wanted.space_id is None or address.space_id in (None, wanted.space_id))
+        and identity_id in (None, address.identity_id)
+    )
+
+
+async def _is_active(view: View, hit: SearchHit) -> bool:
+    """Of what has no address. It may yet be what is meant, and so must not give way to a namesake."""
+    if isinstance(hit.node, Person):
+        return any(identity.is_active for identity in await identities.of_people(view, [hit.node.id]))
+    return isinstance(hit.node, Space) and await statuses.of(view, [hit.node.id]) == [PlaceStatus.ACTIVE]

@@ -1,0 +1,54 @@
+"""Merging the identities that their platform says are one user."""
+
+from collections.abc import Collection
+
+from whoswhere.db import Transaction
+from whoswhere.logs import audit
+from whoswhere.logs.audit import Action
+from whoswhere.model.viewer import A_PLATFORM
+from whoswhere.people.identities import SAME_ENTITY
+from whoswhere.people.merges import MergeCause
+from whoswhere.workflows.regrouping import join
+
+_MOST_OF_ONE_USER = 200
+_HOLDERS = f"""SELECT DISTINCT e.person_id, t.is_due, CASE WHEN EXISTS (
+        SELECT 1 FROM people f WHERE f.root_id = e.person_id AND f.persistent_id IS NOT NULL
+    ) THEN 1 ELSE 0 END FROM sender_ties t CROSS JOIN contacts k CROSS JOIN entities e
+    WHERE t.tie = :tie AND k.id = t.identity_id AND {SAME_ENTITY} ORDER BY 2, 1 LIMIT {_MOST_OF_ONE_USER}"""
+_WERE_PARTED = """SELECT 1 FROM people one CROSS JOIN merges m CROSS JOIN people other
+    WHERE one.root_id = ANY(:both) AND m.source_id = one.id AND m.undone_at IS NOT NULL
+        AND other.id = m.into_id AND other.root_id || '' = ANY(:both) AND other.root_id <> one.root_id"""
+
+
+async def tie(tx: Transaction, ties: Collection[tuple[str, str]]) -> None:
+    """Each is a tie and an identity. Only one that is new merges anyone, so an undo lasts."""
+    await tx.add_many("sender_ties", "tie, identity_id, is_due", [(*each, 1) for each in sorted(ties)], "DO NOTHING")
+    if not (due := await tx.column("SELECT DISTINCT tie FROM sender_ties WHERE is_due = 1 ORDER BY tie")):
+        return
+    sql = "SELECT tie FROM sender_ties WHERE tie = ANY(:due) GROUP BY tie HAVING COUNT(*) > 1 ORDER BY tie"
+    for shared in await tx.column(sql, due=due):
+        await _merge_holders(tx, shared)
+    # So that those who could not be merged are suggested.
+    await tx.execute(
+        "UPDATE contacts SET likeness_due = 1 WHERE id IN (SELECT identity_id FROM sender_ties WHERE is_due = 1)"
+    )
+    await tx.execute("UPDATE sender_ties SET is_due = 0 WHERE is_due = 1")
+
+
+async def _merge_holders(tx: Transaction, tie: str) -> None:
+    holders = await tx.rows(_HOLDERS, tie=tie)
+    survivor, _, is_verified = holders[0]
+    for other, other_is_verified in {
+        person: verified for person, is_due, verified in holders if is_due and person != survivor
+    }.items():
+        if is_verified and other_is_verified:
+            continue
+        if await tx.value(_WERE_PARTED, both=[survivor, other]):
+            continue
+        # The verified one survives, or else whoever was known first.
+        source, survivor = (
+            (survivor, other) if (other_is_verified, survivor) > (is_verified, other) else (other, survivor)
+        )
+        is_verified = is_verified or other_is_verified
+        merge = await join(tx, source, survivor, survivor, MergeCause.PLATFORM)
+        await audit.append(tx, A_PLATFORM, Action.MERGE, source, f"{merge.id} into {survivor}")
