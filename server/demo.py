@@ -96,8 +96,13 @@ def event(room: Room, member: int, at: int, age: float = 0) -> dict[str, Any]:
         "container_name": room.names[min(int((1 - age) * len(room.names)), len(room.names) - 1)],
         "sender_id": sender_id(room.platform, member),
         "sender_name": CAST[member][room.platform],
+        "sender_handle": _handle(room.platform, member),
         "sender_email": address if room.platform == "slack" else None,
     }
+
+
+def _handle(platform: str, member: int) -> str | None:
+    return CAST[member][platform].split()[0].lower() if platform in SPACES else None
 
 
 def members(room: Room) -> list[int]:
@@ -124,6 +129,7 @@ def history(now: int) -> Iterator[dict[str, Any]]:
         age = chance.random() ** 1.5
         yield message(chance, now - int(age * span) - times.MINUTE, age)
     yield event(ROOMS[3], 6, now) | {"kind": "leave"}
+    yield event(ROOMS[1], 0, now) | {"kind": "observation", "container_topic": "The dome, the mount and the weather"}
 
 
 def identity(platform: str, member: int) -> IdentityRef:

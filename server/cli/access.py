@@ -61,8 +61,13 @@ async def _sender(names: Names, who: str, place: Place) -> IdentityRef:
         return ref_of(who)
     if who.startswith(Prefix.IDENTITY):
         return ref_of((await names.identity(who)).address)
+    space = getattr(place, "space_id", None)
     theirs = await identities.of_people(View(names.db), [(await names.person(who)).id])
-    return ref_of(max(theirs, key=lambda each: each.platform == place.platform).address if theirs else who)
+    return ref_of(
+        max(theirs, key=lambda each: (each.platform == place.platform, each.space_id == space)).address
+        if theirs
+        else who
+    )
 
 
 @app.command()

@@ -213,3 +213,10 @@ async def test_filters_and_a_member_s_lists_start_from_an_index_of_what_is_wante
                 if re.search(r"(containers|threads|contacts)_by_recency|^SCAN [kvtmop]\b", step[3])
             ]
             assert walks == [], sql
+
+
+async def test_a_batch_of_many_wide_rows_is_stored(directory):
+    """PostgreSQL takes at most 32,767 values in a statement."""
+    assert (
+        await directory.ingest(*(event(container_id=str(n), sender_id=str(n)) for n in range(1100)))
+    ).accepted == 1100

@@ -197,3 +197,36 @@ async def test_a_new_name_is_indexed_without_reading_or_rewriting_the_former_one
     assert [await directory.one(search, t=text) for text in ("Fresh", "Robot 299", "Robot 7")] == [
         [{"isFormerName": is_former}] for is_former in (False, True, True)
     ]
+
+
+async def test_a_username_is_not_another_s_with_an_ornament(directory):
+    await directory.ingest(event(**SLACK, sender_handle="_kim", sender_name=".kim"))
+    assert await reach(directory, "@kim") == "NOT_FOUND"
+
+
+@pytest.mark.parametrize("dm", [{"sender_id": "41", "container_id": "41"}, SLACK], ids=["named by its id", "any other"])
+async def test_a_deactivated_user_s_dm_is_no_address(directory, dm):
+    dm = dm | {"container_kind": "dm", "container_name": "Kim"}
+    await directory.ingest(event(**dm), event(**dm | {"sender_id": "us"}, sender_is_self=True))
+    assert await reach(directory, "Kim") != "NOT_REACHABLE"
+    await directory.ingest(seen(**dm, sender_is_active=False))
+    assert await reach(directory, "Kim") == "NOT_REACHABLE"
+
+
+async def test_a_whatsapp_user_s_two_ids_are_one_way_to_send_and_are_blocked_together(directory):
+    def dm(chat, **fields):
+        named = {"container_kind": "dm", "container_name": "Kim", "sender_name": "Kim"}
+        return event(platform="whatsapp", container_id=chat, sender_id=chat, **named | fields)
+
+    await directory.ingest(event(platform="whatsapp", account_id="other"), dm("7@lid", sender_other_ids=["15550100"]))
+    assert await reach(directory, "whatsapp:15550100") == "whatsapp default 15550100"
+    await directory.ingest(dm("7@lid", kind="observation", container_status="unreachable"))
+    assert await reach(directory, "@Kim") == "NOT_REACHABLE"
+    await directory.ingest(dm("7@lid"), dm("15550100@c.us"))
+    assert await reach(directory, "Kim") == "whatsapp default 15550100@c.us 15550100"
+
+
+async def test_a_deleted_thread_stays_deleted_when_its_container_moves(directory):
+    await directory.ingest(event(thread_id="t", thread_name="Outage", thread_status="deleted"))
+    await directory.ingest(seen(sender_id=None, moved_to_container_id="c2"), event(container_id="c2"))
+    assert await reach(directory, "Outage") == "NOT_REACHABLE"

@@ -32,7 +32,7 @@ async def test_the_platform_s_word_merges_once_and_an_undo_lasts(directory):
     assert await are_one(directory) and merge["cause"] == "PLATFORM"
     await directory.do("undoMerge", merge=merge["id"])
     await directory.ingest(
-        tied(), event(platform="whatsapp", sender_id="third", sender_other_ids=["77@lid", "15550100"])
+        tied(), event(platform="whatsapp", sender_id="15550111", sender_other_ids=["77@lid", "15550100"])
     )
     assert not await are_one(directory)
 
@@ -131,3 +131,9 @@ async def test_a_code_links_two_anonymous_accounts_and_verifies_neither(director
     assert await directory.nodes("{ people { nodes { persistentId identities { nodes { verification } } } } }") == [
         {"persistentId": None, "identities": {"nodes": [{"verification": "ANONYMOUS"}] * 2}}
     ]
+
+
+async def test_a_number_that_has_changed_hands_does_not_join_its_two_holders(directory):
+    await directory.ingest(tied())
+    await directory.ingest(tied() | {"sender_id": "88@lid"})
+    assert await directory.person_id("whatsapp:88@lid") != await directory.person_id(LID)

@@ -144,3 +144,15 @@ async def test_whose_export_it_is_is_learnt_even_where_its_messages_were_counted
     await import_path(directory, save(content))
     assert (await selves(directory), sum(await message_counts(directory))) == ([own], len(earlier))
     assert source != "discord dm" or await senders(directory, "handle") == ["bo", "kim"]
+
+
+async def test_a_username_that_is_given_up_and_a_topic_that_is_cleared_are_gone(directory):
+    for second, user in enumerate([payloads.ADA | {"username": "ada_l"}, payloads.ADA]):
+        await deliver(directory, "telegram", payloads.telegram(second, second, text="Hi", **{"from": user}))
+        await deliver(directory, "slack", slack(second, subtype="channel_topic", topic="" if second else "Domes"))
+    assert await directory.identity("5", "handle mention") == {
+        "handle": None,
+        "mention": '<a href="tg://user?id=5">Ada</a>',
+    }
+    assert await directory.one('{ search(text: "ada_l") { isFormerName } }') == [{"isFormerName": True}]
+    assert (await containers(directory, "topic"))["C1"] is None

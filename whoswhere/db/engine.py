@@ -17,6 +17,8 @@ from typing import Any
 Row = Sequence[Any]
 Params = Mapping[str, Any]
 
+_MOST_PARAMETERS = 32_766  # in one statement, for PostgreSQL and for SQLite as it is usually built
+
 
 def in_chunks(rows: Sequence[Row]) -> Iterator[tuple[int, Iterable[list[Any]]]]:
     """For each of a few sizes, the parameters of statements that insert that many rows.
@@ -24,7 +26,7 @@ def in_chunks(rows: Sequence[Row]) -> Iterator[tuple[int, Iterable[list[Any]]]]:
     A statement for each row would cost a hand-over of Python's lock for each. Few sizes mean few statements to prepare.
     """
     done = 0
-    for size in (1024, 128, 12, 1):
+    for size in (min(1024, _MOST_PARAMETERS // len(rows[0])), 128, 12, 1):
         if starts := range(done, len(rows) - size + 1, size):
             yield size, (list(chain.from_iterable(rows[start : start + size])) for start in starts)
             done += size * len(starts)

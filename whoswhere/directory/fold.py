@@ -259,7 +259,7 @@ class Fold:
         names = _names(sender, events, "sender_name")
         self._senders_rows[tables.CONTACT_NAMES] += [(sender, row) for row in names.values()]
         findable = Findable(*stated[0:10:2])
-        others = _other_names(events) if findable.handle or findable.other_names else {}
+        others = _other_names(events) if findable.handle is not None or findable.other_names else {}
         self._senders_rows[tables.OTHER_NAMES] += [(sender, row) for row in others.values()]
         self.senders[sender] = Touch(stated[0], stated[1], activity[2], [*names, *others], findable=findable)
 

@@ -30,7 +30,7 @@ class Renaming(NamedTuple):
 
     @property
     def is_news(self) -> bool:
-        is_restated = all(new in (None, old) for new, old in zip(self.stated, self.before, strict=True))
+        is_restated = all(new in (None, old or "") for new, old in zip(self.stated, self.before, strict=True))
         return not is_restated or not self.before.names.issuperset(self.names)
 
 

@@ -85,7 +85,8 @@ async def metadata_of(view: View, places: Sequence[Place]) -> list[Any]:
 
 
 async def details_of(view: View, targets: Sequence[Target]) -> list[Details]:
-    sql = """SELECT id, topic, COALESCE(is_private, CASE WHEN container_kind = 'dm' THEN 1 END) AS is_private
+    sql = """SELECT id, NULLIF(topic, '') AS topic,
+            COALESCE(is_private, CASE WHEN container_kind = 'dm' THEN 1 END) AS is_private
         FROM {containers} c WHERE id = ANY(:ids)
         UNION ALL SELECT id, NULL, is_private FROM {threads} t WHERE id = ANY(:ids)"""
     found = {each.id: each for each in await view.records(Details, sql, ids={target.id for target in targets})}

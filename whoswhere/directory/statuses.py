@@ -34,19 +34,19 @@ class _Stated(Record):
         return PlaceStatus.ACTIVE if is_revived or not self.status else self.status
 
 
-async def of(session: Session, nodes: Sequence[str]) -> list[PlaceStatus]:
+async def of(session: Session, nodes: Sequence[str], with_parents: bool = True) -> list[PlaceStatus]:
     """A place is no more alive than its parent."""
     stated: dict[str, _Stated] = {}
     wanted = set(nodes)
     while wanted:
         found = await session.records(_Stated, _STATED, ids=wanted)
         stated |= {each.id: each for each in found}
-        wanted = {each.parent for each in found if each.parent} - stated.keys()
+        wanted = {each.parent for each in found if each.parent and with_parents} - stated.keys()
 
     def status(node: str) -> PlaceStatus:
         if not (place := stated.get(node)):
             return PlaceStatus.ACTIVE
-        return max(place.own, status(place.parent), key=_LEAST_ALIVE_LAST.index)
+        return max(place.own, status(place.parent if with_parents else ""), key=_LEAST_ALIVE_LAST.index)
 
     return list(map(status, nodes))
 

@@ -27,6 +27,12 @@ _ACCOUNTS = """SELECT s.account_id, s.id AS space_node FROM contacts k CROSS JOI
     UNION SELECT c.account_id, '' FROM contacts k CROSS JOIN {participants} p CROSS JOIN delivery_containers c
     WHERE k.id = parent.value AND k.space_id = '' AND p.entity_id = k.entity_id AND p.platform = k.platform
         AND c.id = p.target_node"""
+_PARTIES_ACTIVE = f"""SELECT MAX(COALESCE(k.is_active, 1)) FROM delivery_containers c CROSS JOIN {{contacts}} k
+    WHERE c.id = :id AND c.container_kind = 'dm' AND k.id IN (
+        SELECT id FROM contacts WHERE sender_key = c.dm_user
+        UNION ALL SELECT o.id FROM delivery_container_participants p CROSS JOIN contacts o
+        WHERE c.dm_user IS NULL AND p.target_node = c.id AND o.entity_id = p.entity_id AND o.platform = p.platform
+            AND COALESCE(o.is_bot, 0) = 0 AND NOT {direct.is_self_sql("o", "c.account_id")})"""
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,8 @@ class Address:
     mention: str | None = field(default=None, compare=False)
     target: Target | None = field(default=None, compare=False)
     identity_id: str | None = field(default=None, compare=False)
+    left_behind: str | None = field(default=None, compare=False)
+    """A thread that is stored only under the id that its container has moved from."""
 
 
 class _Dm(Record):
@@ -72,7 +80,8 @@ async def _of_target(view: View, target: Target, container: Container) -> Addres
     if later := await _unseen_destination(view, now):
         where, current = where._replace(container_id=later), None  # type: ignore[assignment]
     mention = platform_named(now.platform).syntax.place_mention(where)
-    return Address(now.platform, now.account_id, where.space_id, where.container_id, thread_id, None, mention, current)
+    found = Address(now.platform, now.account_id, where.space_id, where.container_id, thread_id, None, mention, current)
+    return replace(found, left_behind=target.id) if thread_id and not current else found
 
 
 async def _unseen_destination(view: View, container: Container) -> str | None:
@@ -85,7 +94,14 @@ async def _unseen_destination(view: View, container: Container) -> str | None:
 async def are_alive(view: View, addresses: Sequence[Address]) -> list[bool]:
     """Of targets' addresses. Where it leads is not stored, it is as alive as the nearest thing above it that is."""
     nodes = [each.target.id if each.target else await _nearest(view, each) for each in addresses]
-    return [status is PlaceStatus.ACTIVE for status in await statuses.of(view, nodes)]
+    behind = await statuses.of(view, [each.left_behind for each in addresses if each.left_behind], with_parents=False)
+    own = (behind.pop(0) if each.left_behind else PlaceStatus.ACTIVE for each in addresses)
+    return [{*both} == {PlaceStatus.ACTIVE} for both in zip(await statuses.of(view, nodes), own, strict=True)]
+
+
+async def is_with_someone_deactivated(view: View, target: Target) -> bool:
+    container = target.id if isinstance(target, Container) else target.container_node
+    return bool(await view.value(_PARTIES_ACTIVE, id=container) == 0)
 
 
 async def _nearest(view: View, address: Address) -> str:
@@ -110,16 +126,19 @@ async def of_people(view: View, person_ids: Sequence[str]) -> list[list[Address]
     dms.sort(key=lambda dm: (dm.last_wrote, containers[dm.container_node].recency, dm.container_node), reverse=True)
     in_dms = await of_targets(view, [containers[dm.container_node] for dm in dms])
     found: dict[str, list[Address]] = defaultdict(list)
+    # A DM that is dead would be the one that is opened, under whichever of a user's ids.
+    not_to_open: set[tuple[object, ...]] = set()
     for dm, address, is_alive in zip(dms, in_dms, await are_alive(view, in_dms), strict=True):
-        if is_alive and address not in found[(identity := by_id[dm.identity_id]).person_id]:
+        identity = by_id[dm.identity_id]
+        whose = identity.id if is_alive else identity.person_id
+        not_to_open.add((whose, identity.platform, identity.space_id, address.account_id))
+        if is_alive and address not in found[identity.person_id]:
             found[identity.person_id].append(theirs(address, identity))
-    # A DM that is dead would be the one that is opened.
-    has_a_dm = {(dm.identity_id, containers[dm.container_node].account_id) for dm in dms}
     for identity, account_id in await _openable(view, active):
-        if (identity.id, account_id) not in has_a_dm:
-            found[identity.person_id].append(
-                theirs(Address(identity.platform, account_id, identity.space_id), identity)
-            )
+        where = (identity.platform, identity.space_id, account_id)
+        if not_to_open.isdisjoint([(identity.id, *where), (identity.person_id, *where)]):
+            address = Address(identity.platform, account_id, identity.space_id)
+            found[identity.person_id].append(theirs(address, identity))
     return [found[person_id][:MOST_OF_A_PERSON] for person_id in person_ids]
 
 
@@ -129,13 +148,15 @@ async def _openable(view: View, active: list[Identity]) -> list[tuple[Identity, 
     known_to = await view.records_each(_Account, _ACCOUNTS, [identity.id for identity in able])
     spaces = list({account.space_node for accounts in known_to for account in accounts})
     status = dict(zip(spaces, await statuses.of(view, spaces), strict=True))
+    # Someone who has been nowhere, such as a number that came with a LID, is known where their other ids are.
+    of_person: dict[tuple[str, str], list[_Account]] = defaultdict(list)
+    for identity, accounts in zip(able, known_to, strict=True):
+        of_person[identity.person_id, identity.platform] += [] if identity.space_id else accounts
     everyone = await places.accounts(view) if not all(known_to) else []
-    return [
-        (identity, account_id)
-        for identity, accounts in zip(able, known_to, strict=True)
-        for account_id in sorted(
-            [each.account_id for each in accounts if status[each.space_node] is PlaceStatus.ACTIVE]
-            if accounts
-            else [each.account_id for each in everyone if each.platform == identity.platform]
-        )
-    ]
+
+    def accounts_of(identity: Identity, own: list[_Account]) -> set[str]:
+        if known := own or of_person[identity.person_id, identity.platform]:
+            return {each.account_id for each in known if status[each.space_node] is PlaceStatus.ACTIVE}
+        return {each.account_id for each in everyone if each.platform == identity.platform}
+
+    return [(who, each) for who, own in zip(able, known_to, strict=True) for each in sorted(accounts_of(who, own))]

@@ -69,7 +69,10 @@ async def by_contact(view: View, text: str, allowed: Listing[Any]) -> list[Searc
         terms=wanted,
         contact=email or "+" + "".join(filter(str.isdigit, text)),
     )
-    return [SearchHit(person, text, False, Closeness.EXACT) for person, _ in await _holders(view, allowed, owners)]
+    return [
+        SearchHit(person, text, False, Closeness.EXACT, Strength.HANDLE)
+        for person, _ in await _holders(view, allowed, owners)
+    ]
 
 
 async def _people(view: View, allowed: Listing[Any] | None, person_ids: list[str]) -> list[Person]:

@@ -12,6 +12,7 @@ class Strength(IntEnum):
 
     ALIAS = 0
     HANDLE = 1
+    """Or an e-mail address or phone number."""
     NAME = 2
     ADORNED = 3
     """The name has ornaments that the text has not."""

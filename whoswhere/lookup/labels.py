@@ -83,8 +83,10 @@ async def _by_parties(view: View, chats: list[Container]) -> dict[str, str]:
         if chat.kind != ContainerKind.GROUP:
             found = [person for person in found if not person.is_bot] or found
         names = [person.label for person in sorted(found, key=lambda p: (not p.name, fold(p.label), p.label))]
-        if (slug := _SLUG.fullmatch(chat.name or "")) and not any(person.name for person in found):
-            names = slug[1].split("--")
+        handles = slug[1].split("--") if (slug := _SLUG.fullmatch(chat.name or "")) else []
+        # Unless it names someone who has gone, or been erased.
+        if handles and len(found) in (0, len(handles)) and not any(person.name for person in found):
+            names = handles
         if names:
             labels[chat.id] = _listed(names, totals.get(chat.id, len(names)))
     return labels

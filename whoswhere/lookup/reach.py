@@ -37,28 +37,31 @@ async def reach(view: View, text: str, wanted: PlaceFilter, by_contact: bool = F
         return Reach(None, ReachProblem.NOT_FOUND, candidates)
     if len(resolution.best) >= MOST_CANDIDATES:  # there may be more
         return Reach(None, ReachProblem.AMBIGUOUS, candidates)
-    found = [(hit, await _address(view, hit, wanted)) for hit in resolution.best]
-    active = [(hit, address) for hit, address in found if address or await _is_active(view, hit)]
-    # A person and the DM that has their name are one way to send.
-    if (
-        len(active) > 1
-        and len({address if address and address.container_id else hit.node.id for hit, address in active}) > 1
-    ):
+    found = [(hit, await _addresses(view, hit, wanted)) for hit in resolution.best]
+    # A person, and DMs of theirs that have their name, are not several things.
+    of_people = [each for hit, its in found if isinstance(hit.node, Person) for each in its if each.container_id]
+    active = [
+        (hit, its)
+        for hit, its in found
+        if (its or await _is_active(view, hit)) and (isinstance(hit.node, Person) or not (its and its[0] in of_people))
+    ]
+    if len(active) > 1:
         return Reach(None, ReachProblem.AMBIGUOUS, candidates)
     if not active or not active[0][1]:
         return Reach(None, ReachProblem.NOT_REACHABLE, candidates)
-    hit, address = max(active, key=lambda each: isinstance(each[0].node, Person))
+    [(hit, [address, *_])] = active
     return Reach(address, None, [hit, *(each for each in candidates if each is not hit)])
 
 
-async def _address(view: View, hit: SearchHit, wanted: PlaceFilter) -> Address | None:
+async def _addresses(view: View, hit: SearchHit, wanted: PlaceFilter) -> list[Address]:
     if isinstance(hit.node, Space):
-        return None
+        return []
     if isinstance(hit.node, Person):
         [theirs] = await addresses.of_people(view, [hit.node.id])
-        return next((each for each in theirs if _is_wanted(each, wanted, hit.identity_id)), None)
+        return [each for each in theirs if _is_wanted(each, wanted, hit.identity_id)]
     its = await addresses.of_targets(view, [hit.node])
-    return its[0] if all(await addresses.are_alive(view, its)) else None
+    is_alive = all(await addresses.are_alive(view, its))
+    return its if is_alive and not await addresses.is_with_someone_deactivated(view, hit.node) else []
 
 
 def _is_wanted(address: Address, wanted: PlaceFilter, identity_id: str | None) -> bool:

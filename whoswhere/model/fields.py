@@ -209,6 +209,8 @@ class Hints(NamedTuple):
     own_sender_id: str | None = None
     same_user: tuple[str, ...] = ()
     """Senders of a platform who share one of these are one user."""
+    cleared: tuple[str, ...] = ()
+    """The fields that the platform says are now empty, where a blank would clear nothing."""
 
 
 def time_or_none(value: Any) -> int | None:

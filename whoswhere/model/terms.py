@@ -50,8 +50,10 @@ def shelf(prefix: str, is_whole_name: bool, is_former: bool) -> str:
 def unadorned(name: str) -> str:
     """Without the ornaments around it, if it starts with some and is more than those."""
     start = _LEADING_ORNAMENTS.match(name).end()  # type: ignore[union-attr]
+    if not name[:start].strip("._"):  # _ada is another username than ada
+        return name
     bare = name[start:]
-    while start and bare and (bare[-1] in " \ufe0f" or (not bare[-1].isascii() and category(bare[-1])[0] in "SP")):
+    while bare and (bare[-1] in " \ufe0f" or (not bare[-1].isascii() and category(bare[-1])[0] in "SP")):
         bare = bare[:-1]
     return bare or name
 

@@ -63,7 +63,7 @@ _PENDING = f"""EXISTS (SELECT 1 FROM challenges c WHERE c.identity_id = k.id AND
     AND NOT {WRONG_CODES.spent_sql("k.id", ":now")})"""
 _COLUMNS = f"""k.id, k.platform, NULLIF(k.space_id, '') AS space_id, k.sender_id, k.sender_key, k.entity_id,
     e.person_id, e.home_id, k.anonymous_id, k.sender_name AS name, k.avatar_url, k.email, k.phone,
-    k.handle, k.other_names, COALESCE(k.is_active, 1) AS is_active,
+    NULLIF(k.handle, '') AS handle, k.other_names, COALESCE(k.is_active, 1) AS is_active,
     COALESCE(k.is_bot, 0) AS is_bot, k.first_seen, k.last_seen, k.recency, k.message_count,
     (SELECT f.persistent_id FROM people f WHERE f.root_id = e.person_id AND f.persistent_id IS NOT NULL
         ORDER BY f.precedence LIMIT 1) AS persistent_id,

@@ -29,7 +29,7 @@ def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) ->
     if sender and rules.phone_of:
         event.sender_phone = rules.phone_of(sender.sender_id) or event.sender_phone
     if type(hints := record.get("hints")) is Hints or other_ids:
-        _tie(event, other_ids, hints if type(hints) is Hints else Hints())
+        _take_hints(event, other_ids, hints if type(hints) is Hints else Hints())
     if event.container_id is None:
         _check_needs_no_container(event)
     elif event.container_kind is None:
@@ -44,8 +44,10 @@ def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) ->
     return event
 
 
-def _tie(event: Event, other_ids: Iterable[str], hints: Hints) -> None:
+def _take_hints(event: Event, other_ids: Iterable[str], hints: Hints) -> None:
     event.own_sender = canonical_sender(event.platform, event.space_id, hints.own_sender_id)
+    for name in hints.cleared:
+        setattr(event, name, "")
     if sender := event.sender:
         others = {canonical_sender(event.platform, event.space_id, each) for each in other_ids}
         event.other_senders = tuple(sorted(filter(None, others - {sender})))

@@ -8,6 +8,7 @@ from whoswhere.logs.audit import Action
 from whoswhere.model.viewer import A_PLATFORM
 from whoswhere.people.identities import SAME_ENTITY
 from whoswhere.people.merges import MergeCause
+from whoswhere.platforms.whatsapp.numbers import HIDDEN_NUMBER
 from whoswhere.workflows.regrouping import join
 
 _MOST_OF_ONE_USER = 200
@@ -18,6 +19,12 @@ _HOLDERS = f"""SELECT DISTINCT e.person_id, t.is_due, CASE WHEN EXISTS (
 _WERE_PARTED = """SELECT 1 FROM people one CROSS JOIN merges m CROSS JOIN people other
     WHERE one.root_id = ANY(:both) AND m.source_id = one.id AND m.undone_at IS NOT NULL
         AND other.id = m.into_id AND other.root_id || '' = ANY(:both) AND other.root_id <> one.root_id"""
+# Each has a LID of their own, so the number that ties them has passed from one user to another.
+_SHARE_A_NUMBER = f"""SELECT 1 FROM entities e CROSS JOIN contacts k
+    WHERE e.person_id = ANY(:both) AND {SAME_ENTITY} AND k.sender_id LIKE '%{HIDDEN_NUMBER}'
+        AND e.platform IN (
+            SELECT c.platform FROM sender_ties t CROSS JOIN contacts c WHERE t.tie = :tie AND c.id = t.identity_id)
+    GROUP BY e.platform HAVING COUNT(DISTINCT e.person_id) > 1"""
 
 
 async def tie(tx: Transaction, ties: Collection[tuple[str, str]]) -> None:
@@ -43,7 +50,7 @@ async def _merge_holders(tx: Transaction, tie: str) -> None:
     }.items():
         if is_verified and other_is_verified:
             continue
-        if await tx.value(_WERE_PARTED, both=[survivor, other]):
+        if await tx.value(f"{_WERE_PARTED} UNION ALL {_SHARE_A_NUMBER}", both=[survivor, other], tie=tie):
             continue
         # The verified one survives, or else whoever was known first.
         source, survivor = (

@@ -48,7 +48,11 @@ def from_message(record: Fields, place: Fields, has_profile: bool) -> list[Field
 
 def _changed(subtype: str, record: Fields) -> Fields | None:
     what = subtype.removeprefix("channel_").removeprefix("group_")
-    return {"container_topic": text(record, "topic")} if what == "topic" else CHANGES.get(what)
+    return topic(record.get("topic")) if what == "topic" else CHANGES.get(what)
+
+
+def topic(value: object) -> Fields:
+    return {"hints": Hints(cleared=("container_topic",))} if value == "" else {"container_topic": text(value)}
 
 
 def membership(kind: str, user: str | None, ts: str | None, place: Fields) -> Fields:

@@ -51,6 +51,8 @@ def _events(callback: Any, installation: Any, organisation: str | None) -> Itera
         yield messages.membership("join" if "joined" in kind else "leave", text(event, "user"), ts, place)
     elif kind in ("channel_left", "group_left"):
         yield messages.membership("leave", text(installation, "user_id"), ts, place)
+        if not installation:  # or else whether it was the bot that left is known
+            yield fact(at, **place, container_status="unreachable")
     elif kind in ("channel_created", "channel_rename", "group_rename"):
         yield messages.rename(text(event, "channel", "name"), ts, place)
     elif kind == "im_created":

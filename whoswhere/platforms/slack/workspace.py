@@ -13,7 +13,7 @@ from whoswhere.files.folders import File, Folder, composed
 from whoswhere.files.json_stream import records_of
 from whoswhere.model.fields import Fields, time_or_none
 from whoswhere.platforms.introductions import Introductions
-from whoswhere.platforms.records import Item, Options, Outcome, fact, members, text, translated
+from whoswhere.platforms.records import Item, Options, Outcome, dig, fact, members, text, translated
 from whoswhere.platforms.slack import messages
 
 LISTINGS = {"channels.json": "channel", "groups.json": "channel", "dms.json": "dm", "mpims.json": "group"}
@@ -130,7 +130,7 @@ class Workspace:
         current = {
             "container_name": text(listed, "name"),
             "container_metadata": metadata,
-            "container_topic": about["topic"],
+            **messages.topic(dig(listed, "topic", "value")),
             "container_status": "archived" if metadata["is_archived"] else "active",
             "container_is_private": is_private or listed.get("is_private") is True,
         }

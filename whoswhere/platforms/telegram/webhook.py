@@ -5,13 +5,14 @@ from typing import Any
 
 from whoswhere.model import times
 from whoswhere.model.events import Correction
-from whoswhere.model.fields import Fields, time_or_none
+from whoswhere.model.fields import Fields, Hints, time_or_none
 from whoswhere.platforms.records import dig, fact, members, text
 from whoswhere.platforms.telegram import chats
 
 # Anonymous admins, linked channels and channels that write: each stands in for many senders.
 _STAND_INS = {"1087968824", "777000", "136817688"}
 _TOPIC_STATUS = {"forum_topic_closed": "archived", "forum_topic_reopened": "active"}
+_NO_USERNAME = Hints(cleared=("sender_handle",))
 _CONTENT = {
     *("text", "photo", "video", "audio", "document", "sticker", "animation", "voice", "video_note", "story"),
     *("contact", "dice", "game", "poll", "venue", "location", "invoice", "paid_media", "giveaway", "checklist"),
@@ -126,7 +127,8 @@ def _chat(chat: Any) -> Fields:
 
 def _sender(who: Any) -> Fields:
     sender_id = None if text(who, "id") in _STAND_INS else text(who, "id")
-    names = {"sender_name": _name(who), "sender_handle": text(who, "username")}
+    names: Fields = {"sender_name": _name(who), "sender_handle": text(who, "username")}
+    names |= {} if names["sender_handle"] or not text(who, "first_name") else {"hints": _NO_USERNAME}
     return {"sender_id": sender_id, **names, "sender_is_bot": dig(who, "is_bot")}
 
 
