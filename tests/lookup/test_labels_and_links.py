@@ -2,8 +2,10 @@
 
 import pytest
 
-from tests.support.directory import open_directory
+from tests.support.access import grant
+from tests.support.directory import as_person, open_directory
 from tests.support.events import T0, event
+from whoswhere.model import ids
 
 LABELS = "{ recentTargets { nodes { label } } }"
 
@@ -95,3 +97,14 @@ async def test_a_thread_s_mention_and_link(directory, platform, space, container
     await directory.ingest(event(platform=platform, **place))
     [found] = await directory.nodes("{ containers { nodes { threads { nodes { url address { mention } } } } } }")
     assert found["threads"]["nodes"] == [{"url": url, "address": {"mention": mention}}]
+
+
+async def test_a_container_that_is_seen_only_in_outline_has_no_label_topic_or_alias(directory):
+    container, thread = (ids.target_node("telegram", "default", "c1", each) for each in ("", "t"))
+    await directory.ingest(event(container_id="c2"), event(sender_id="bob", container_id="c2", sender_name="Bo"))
+    await directory.ingest(event(sender_id="bob", thread_id="t", container_topic="Pay", container_is_private=True))
+    await directory.do("setAliases", node=container, aliases=["hr"])
+    await grant(directory, "READER", "ada", thread)
+    query = f'{{ node(id: "{thread}") {{ ... on Thread {{ container {{ label topic isPrivate aliases }} }} }} }}'
+    seen = [(await each.one(query))["container"] for each in (directory, await as_person(directory, "ada"))]
+    assert [list(each.values()) for each in seen] == [["Bo", "Pay", True, ["hr"]], ["c1", None, None, []]]

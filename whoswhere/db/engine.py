@@ -51,6 +51,8 @@ class Engine(ABC):
 
     holds_words: str
     """A condition: the message `x` holds all of `:words`, each of which is in double quotes."""
+    is_one_of: str
+    """After a column: that it is among the few values of the query `{}`, which is to be run first."""
     poll_interval: float
     """Seconds between looks for other processes' commits."""
 

@@ -75,6 +75,7 @@ class Postgres(Engine):
     json_array = "json_build_array"
     json_rows = "json_agg({})::text"
     each_key = "unnest(:parents::text[]) WITH ORDINALITY AS parent(value, place) ORDER BY parent.place"
+    is_one_of = "= ANY(ARRAY({}))"  # IN would be joined last, after all else had been read
     holds_words = "to_tsvector('english', x.text) @@ plainto_tsquery('english', :words)"
     poll_interval = 5.0
 

@@ -74,6 +74,7 @@ class SQLite(Engine):
     json_array = "json_array"
     json_rows = "json_group_array({})"
     each_key = "json_each(:parents) AS parent"
+    is_one_of = "IN ({})"
     holds_words = "x.number IN (SELECT rowid FROM message_index WHERE message_index MATCH :words)"
     poll_interval = 0.2
 

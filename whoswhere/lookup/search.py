@@ -91,20 +91,21 @@ async def _by_index(
     counts = ", ".join(f"(SELECT COUNT(*) FROM (SELECT 1 {rows} LIMIT {MANY}) AS few)" for rows in matching.values())
     count_of = dict(zip(matching, (await view.rows(f"SELECT {counts}", **bounds))[0], strict=True))
     hits: list[SearchHit] = []
-    found: set[str] = set()
+    found: dict[Prefix, set[str]] = {prefix: set() for prefix in listings}
     for tier in _TIERS:
         for prefix, listing in listings.items():
             if count := count_of[tier, prefix]:
                 if count < MANY:  # adding 0 keeps the planner off the index of recency
-                    rest = f"x.id IN (SELECT s.owner {matching[tier, prefix]}) ORDER BY x.recency + 0"
+                    owners = view.engine.is_one_of.format(f"SELECT s.owner {matching[tier, prefix]}")
+                    rest = f"x.id {owners} ORDER BY x.recency + 0"
                 else:
                     rest = f"(SELECT 1 {matching[tier, prefix]} AND s.owner = x.id LIMIT 1) = 1 ORDER BY x.recency"
                 # More than is needed, as some will be found already.
-                candidates = await _candidates(view, prefix, listing, rest, len(found) + most, bounds)
+                candidates = await _candidates(view, prefix, listing, rest, len(found[prefix]) + most, bounds)
                 new = await _hits(view, prefix, candidates, text)
                 hits += new
-                found.update(hit.node.id for hit in new)
-        if len(found) >= first:
+                found[prefix].update(hit.node.id for hit in new)
+        if sum(map(len, found.values())) >= first:
             break
     return hits
 
