@@ -33,7 +33,7 @@ from resolvers.fields import Batched, Level
 from whoswhere.model.errors import LimitExceeded
 
 _AT_ONCE = 250  # values
-_LONGEST_TURN = 0.005  # seconds, before other requests get theirs
+_LONGEST_TURN = 0.002  # seconds, before other requests get theirs
 
 
 class _NotHandled(Exception):

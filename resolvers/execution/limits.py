@@ -1,5 +1,7 @@
 """Limits that are checked before an operation runs."""
 
+import re
+from itertools import islice
 from typing import Any, NamedTuple
 
 from graphql import (
@@ -40,6 +42,9 @@ MAX_SECONDS = 10.0
 overlapping_fields_can_be_merged.MAX_COMPLEXITY_BUDGET = 50_000
 
 _TOO_DEEP = f"The query is nested more than {MAX_DEPTH} levels deep."
+_TOO_MANY_TOKENS = f"The query has more than {MAX_TOKENS:,} tokens. Pass data in variables."
+# It finds no more tokens than the parser does.
+_TOKEN = re.compile(r'"""(?:\\"""|[^"\\]++|"(?!"")|\\)*+(?:""")?|"(?:[^"\\]++|\\.)*+"?|#.*|[-+.\w]++|[^\s,\ufeff]')
 
 
 def too_slow() -> LimitExceeded:
@@ -47,13 +52,15 @@ def too_slow() -> LimitExceeded:
 
 
 def parse_within_limits(query: str) -> DocumentNode:
+    if len(query) > MAX_TOKENS and next(islice(_TOKEN.finditer(query), MAX_TOKENS, None), None):
+        raise LimitExceeded(_TOO_MANY_TOKENS)  # without building a tree that would be slow to clear away
     try:
         return parse(query, max_tokens=MAX_TOKENS)
     except RecursionError:
         raise LimitExceeded(_TOO_DEEP) from None
     except GraphQLSyntaxError as error:
         if f"{MAX_TOKENS} tokens" in error.message:
-            raise LimitExceeded(f"The query has more than {MAX_TOKENS:,} tokens. Pass data in variables.") from None
+            raise LimitExceeded(_TOO_MANY_TOKENS) from None
         if "too deeply" in error.message:
             raise LimitExceeded(_TOO_DEEP) from None
         raise

@@ -132,3 +132,8 @@ async def test_reading_stops_soon_after_the_answer_is_known_to_be_too_large(dire
     with directory.statements() as seen:
         assert code_of(await directory.answer("{ containers(first: 50) { nodes { metadata } } }")) == "LIMIT_EXCEEDED"
     assert 5 < len(seen) < 25
+
+
+@pytest.mark.parametrize("quote", ['"', '"""'])
+async def test_words_in_a_long_string_are_not_tokens(directory, quote):
+    assert await directory.one(f"{{ search(text: {quote}{'a ' * 120_000}{quote}) {{ matchedName }} }}") == []

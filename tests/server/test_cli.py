@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from tests.support.events import event, json_lines, ref
+from tests.support.events import T0, event, json_lines, ref
 from tests.support.paths import ROOT
 from tests.support.processes import COMMAND, cli, environment
 
@@ -48,13 +48,16 @@ def test_import_beside_a_server_can_be_interrupted_and_run_again(server, locatio
 
 def test_tree_shows_every_level_and_no_control_sequence(location):
     place = {"space_id": "s", "space_name": "Acme", "container_kind": "channel", "thread_id": "t"}
-    events = [event(**place, container_name="old", sender_id="bob"), event(**place, container_name="ops\x1b[2J\x9b\n")]
+    events = [
+        event(**place, container_name="old", sender_id="bob", timestamp=T0),
+        event(**place, container_name="ops\x1b[2J\n\x9b"),
+    ]
     cli("import", "-", stdin=json_lines(events).encode(), db=location)
     assert cli("tree", "--limit", "1", db=location).stdout.splitlines() == [
         "telegram (default)",
         "└── Acme [space s]  (2 messages)",
-        r"    └── #ops\u001b[2J\u009b\u000a [channel c1]  (2 messages; formerly old)",
-        "        ├── [thread t]  (2 messages)",
+        r"    └── #ops\u001b[2J\u000a\u009b [channel c1]  (2 messages; formerly old)",
+        "        ├── bob, 14 Nov 2023 [thread t]  (2 messages)",
         "        │   ├── @ada  (1 message)",
         "        │   └── 1 more participant",
         "        ├── @ada  (1 message)",
@@ -62,7 +65,7 @@ def test_tree_shows_every_level_and_no_control_sequence(location):
     ]
     printed = cli("query", "{ containers { nodes { name } } }", db=location).stdout
     assert "\x9b" not in printed
-    assert json.loads(printed)["data"]["containers"]["nodes"] == [{"name": "ops\x1b[2J\x9b\n"}]
+    assert json.loads(printed)["data"]["containers"]["nodes"] == [{"name": "ops\x1b[2J\n\x9b"}]
 
 
 def test_reading_does_not_create_a_database(tmp_path):

@@ -64,7 +64,13 @@ class Stated:
     """The newest value that some events state for each of a few fields, and its time. Ties go to the greater value."""
 
     def __init__(self, *fields: str) -> None:
-        self._getters = [attrgetter(field) for field in fields]
+        self._getters: list[attrgetter[Any] | None] = [attrgetter(field) for field in fields]
+
+    def within(self, batch: Events) -> "Stated":
+        """For parts of this batch. It does not look for the fields that none of the batch states, which are most."""
+        quicker = Stated()
+        quicker._getters = [get if get and set(map(get, batch)) != {None} else None for get in self._getters]
+        return quicker
 
     def __call__(self, events: Events) -> list[Any]:
         last = events[-1]
@@ -72,8 +78,9 @@ class Stated:
         is_untied = is_alone or events[-2].timestamp < at
         found: list[Any] = []
         for get in self._getters:
-            value = get(last)
-            if value is not None and is_untied:  # the usual case, and worth the short cut
+            if not get:
+                found += (None, None)
+            elif (value := get(last)) is not None and is_untied:  # the usual case, and worth the short cut
                 found += (value, at)
             elif is_alone or not (stated := [(e.timestamp, v) for e in events if (v := get(e)) is not None]):
                 found += (None, None)
@@ -99,6 +106,9 @@ _DETAILS = tables.CONTAINER_DETAILS.split()
 
 class Fold:
     def __init__(self, events: Events) -> None:
+        self._of_space, self._of_container, self._of_thread, self._of_participant, self._of_contact = (
+            each.within(events) for each in (_OF_SPACE, _OF_CONTAINER, _OF_THREAD, _OF_PARTICIPANT, _OF_CONTACT)
+        )
         self.places: dict[str, Touch] = {}
         self.containers: dict[str, ContainerTouch] = {}
         self.senders: dict[Sender, Touch] = {}
@@ -174,12 +184,12 @@ class Fold:
             contacts[other].append(Event(kind=EventKind.OBSERVATION, **seen | about))
 
     def _space(self, key: Row, events: Events) -> None:
-        place, activity, stated = (ids.space_node(*key), *key), _activity(events), _OF_SPACE(events)
+        place, activity, stated = (ids.space_node(*key), *key), _activity(events), self._of_space(events)
         self._rows[tables.SPACES].append((*place, *activity, *stated))
         self._named(tables.SPACE_NAMES, place, events, "space_name", stated, activity, stated[4:6])
 
     def _container(self, key: Row, events: Events) -> None:
-        place, activity, stated = (ids.container_node(*key), *key), _activity(events), _OF_CONTAINER(events)
+        place, activity, stated = (ids.container_node(*key), *key), _activity(events), self._of_container(events)
         if stated[2] is None:  # a guess is dated before all else
             stated[2:4] = max(event.container_kind or "" for event in events), 0
         threads: dict[str, list[Event]] = defaultdict(list)
@@ -208,7 +218,7 @@ class Fold:
 
     def _thread(self, container: Row, thread_id: str, events: Events) -> tuple[str, Dated]:
         thread = (ids.thread_node(container[1], container[2], container[3], thread_id), *container[1:], thread_id)
-        activity, stated = _activity(events), _OF_THREAD(events)
+        activity, stated = _activity(events), self._of_thread(events)
         self._rows[tables.THREADS].append((*thread, container[0], *activity, *stated))
         self._named(tables.THREAD_NAMES, thread, events, "thread_name", stated, activity, stated[6:8])
         self._members(thread, events)
@@ -251,16 +261,17 @@ class Fold:
                 own = _own_times(
                     [e for e in theirs if (e.kind not in MEMBERSHIP_KINDS if is_thread else not e.thread_id)]
                 )
-            rows.append((sender, (*target, *activity, *own, *_OF_PARTICIPANT(theirs), state, latest)))
+            rows.append((sender, (*target, *activity, *own, *self._of_participant(theirs), state, latest)))
 
     def _contact(self, sender: Sender, events: Events) -> None:
-        activity, stated = _activity(events), _OF_CONTACT(events)
+        activity, stated = _activity(events), self._of_contact(events)
         self._senders_rows[tables.CONTACTS].append((sender, (*sender, *activity, *stated)))
         names = _names(sender, events, "sender_name")
         self._senders_rows[tables.CONTACT_NAMES] += [(sender, row) for row in names.values()]
         findable = Findable(*stated[0:10:2])
         others = _other_names(events) if findable.handle is not None or findable.other_names else {}
-        self._senders_rows[tables.OTHER_NAMES] += [(sender, row) for row in others.values()]
+        if others:
+            self._senders_rows[tables.OTHER_NAMES] += [(sender, row) for row in others.values()]
         self.senders[sender] = Touch(stated[0], stated[1], activity[2], [*names, *others], findable=findable)
 
 

@@ -36,7 +36,7 @@ class Renaming(NamedTuple):
 
 async def update(tx: Transaction, touched: Mapping[str, Renaming]) -> None:
     """Call it once the batch is written."""
-    changed = {owner: each for owner, each in touched.items() if each.is_news}
+    changed = {owner: each for owner, each in touched.items() if not any(each.before) or each.is_news}
     now = {owner: each.stated for owner, each in changed.items() if not any(each.before)}
     for prefix, columns in _CURRENT.items():
         if known := [owner for owner in changed if owner.startswith(prefix) and owner not in now]:
@@ -48,11 +48,12 @@ async def update(tx: Transaction, touched: Mapping[str, Renaming]) -> None:
 
 def _rows(owner: str, now: Findable, renaming: Renaming) -> Iterator[terms.Row]:
     current = now.names
-    for name in current.union(renaming.names, renaming.before.names):
+    for name in current.union(renaming.names, renaming.before.names if any(renaming.before) else ()):
         yield from terms.rows_of(owner, name, is_former=name not in current)
     if now.handle:
         yield terms.HANDLES, terms.seal(now.handle), owner
-    yield from ((terms.CONTACTS, term, owner) for term in terms.contact_terms(now.email, now.phone))
+    if now.email or now.phone:
+        yield from ((terms.CONTACTS, term, owner) for term in terms.contact_terms(now.email, now.phone))
 
 
 async def index_profile(tx: Transaction, person_id: str, profile_json: str) -> None:

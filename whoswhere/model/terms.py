@@ -49,6 +49,8 @@ def shelf(prefix: str, is_whole_name: bool, is_former: bool) -> str:
 
 def unadorned(name: str) -> str:
     """Without the ornaments around it, if it starts with some and is more than those."""
+    if name[:1].isalnum() and name[0].isascii():
+        return name
     start = _LEADING_ORNAMENTS.match(name).end()  # type: ignore[union-attr]
     if not name[:start].strip("._"):  # _ada is another username than ada
         return name

@@ -98,9 +98,10 @@ async def _index_names(tx: Transaction, effects: Effects, enrolled: Mapping[Send
     touched = {
         node: Renaming(Findable(before[node].name if node in before else None), Findable(touch.name), touch.names)
         for node, touch in fold.places.items()
-        if touch.names
+        if touch.names and not (node in before and touch.names == [before[node].name])
     }
     for sender, touch in fold.senders.items():
-        if touch.findable and any(touch.findable):
-            touched[enrolled[sender].id] = Renaming(enrolled[sender].findable, touch.findable, touch.names)
+        had = enrolled[sender].findable
+        if touch.findable and any(touch.findable) and (touch.findable != had or len(touch.names) > 1):
+            touched[enrolled[sender].id] = Renaming(had, touch.findable, touch.names)
     await name_index.update(tx, touched)

@@ -13,7 +13,7 @@ from whoswhere.workflows.import_report import Report
 from whoswhere.workflows.ingest import Batch, Ingestor
 from whoswhere.workflows.restating import restate
 
-BATCH_EVENTS = 30_000  # more would be quicker, but two batches must fit in 300 MB
+BATCH_EVENTS = 20_000  # more would be quicker, but two batches must fit in 300 MB
 BATCH_CONTENT = 16 * 1024 * 1024
 _LONGEST_WAIT = 3.0  # seconds that an event may go unwritten
 _PAUSE = 0.015  # between transactions, for a server on the same database to take its turn
