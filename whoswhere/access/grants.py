@@ -29,9 +29,13 @@ def held_by_sql(roots: str) -> str:
 
 
 ROOT = "SELECT root_id FROM people WHERE id = :person"
-IN_FORCE = f"""{held_by_sql(ROOT)} UNION ALL SELECT id FROM grants
-    WHERE id IN ({held_by_sql(SAME_USERS)}) AND role = 'blocked'"""
-"""SQL for the ids of the grants that count for `:person`: theirs, and the blocks on the users among `:people`."""
+
+
+def in_force_sql(same_users: str = SAME_USERS) -> str:
+    """SQL for the ids of the grants that count for `:person`: theirs, and the blocks on the users among `:people`."""
+    return f"""{held_by_sql(ROOT)} UNION ALL SELECT id FROM grants
+        WHERE id IN ({held_by_sql(same_users)}) AND role = 'blocked'"""
+
 
 TWINS = """people holder CROSS JOIN people other CROSS JOIN grants twin
     WHERE holder.id = x.person_id AND other.root_id = holder.root_id AND twin.person_id = other.id
@@ -50,7 +54,7 @@ def listing(person_id: str | None = None, scope_id: str | None = None, tag: str 
 
 
 def in_force(person_id: str, suspects: Collection[str]) -> Listing[Grant]:
-    return GRANTS.where(f"x.id IN ({IN_FORCE})", person=person_id, people=suspects)
+    return GRANTS.where(f"x.id IN ({in_force_sql()})", person=person_id, people=suspects)
 
 
 def describe(grant: Grant) -> str:

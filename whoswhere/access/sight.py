@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from whoswhere.access.decisions import barred_by_bans
-from whoswhere.access.grants import EVERYTHING, IN_FORCE, ROOT
+from whoswhere.access.grants import EVERYTHING, ROOT, in_force_sql
 from whoswhere.db import Session
 from whoswhere.model.access import Role
 from whoswhere.model.events import ParticipantState, newest_state
@@ -25,7 +25,8 @@ THREAD_IS_SHOWN = """t.id <> ALL(:shut) AND (COALESCE(t.is_private, 0) = 0 OR t.
 ))"""
 
 _FACTS = f"""
-WITH held AS (SELECT role, scope_id FROM grants WHERE id IN ({IN_FORCE}))
+WITH users AS MATERIALIZED ({SAME_USERS}),
+    held AS (SELECT role, scope_id FROM grants WHERE id IN ({in_force_sql("SELECT root_id FROM users")}))
 SELECT role, scope_id, 0 FROM held
 UNION ALL SELECT g.role, moved.id, 0
     FROM held g CROSS JOIN delivery_containers given CROSS JOIN delivery_containers moved
@@ -41,10 +42,8 @@ UNION ALL SELECT g.role, twin.id, 0
         AND twin.container_node = moved.id AND twin.thread_id = t.thread_id
 UNION ALL SELECT 'own', id, 0 FROM people WHERE root_id = ({ROOT})
 UNION ALL SELECT 'own', id, 0 FROM ({of_person_sql(f"({ROOT})")}) AS theirs
-UNION ALL SELECT 'ban', p.target_node, 0 FROM entities e CROSS JOIN delivery_container_participants p
-    WHERE EXISTS (SELECT 1 FROM delivery_container_participants WHERE state = 'banned')
-        AND e.person_id IN ({SAME_USERS}) AND p.entity_id = e.entity_id AND p.platform = e.platform
-        AND p.state = 'banned'
+UNION ALL SELECT 'ban', p.target_node, 0 FROM users u CROSS JOIN entities e CROSS JOIN delivery_container_participants p
+    WHERE e.person_id = u.root_id AND p.entity_id = e.entity_id AND p.platform = e.platform AND p.state = 'banned'
 UNION ALL SELECT p.state, p.target_node, p.state_seen FROM entities e CROSS JOIN delivery_container_participants p
     WHERE e.person_id = ({ROOT}) AND p.entity_id = e.entity_id AND p.platform = e.platform AND p.thread_id = ''
 UNION ALL SELECT p.state, p.target_node || ' ' || t.container_node, p.state_seen
