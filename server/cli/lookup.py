@@ -25,6 +25,7 @@ from whoswhere.people import direct, identities, people
 
 app = typer.Typer()
 
+Wanted = Annotated[str, typer.Argument(help="Such as '#ops', @ada, Acme/ops or slack:C024BE91L.")]
 Platform = Annotated[str | None, typer.Option(help="Only on this platform.")]
 Account = Annotated[str | None, typer.Option(help="Only in this account.")]
 
@@ -62,7 +63,7 @@ async def search_names(
 @app.command("resolve")
 @awaited
 async def resolve_name(
-    text: Annotated[str, typer.Argument(help="Such as '#ops', @ada, Acme/ops or slack:C024BE91L.")],
+    text: Wanted,
     platform: Platform = None,
     account: Account = None,
     db: Db = None,
@@ -89,7 +90,7 @@ async def resolve_name(
 @app.command("reach")
 @awaited
 async def reach_name(
-    text: Annotated[str, typer.Argument(help="Such as '#ops', @ada, Acme/ops or slack:C024BE91L.")],
+    text: Wanted,
     platform: Platform = None,
     account: Account = None,
     db: Db = None,

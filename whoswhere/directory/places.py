@@ -157,6 +157,12 @@ async def containers_of(view: View, threads: Sequence[Thread]) -> list[Container
     return [found[thread.container_node] for thread in threads]
 
 
+async def containers_by_thread(view: View, places: Sequence[Place]) -> dict[str, Container]:
+    """For the threads among these places."""
+    threads = [place for place in places if isinstance(place, Thread)]
+    return dict(zip((thread.id for thread in threads), await containers_of(view, threads), strict=True))
+
+
 async def name_history(view: View, places: Sequence[Place], window: Window) -> list[Page[NameRecord]]:
     pages: dict[str, Page[NameRecord]] = {}
     for kind, listing in _NAMES.items():

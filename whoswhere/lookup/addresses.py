@@ -63,8 +63,7 @@ class _Account(Record):
 
 async def of_targets(view: View, targets: Sequence[Target]) -> list[Address]:
     """A conversation that has moved has the address of where it went."""
-    threads = [target for target in targets if isinstance(target, Thread)]
-    containers = dict(zip((thread.id for thread in threads), await places.containers_of(view, threads), strict=True))
+    containers = await places.containers_by_thread(view, targets)
     return [
         await _of_target(view, each, each if isinstance(each, Container) else containers[each.id]) for each in targets
     ]

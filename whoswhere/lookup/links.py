@@ -39,8 +39,7 @@ def where(container: Container, thread_id: str | None = None) -> Where:
 
 
 async def urls(view: View, wanted: Sequence[Place]) -> list[str | None]:
-    threads = [place for place in wanted if isinstance(place, Thread)]
-    containers = dict(zip((thread.id for thread in threads), await places.containers_of(view, threads), strict=True))
+    containers = await places.containers_by_thread(view, wanted)
 
     def located(place: Place) -> Where:
         if isinstance(place, Thread):

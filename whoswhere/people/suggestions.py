@@ -1,14 +1,12 @@
 """Reviewing what `likeness` found. Nothing merges until someone accepts it."""
 
-import re
-
 from whoswhere.db import Database, Transaction
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action, Draft
-from whoswhere.model import times
+from whoswhere.model import phones, times
 from whoswhere.model.errors import Invalid, NotFound
 from whoswhere.model.fields import MAX_NAME
 from whoswhere.model.viewer import Actor
@@ -85,7 +83,7 @@ async def set_blocked(db: Database, actor: Actor, value: str, blocked: bool) -> 
 
     async def work(tx: Transaction, draft: Draft) -> None:
         draft.reason = "blocked" if blocked else "unblocked"
-        as_phone = likeness.phone_digest(value) if re.fullmatch(r"[0-9+().\s-]+", value) else None
+        as_phone = likeness.phone_digest(value) if phones.looks_like_one(value) else None
         digest = likeness.email_digest(value) or as_phone or likeness.name_digest(value)
         if not digest or len(value) > MAX_NAME:
             raise Invalid("value must be an e-mail address, a phone number or a name.", "value")
