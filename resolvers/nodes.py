@@ -13,6 +13,7 @@ from whoswhere.agents import agents
 from whoswhere.db.paging import Listing
 from whoswhere.db.view import View
 from whoswhere.directory import places
+from whoswhere.logs import imports
 from whoswhere.lookup import messages
 from whoswhere.model.errors import Invalid
 from whoswhere.model.ids import Prefix
@@ -41,6 +42,7 @@ _KINDS: dict[str, tuple[Load, Sequence[Scope]]] = {
     Prefix.MESSAGE: (_from(lambda: messages.MESSAGES), READ),
     Prefix.GRANT: (_from(lambda: grants.GRANTS), ADMIN),
     Prefix.APPROVAL: (_from(approvals.listing), [Scope.IDENTITY]),
+    Prefix.IMPORT: (_from(lambda: imports.IMPORTS), ADMIN),
     Prefix.AGENT: (_from(lambda: agents.VISIBLE), READ),
 }
 

@@ -14,6 +14,7 @@ from resolvers.access.tokens import TokenMutations, TokenQueries
 from resolvers.agents import AgentMutations, AgentQueries
 from resolvers.common import SCALARS
 from resolvers.directory.ingest import IngestMutations
+from resolvers.directory.journal import JournalMutations, JournalQueries
 from resolvers.directory.queries import DirectoryQueries
 from resolvers.execution.level_executor import LevelExecutor
 from resolvers.execution.standard_executor import StandardExecutor
@@ -31,6 +32,7 @@ EXECUTORS = {"level": LevelExecutor, "standard": StandardExecutor}
 
 @object_type
 class Query(
+    JournalQueries,
     LookUpQueries,
     TokenQueries,
     AgentQueries,
@@ -47,6 +49,7 @@ class Query(
 
 @object_type
 class Mutation(
+    JournalMutations,
     AliasMutations,
     MessageMutations,
     TokenMutations,

@@ -1,16 +1,17 @@
 """Spaces, containers, threads, and who is in them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import strawberry
 
 from resolvers.common import JSON, After, DateTime, First, Node, connection, read_time, type_in
 from resolvers.context import Info
-from resolvers.fields import ANY_SCOPE, READ, doc, input_type, interface, level_field, object_type
+from resolvers.directory.history import activity_field, name_at_field, name_periods_field
+from resolvers.fields import ANY_SCOPE, READ, arg, doc, input_type, interface, level_field, object_type
 from whoswhere.access import policies
 from whoswhere.db.paging import Page, Window
-from whoswhere.directory import filters, participants, places, records, statuses
+from whoswhere.directory import activity, filters, participants, places, records, statuses
 from whoswhere.lookup import addresses, aliases, labels, links, messages
 from whoswhere.model.access import SenderPolicy
 from whoswhere.model.events import ContainerKind, MembershipAction, ParticipantState, PlaceStatus
@@ -82,6 +83,15 @@ class PlaceFilter:
     active_since: DateTime | None = doc("Places with a message at or after this time.", default=None)
 
 
+@input_type
+class ParticipantFilter:
+    """Narrows a list of participants. Every field that is given must match."""
+
+    present_at: DateTime | None = doc(
+        "Those whom the events up to this time leave PRESENT. Their own fields are still today's.", default=None
+    )
+
+
 def place_filter(given: PlaceFilter | None) -> filters.PlaceFilter:
     given = given or PlaceFilter()
     return filters.PlaceFilter(
@@ -117,7 +127,7 @@ class NameRecord:
 
 
 @object_type
-class Activity:
+class Totals:
     """Fields that places, participants and identities share."""
 
     first_seen: DateTime = doc("The time of the earliest event of any kind.")
@@ -127,7 +137,7 @@ class Activity:
 
 
 @object_type
-class Participant(Activity):
+class Participant(Totals):
     """One person in one container or thread."""
 
     name: str | None = doc("The name last used here, such as a Discord nickname, or else their own.")
@@ -161,7 +171,7 @@ class Address:
 
 
 @interface
-class Place(Activity, Node):
+class Place(Totals, Node):
     """A space, container or thread."""
 
     platform: str = doc("In lower case, such as slack.")
@@ -169,6 +179,9 @@ class Place(Activity, Node):
     name: str | None = doc("The newest name. Untrusted display text.")
 
     aliases = aliases_field()
+    name_at = name_at_field()
+    name_periods = name_periods_field()
+    activity = activity_field(activity.of_places)
 
     @level_field(str)
     @staticmethod
@@ -224,10 +237,15 @@ class Target(Place):
     @level_field(connection(Participant))
     @staticmethod
     async def participants(
-        parents: strawberry.Parent[list[records.Target]], info: Info, first: First = 10, after: After = None
+        parents: strawberry.Parent[list[records.Target]],
+        info: Info,
+        first: First = 10,
+        after: After = None,
+        filter: Annotated[ParticipantFilter | None, arg("Only those who match.")] = None,
     ) -> list[Page[records.Participant]]:
         """Who has been here, latest message first."""
-        return await participants.of_targets(info.context.view, node_ids(parents), Window(first, after))
+        present_at = read_time(filter and filter.present_at, "presentAt")
+        return await participants.of_targets(info.context.view, node_ids(parents), Window(first, after), present_at)
 
     @level_field(connection(MembershipEvent))
     @staticmethod

@@ -53,8 +53,9 @@ class Meter:
         self._bytes += len(encode(values)) - len(values) - 1
         self.check()
 
-    def check(self) -> None:
-        objects = max(self._given, self._objects, self._wrappers // _WRAPPERS_FOR_EACH_OBJECT, self._rows_read // 4)
+    def check(self, more_objects: int = 0) -> None:
+        given = self._given + more_objects
+        objects = max(given, self._objects, self._wrappers // _WRAPPERS_FOR_EACH_OBJECT, self._rows_read // 4)
         if objects > MAX_OBJECTS:
             raise LimitExceeded(f"The answer holds more than {MAX_OBJECTS:,} objects. Ask for smaller pages.")
         if max(self._bytes, self._bytes_read // 2) > MAX_BYTES:

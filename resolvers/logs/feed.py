@@ -27,7 +27,8 @@ strawberry.enum(
     ChangeKind,
     description="TARGET_UPDATED: a target is new to the viewer, or its name, kind, space or lastMessageAt changed. "
     "RENAMED: a place or identity that had a name has another. "
-    "TARGET_REMOVED: a target has been erased, or has left the sight of a token that is bound to a person.",
+    "TARGET_REMOVED: a target is gone, or has left the sight of a token that is bound to a person. "
+    "IMPORT_UNDONE, PLACE_FORGOTTEN and REBUILT follow the changes that they made. REBUILT has no subject.",
 )
 
 From = Annotated[str | None, arg("A feedCursor, or the cursor of the last change received. Default: start now.")]

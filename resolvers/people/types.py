@@ -6,12 +6,13 @@ import strawberry
 
 from resolvers.common import JSON, After, DateTime, First, Node, connection
 from resolvers.context import Info
+from resolvers.directory.history import activity_field, name_at_field, name_periods_field
 from resolvers.directory.types import (
-    Activity,
     Address,
     Container,
     NameRecord,
     Participant,
+    Totals,
     aliases_field,
     node_ids,
     person_field,
@@ -61,7 +62,7 @@ class IdentityFilter:
 
 
 @object_type
-class Identity(Activity, Node):
+class Identity(Totals, Node):
     """One account on one platform."""
 
     platform: str = doc("In lower case, such as slack.")
@@ -77,6 +78,8 @@ class Identity(Activity, Node):
     verification: VerificationStatus = doc("Whether this identity has proved who it is.")
     verified_at: DateTime | None = doc("When it first did.")
     person = person_field("The human or bot behind it.", scopes=ANY_SCOPE)
+    name_at = name_at_field()
+    name_periods = name_periods_field()
 
     @level_field(str | None, ANY_SCOPE)
     @staticmethod
@@ -165,6 +168,7 @@ class Person(Node):
     last_message_at: DateTime | None = doc("The time of their latest message, if there has been one.")
 
     aliases = aliases_field()
+    activity = activity_field(people.activity_of)
 
     @level_field(list[Address])
     @staticmethod

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from server.cli import access, audit, imports, lookup, people, query, serve, tokens, tree, upkeep, watch
+from server.cli import access, audit, imports, journal, lookup, people, query, serve, tokens, tree, upkeep, watch
 from server.cli.terminal import warn
 from whoswhere.model.errors import Problem
 
@@ -15,8 +15,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (serve, imports, tree, lookup, query, watch, upkeep):
+for commands in (serve, imports, journal, tree, lookup, query, watch, upkeep):
     app.add_typer(commands.app)
+app.add_typer(journal.imports_app, name="imports")
 app.add_typer(tokens.app, name="token")
 app.add_typer(people.app, name="people")
 app.add_typer(access.app, name="access")

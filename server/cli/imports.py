@@ -1,29 +1,26 @@
 """whoswhere import."""
 
 import asyncio
-import sys
+import shlex
 import zoneinfo
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
 from server import factories
-from server.cli.terminal import AsJson, Db, awaited, counted, say, say_json, warn
+from server.cli.terminal import AsJson, Db, awaited, counted, progress, say, say_json, warn
 from server.interpreter import tune_interpreter
 from server.settings import load_settings
 from whoswhere.files.inputs import known_encoding
-from whoswhere.logs import audit
 from whoswhere.model.errors import Invalid, Problem
 from whoswhere.model.fields import DEFAULT_ACCOUNT, read_id
 from whoswhere.model.viewer import COMMAND_LINE
 from whoswhere.platforms.formats import FORMATS
-from whoswhere.platforms.reading import read_paths
 from whoswhere.platforms.records import Options
 from whoswhere.workflows.copies import scratch_copy
-from whoswhere.workflows.import_report import Report, Tally
-from whoswhere.workflows.imports import run_import
+from whoswhere.workflows.importing.preparing import Job
+from whoswhere.workflows.importing.report import Report, Tally
+from whoswhere.workflows.importing.running import run_import
 
 app = typer.Typer()
 
@@ -64,17 +61,16 @@ async def import_files(
     stopped: BaseException | None = None
     opened = scratch_copy(settings.db, settings.lock_timeout) if dry_run else factories.database(settings, create=True)
     async with opened as database:
-        items = read_paths(paths, options, format)
         try:
-            with _progress(report):
-                await run_import(factories.ingestor(database, settings), items, report)
+            with progress(lambda: _under_way(report)):
+                await run_import(
+                    factories.ingestor(database, settings), COMMAND_LINE, Job(paths, options, format), report
+                )
         except (asyncio.CancelledError, Problem) as error:
             stopped = error
-        if not isinstance(stopped, Problem):
-            counts = f"accepted={report.accepted} duplicates={report.duplicates} rejected={report.rejected}"
-            await database.write(lambda tx: audit.append(tx, COMMAND_LINE, audit.Action.IMPORT, None, counts))
+    import_id = None if dry_run else report.import_id
     if as_json:
-        say_json(report.as_json() | {"complete": not stopped})
+        say_json(report.as_json() | {"complete": not stopped, "import": import_id})
     else:
         _summarise(report)
     if stopped:
@@ -83,6 +79,9 @@ async def import_files(
         warn(f"whoswhere: {cause}{rest}")
     if dry_run:
         warn("That was a dry run: nothing was written.")
+    elif import_id and not as_json and report.accepted + report.duplicates:
+        which = f" --db {shlex.quote(db)}" if db and "://" not in db else ""  # a URL may hold a password
+        warn(f"To take it back: whoswhere imports undo {import_id}{which}")
     raise typer.Exit(130 if isinstance(stopped, asyncio.CancelledError) else int(bool(stopped or report.rejected)))
 
 
@@ -117,20 +116,6 @@ def _account_for(noun: str, tally: Tally) -> None:
         warn(f"  {count:>9,}  {reason}")
 
 
-@contextmanager
-def _progress(report: Report) -> Iterator[None]:
-    if not sys.stderr.isatty():
-        yield
-        return
-    from rich.console import Console
-    from rich.live import Live
-    from rich.spinner import Spinner
-
-    spinner = Spinner("dots")
-
-    def current() -> Spinner:
-        spinner.update(text=f"Importing: {_counts(report)}")
-        return spinner
-
-    with Live(console=Console(stderr=True), get_renderable=current, transient=True, redirect_stdout=False):
-        yield
+def _under_way(report: Report) -> str:
+    is_storing = report.accepted or report.duplicates
+    return f"Importing: {_counts(report)}" if is_storing else f"Reading: {counted(report.read, 'record')}"

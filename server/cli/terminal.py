@@ -3,7 +3,8 @@
 import asyncio
 import json
 import sys
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Coroutine, Iterator, Sequence
+from contextlib import contextmanager
 from functools import wraps
 from typing import Annotated, Any, ParamSpec
 
@@ -58,3 +59,23 @@ def when(at: int | None) -> str | None:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@contextmanager
+def progress(text: Callable[[], str]) -> Iterator[None]:
+    """On a terminal, a line that is kept current, and gone afterwards."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.spinner import Spinner
+
+    spinner = Spinner("dots")
+
+    def current() -> Spinner:
+        spinner.update(text=text())
+        return spinner
+
+    with Live(console=Console(stderr=True), get_renderable=current, transient=True, redirect_stdout=False):
+        yield

@@ -1,4 +1,4 @@
-"""whoswhere backup, whoswhere copy, whoswhere check."""
+"""whoswhere backup, whoswhere copy, whoswhere check, whoswhere rebuild."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from server import factories
-from server.cli.terminal import Db, awaited, counted, say, warn
+from server.cli.terminal import Db, awaited, counted, progress, say, warn
 from server.settings import load_settings
-from whoswhere.workflows import copies, integrity
+from whoswhere.model.viewer import COMMAND_LINE
+from whoswhere.workflows import copies, integrity, rebuilding
 
 app = typer.Typer()
 
@@ -42,9 +43,23 @@ async def copy(
 @app.command()
 @awaited
 async def check(db: Db = None) -> None:
-    """Test the database's integrity, and what must always be true of the directory."""
+    """Test the database's integrity, and compare the directory with a fresh fold of the journal."""
     async with factories.database(load_settings(db=db)) as database:
-        problems = await integrity.problems(database)
+        with progress(lambda: "Checking"):
+            problems = await integrity.problems(database)
     for line in problems or ["No problems found."]:
         say(line)
     raise typer.Exit(int(bool(problems)))
+
+
+@app.command()
+@awaited
+async def rebuild(db: Db = None) -> None:
+    """Mend the rows that differ from a fresh fold of the journal. Safe to interrupt, and beside a server."""
+    async with factories.database(load_settings(db=db)) as database:
+        with progress(lambda: "Rebuilding"):
+            mended = await rebuilding.rebuild(database, COMMAND_LINE)
+    for table, count in mended.items():
+        say(f"{table}: mended {counted(count, 'row')}.")
+    if not mended:
+        say("Nothing needed mending.")

@@ -17,7 +17,7 @@ from whoswhere.model.viewer import Scope
 from whoswhere.platforms import event_files
 from whoswhere.platforms.records import Options, Parsed
 from whoswhere.platforms.validation import validated
-from whoswhere.workflows.import_report import MAX_LISTED_REFUSALS
+from whoswhere.workflows.importing.report import MAX_LISTED_REFUSALS
 from whoswhere.workflows.threads import aside
 
 _HOPELESS_AFTER = 10_000  # refused records

@@ -133,6 +133,6 @@ async def test_ids_and_names_at_their_limits_are_stored(directory):
     assert names == [{"name": wide(1000, 9)}] * 2
 
 
-async def test_neither_content_nor_the_event_id_of_a_message_is_stored(directory):
-    await directory.ingest(event(event_id="private-id", content="private words"))
+async def test_the_content_of_a_message_is_not_stored(directory):
+    await directory.ingest(event(content="private words"))
     assert "private" not in str(await directory.tables())

@@ -1,6 +1,7 @@
 """Every file and record is accounted for, and how they are split, packed or ordered changes nothing."""
 
 import gzip
+import json
 import random
 import sqlite3
 from collections import Counter
@@ -77,7 +78,8 @@ def test_a_dry_run_gives_the_same_report_and_writes_nothing(tmp_path, location, 
     before = contents()
     rehearsed = cli("import", folder, "--dry-run", "--json", db=location).stdout
     assert contents() == before
-    assert cli("import", folder, "--json", db=location).stdout == rehearsed and contents() != before
+    report = json.loads(cli("import", folder, "--json", db=location).stdout)
+    assert report["import"] and report | {"import": None} == json.loads(rehearsed) and contents() != before
 
 
 def test_a_dry_run_does_not_upgrade_the_file(tmp_path, save):

@@ -62,7 +62,8 @@ def test_the_listener_gives_the_same_events_as_an_export(save, monkeypatch, wher
     heading = {"guild": {"id": "0" if where == "group" else "10"}, "channel": about | {"categoryId": "20"}}
 
     def gist(e):
-        return e.key, e.timestamp, e.kind, e.space_id, e.container_kind, e.thread_id, e.thread_is_private, e.sender
+        key = (e.account_id, e.container_id, e.event_id)
+        return key, e.timestamp, e.kind, e.space_id, e.container_kind, e.thread_id, e.thread_is_private, e.sender
 
     exported = read(save(heading | {"messages": records}))[: len(live)]
     assert len(exported) == len(KINDS) + (where == "private thread")

@@ -7,8 +7,10 @@ import re
 import pytest
 
 from tests.support import exports
+from tests.support.directory import IMPORT_TABLES
 from tests.support.events import event
 from tests.support.imports import contents, import_path, imported, message_counts, read
+from tests.support.journal import make_it_the_opening_balance
 from tests.support.mail import SEPARATOR, letter, mailbox
 from whoswhere.model import ids, times
 from whoswhere.platforms.mail.parties import parties
@@ -161,9 +163,9 @@ async def test_a_mail_counts_once_whichever_relatives_it_is_imported_with(direct
     first = save(mailbox(letter(1), letter(2, In_Reply_To="<1@example.org>")), "first")
     second = save(letter(3, In_Reply_To="<2@example.org>", To="bo@example.com"), "second")
     await import_path(directory, first, second)
-    before = await directory.tables()
+    before = await directory.tables(less=IMPORT_TABLES)
     assert (await import_path(directory, second)).records.duplicates == 1
-    assert await directory.tables() == before
+    assert await directory.tables(less=IMPORT_TABLES) == before
 
 
 async def test_what_the_first_release_counted_under_other_ids_is_not_counted_again(directory, save):
@@ -173,6 +175,7 @@ async def test_what_the_first_release_counted_under_other_ids_is_not_counted_aga
     await directory.ingest(
         *(event(platform="email", event_id=key, container_id=at) for key, at in (stored | {made_up: made_up}).items())
     )
+    await make_it_the_opening_balance(directory)
     first = mailbox(letter(1), letter(2, In_Reply_To="1@example.org"), letter(9, In_Reply_To="<2@example.org>"))
     second = mailbox(
         letter(3, In_Reply_To="<9@example.org>"),
@@ -201,6 +204,7 @@ def test_an_author_is_not_lost_for_a_word_in_their_name(save, written):
 
 async def test_the_first_release_s_threads_went_through_list_mail_and_not_through_bare_ids(directory, save):
     await directory.ingest(event(platform="email", event_id="4@example.org", container_id="2@example.org"))
+    await make_it_the_opening_balance(directory)
     listed = letter(3, In_Reply_To="<2@example.org>", List_Id="<dev.x.org>")
     data = mailbox(letter(2, In_Reply_To="1@example.org"), listed, letter(4, In_Reply_To="<3@example.org>"))
     assert (await import_path(directory, save(data))).records.duplicates == 1

@@ -4,6 +4,7 @@ import pytest
 
 from tests.support import exports
 from tests.support.access import decision, grant
+from tests.support.directory import IMPORT_TABLES
 from tests.support.events import event
 from tests.support.imports import import_path, imported, message_counts, senders
 from whoswhere.model import ids
@@ -46,9 +47,9 @@ async def test_nanoclaw_v2(directory, tmp_path):
 async def test_nanoclaw_v2_s_access_is_carried_over(directory, tmp_path):
     path = exports.database(tmp_path / "v2.db", exports.NANOCLAW_V2)
     await import_path(directory, path)
-    before = await directory.tables()
+    before = await directory.tables(less=IMPORT_TABLES)
     assert (await import_path(directory, path)).notices == []
-    assert await directory.tables() == before
+    assert await directory.tables(less=IMPORT_TABLES) == before
     policies = {
         c["containerId"]: c for c in await directory.nodes("{ containers { nodes { id containerId senderPolicy } } }")
     }

@@ -7,6 +7,7 @@ import pytest
 from tests.support import exports, payloads
 from tests.support.events import event
 from tests.support.imports import contents, import_path, imported, message_counts, read
+from tests.support.journal import make_it_the_opening_balance
 from whoswhere.workflows.payloads import take_payload
 
 
@@ -79,6 +80,7 @@ def test_ids_are_shifted_back_only_in_exports_that_shifted_them(save, export, co
 
 async def test_what_the_first_release_stored_under_a_shifted_id_is_not_counted_again(directory, save):
     await directory.ingest(event(event_id="1", container_id=str(-(10**12 + 2**33 + 77))))
+    await make_it_the_opening_balance(directory)
     await import_path(directory, save(chat(OF_2020, id=2**33 + 77)))
     assert sum(await message_counts(directory)) == 1
 

@@ -12,7 +12,7 @@ from graphql import get_introspection_query, get_named_type, is_abstract_type, i
 from resolvers.execution.standard_executor import StandardExecutor
 from tests.support import model
 from tests.support.directory import Directory
-from tests.support.events import event
+from tests.support.events import T0, event
 from whoswhere.model.viewer import OPERATOR, Scope, Viewer
 
 READER = Viewer("reader", "reader", frozenset([Scope.READ]))
@@ -57,6 +57,8 @@ class Generator:
         leaves = [name for name in names if is_leaf_type(get_named_type(kind.fields[name].type))]
         branches = [name for name in names if name not in leaves and depth]
         name = chance.choice(branches if branches and chance.random() < 0.7 else [*leaves, "__typename"])
+        if name == "nameAt":
+            return f"{self.alias()}nameAt(time: {T0 + 1000 * chance.randrange(25)}) {directive}"
         if name not in branches:
             return f"{self.alias() if name in self.VARIED or chance.random() < 0.2 else ''}{name} {directive}"
         field, arguments = kind.fields[name], ""
@@ -64,6 +66,8 @@ class Generator:
             failing = self.fault == "non-null" and depth < 6
             self.fault = None if failing else self.fault
             arguments = '(first: 1, after: "bad")' if failing else f"(first: {chance.choice(['$few', 0, 1, 3])})"
+        elif name == "activity":
+            arguments = f"(from: {T0}, until: {T0 + 10**8})"
         elif "id" in field.args:
             arguments = f'(id: "{chance.choice(self.node_ids)}")'
         # Without an alias, the same field twice is merged, which must be tested too.

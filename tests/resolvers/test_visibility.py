@@ -10,6 +10,7 @@ from graphql import is_object_type
 from tests.support.crawl import crawl, type_name, values_at
 from tests.support.directory import as_person, open_directory
 from tests.support.events import T0, event, ref
+from tests.support.imports import import_path
 from tests.support.paths import ROOT
 from whoswhere.model import ids
 from whoswhere.model.viewer import Scope, Viewer
@@ -29,7 +30,7 @@ async def directory(location):
         yield opened
 
 
-async def fill(directory):
+async def fill(directory, save):
     """Ada and Bob share one container. Bob has a life outside it. Returns the arguments that lead to it all."""
     start = await directory.one("{ feedCursor }")
     space = {"space_id": "s", "space_metadata": {"plan": "free"}}
@@ -49,6 +50,7 @@ async def fill(directory):
         event(platform="mail", sender_id="twin", sender_name="Bob"),
         event(**shared, kind="observation", sender_id=None, moved_to_container_id="elsewhere"),
     )
+    imported = await import_path(directory, save([event(container_id="by mistake", sender_id=None)]))
     ada, person = await directory.person_id("ada"), await directory.person_id("bob")
     for who in ("ada", "bob"):
         await directory.attest(who, who)
@@ -65,7 +67,7 @@ async def fill(directory):
     await directory.do("setDestination", agent="a", name="home", to=SHARED)
     await directory.do("setRoute", **{"from": "a"}, to="b", policy="ALLOWED")
     [suggestion] = await directory.nodes("{ mergeSuggestions(first: 1) { nodes { id } } }")
-    private = [merge, *(each["id"] for each in (grant, approval, agents[0], suggestion))]
+    private = [merge, imported.import_id, *(each["id"] for each in (grant, approval, agents[0], suggestion))]
     message = f'ref: {{platform: "telegram", containerId: "shared", eventId: "{said["event_id"]}"}}'
     return {
         "Query.space": ['platform: "telegram", spaceId: "s"'],
@@ -74,6 +76,12 @@ async def fill(directory):
         "Query.identity": ['ref: {platform: "telegram", senderId: "bob"}'],
         "Query.person": [f'id: "{person}"'],
         "Query.node": [f'id: "{node}"' for node in (SHARED, *private)],
+        "Mutation.undoImport": [f'import: "{imported.import_id}"'],
+        **{f"{kind}.nameAt": [f"time: {T0}"] for kind in ("Space", "Container", "Thread", "Identity")},
+        **{
+            f"{kind}.activity": [f"from: {T0}, until: {T0 + 10**9}, interval: MONTH"]
+            for kind in ("Space", "Container", "Thread", "Person")
+        },
         "Query.search": ['text: "ops"'],
         "Query.resolve": ['text: "op"'],
         "Query.reach": ['to: "@boss"', 'to: "Outage"'],
@@ -94,8 +102,8 @@ def compared(theirs, whole):
     return "less" if any(value and value != {"totalCount": 0} for value in theirs) else "nothing"
 
 
-async def observed(directory):
-    arguments = await fill(directory)
+async def observed(directory, save):
+    arguments = await fill(directory, save)
     types = [kind for kind in directory.schema.core.type_map.values() if is_object_type(kind)]
     fields = {(type_name(kind), name) for kind in types if not kind.name.startswith("__") for name in kind.fields}
     scopes, bound = defaultdict(set), dict.fromkeys(fields, "refused")
@@ -107,8 +115,8 @@ async def observed(directory):
     return {field: (scopes[field], bound[field]) for field in fields}
 
 
-async def test_every_field_is_given_or_refused_as_the_table_says(directory):
-    assert await observed(directory) == stated()
+async def test_every_field_is_given_or_refused_as_the_table_says(directory, save):
+    assert await observed(directory, save) == stated()
 
 
 def test_the_manual_s_table_of_scopes_says_what_this_one_does():

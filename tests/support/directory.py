@@ -13,6 +13,8 @@ from whoswhere.model.viewer import COMMAND_LINE, OPERATOR, Scope
 from whoswhere.platforms.validation import parse_event
 
 AUDIT_TABLES = ("audit_log", "repeated_refusals", "whoswhere_state")
+# Even an import that finds nothing new is noted in these.
+IMPORT_TABLES = (*AUDIT_TABLES, "imports", "import_places", "import_additions", "journal", "journal_facts")
 
 
 class Directory:

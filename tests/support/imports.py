@@ -1,10 +1,12 @@
 """Importing files, and reading what they gave."""
 
 from whoswhere.files.faults import Rejected
+from whoswhere.model.viewer import COMMAND_LINE
 from whoswhere.platforms.reading import read_paths
 from whoswhere.platforms.records import Options, Parsed
-from whoswhere.workflows.import_report import Report
-from whoswhere.workflows.imports import run_import
+from whoswhere.workflows.importing.preparing import Job
+from whoswhere.workflows.importing.report import Report
+from whoswhere.workflows.importing.running import run_import
 
 CONTAINERS = """{ containers { nodes { containerId kind name messageCount lastMessageAt space { name }
   nameHistory { nodes { name } } threads { nodes { threadId name messageCount } }
@@ -42,7 +44,7 @@ def contents(path):
 
 async def import_path(directory, *paths, **options):
     report = Report()
-    await run_import(directory.services.ingestor, read_paths(map(str, paths), Options(**options)), report)
+    await run_import(directory.services.ingestor, COMMAND_LINE, Job(list(map(str, paths)), Options(**options)), report)
     return report
 
 

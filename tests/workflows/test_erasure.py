@@ -6,7 +6,7 @@ from tests.support.directory import open_directory
 from tests.support.events import event, ref
 from tests.support.receivers import webhook_receiver
 from whoswhere.model import ids, times
-from whoswhere.workflows.personal_data import DIRECT_ROWS, OWN_ROWS
+from whoswhere.workflows.personal_data import OWN_ROWS, PLACE_ROWS
 
 TRACES = re.compile(rb"(?i)zenobia|quillfeather|2025550199|998877665544")
 THEIRS = {"sender_id": "998877665544", "sender_email": "zenobia@example.com", "sender_phone": "+12025550199"}
@@ -115,7 +115,7 @@ async def test_export_holds_what_erasure_removes_and_old_events_do_not_bring_it_
 async def test_every_table_that_refers_to_a_person_is_erased_and_exported(directory):
     personal = {"person_id", "identity_id", "entity_id", "sender_id", "source_id", "one_id"}
     referring = {table for table, columns in (await directory.db.engine.tables()).items() if personal & set(columns)}
-    assert referring <= OWN_ROWS.keys() | DIRECT_ROWS.keys()
+    assert referring <= OWN_ROWS.keys() | PLACE_ROWS.keys()
 
 
 async def test_whose_dm_it_is(directory):

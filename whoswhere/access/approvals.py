@@ -9,6 +9,7 @@ from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
+from whoswhere.directory import places
 from whoswhere.directory.moves import same_conversation
 from whoswhere.directory.records import Container
 from whoswhere.logs import audit, feed
@@ -66,7 +67,7 @@ class Approver:
 
 REFUSED_SENDERS = Listing(
     RefusedSender,
-    "SELECT * FROM refused_senders",
+    f"SELECT * FROM refused_senders r WHERE {places.exists_sql('r.container_node')}",
     Order("refused", {"last_refused_at": int, "identity_id": str, "container_node": str}),
 )
 
@@ -78,7 +79,8 @@ def refused_senders(container_node: str | None) -> Listing[RefusedSender]:
 def listing(status: str | None = None) -> Listing[Approval]:
     select = f"""SELECT a.*, e.person_id, e.home_id,
         COALESCE(a.answer, CASE WHEN a.expires_at > :now THEN 'pending' ELSE 'expired' END) AS status
-    FROM approvals a CROSS JOIN contacts k CROSS JOIN entities e WHERE k.id = a.identity_id AND {SAME_ENTITY}"""
+    FROM approvals a CROSS JOIN contacts k CROSS JOIN entities e WHERE k.id = a.identity_id AND {SAME_ENTITY}
+        AND {places.exists_sql("a.target_node")}"""
     listing = Listing(
         Approval, select, Order("approvals", {"requested_at": int, "id": str}), params={"now": times.now()}
     )

@@ -171,6 +171,12 @@ def _changes(shape: Shape) -> str:
             AND EXISTS (SELECT 1 FROM merges g WHERE g.source_id = o.node_id AND g.into_id = ANY(:own)))"""
 
 
+def _journal(shape: Shape) -> str:
+    in_sight = f"""EXISTS (SELECT 1 FROM journal_facts home
+        WHERE home.place = o.place AND home.number = o.thread AND {shape.target("home.subject")})"""
+    return f"SELECT * FROM journal o WHERE o.stands = 1 AND {'TRUE' if shape.misses_nothing else in_sight}"
+
+
 @cache
 def relations(shape: Shape) -> Relations:
     is_met = f"(EXISTS (SELECT 1 {_appearances('k')}) OR k.id || '' = ANY(:own))"
@@ -198,6 +204,7 @@ def relations(shape: Shape) -> Relations:
             "people": f"""SELECT * FROM people p WHERE p.root_id || '' = ANY(:own) OR EXISTS (
             SELECT 1 FROM entities e WHERE e.person_id = p.root_id AND EXISTS (SELECT 1 {_appearances("e")}))""",
             "changes": _changes(shape),
+            "journal": _journal(shape),
             "tags": "SELECT * FROM tags WHERE person_id = ANY(:own)",
             "agents": "SELECT * FROM agents WHERE FALSE",
             "merges": "SELECT * FROM merges WHERE FALSE",

@@ -4,6 +4,8 @@ from collections.abc import Collection
 
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
+from whoswhere.directory import places
+from whoswhere.model.ids import Prefix
 from whoswhere.people.identities import SAME_USERS
 
 EVERYTHING = ""
@@ -44,9 +46,14 @@ TWINS = """people holder CROSS JOIN people other CROSS JOIN grants twin
 
 
 def listing(person_id: str | None = None, scope_id: str | None = None, tag: str | None = None) -> Listing[Grant]:
-    """What two merged people both had is listed once, as the survivor's."""
+    """What two merged people both had is listed once, as the survivor's.
+
+    One over a place that is not there would read as one over everything, so it is listed only under that scope.
+    """
+    is_shown = f"x.scope_id = '' OR x.scope_id LIKE '{Prefix.AGENT}%' OR {places.exists_sql('x.scope_id')}"
     return (
-        GRANTS.where(f"NOT EXISTS (SELECT 1 FROM {TWINS} AND other.precedence < holder.precedence)")
+        GRANTS.where("TRUE" if scope_id else is_shown)
+        .where(f"NOT EXISTS (SELECT 1 FROM {TWINS} AND other.precedence < holder.precedence)")
         .where(f"x.id IN ({held_by_sql(ROOT)})", person=person_id)
         .where("x.scope_id = :scope", scope=scope_id)
         .where("x.tag = :tag", tag=tag)

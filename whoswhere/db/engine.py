@@ -2,22 +2,37 @@
 
 Features write their SQL once, in PostgreSQL's spelling with `:named` parameters, and an engine translates:
 
-- `x = ANY(:list)` and `x <> ALL(:list)`, for lists of text
+- `x = ANY(:list)` and `x <> ALL(:list)`, for lists of text or of integers
+- `json_each(:text::json)`, `json_array_elements(...)` and its `_text` form, and `x.value->>0`
 - `GREATEST` and `LEAST`, which give NULL in SQLite if either value is, and in PostgreSQL only if both are
 - `ON CONFLICT ON CONSTRAINT <table>_pkey`
 - in migrations, `PRIMARY KEY (natural key) OR (digests)`: PostgreSQL cannot index long text, so it takes the second
 """
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 Row = Sequence[Any]
 Params = Mapping[str, Any]
 
 _MOST_PARAMETERS = 32_766  # in one statement, for PostgreSQL and for SQLite as it is usually built
+
+
+EACH_GROUPED = "json_each(:groups::json) AS g CROSS JOIN json_array_elements_text(g.value) AS m"
+"""A FROM clause over the pairs that `grouped` was given, as `g.key` and `m.value`. Both may come as text."""
+
+
+def grouped(pairs: Iterable[tuple[int | str, int | str]]) -> str:
+    groups: dict[int | str, list[int | str]] = defaultdict(list)
+    for key, member in pairs:
+        groups[key].append(member)
+    return msgspec.json.encode(groups).decode()
 
 
 def in_chunks(rows: Sequence[Row]) -> Iterator[tuple[int, Iterable[list[Any]]]]:
@@ -100,8 +115,12 @@ class Engine(ABC):
         """Write, and count the rows changed."""
 
     @abstractmethod
-    async def insert(self, head: str, rows: Sequence[Row], tail: str) -> None:
-        """Run `head VALUES rows tail`."""
+    async def insert(self, table: str, columns: str, rows: Sequence[Row], tail: str, are_new: bool) -> None:
+        """`tail` says what to do on a conflict. With `are_new` there will be none, which may allow a quicker way."""
+
+    @abstractmethod
+    async def delete(self, table: str, key: list[str], rows: Sequence[Row]) -> None:
+        """Those whose `key` columns have these values."""
 
     @abstractmethod
     async def define(self, statement: str) -> None:

@@ -1,8 +1,12 @@
 """Numbered schema changes. A released one is never edited."""
 
+import logging
+import math
 import re
 import secrets
+import time
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
@@ -11,7 +15,11 @@ from whoswhere.db.engine import Engine
 from whoswhere.db.session import Transaction
 from whoswhere.model import times
 from whoswhere.model.errors import Problem, UnusableDatabase
+from whoswhere.model.text import printable
 
+log = logging.getLogger("whoswhere.upgrade")
+
+_SECONDS_BETWEEN_LINES = 1
 _SCRIPTS = sorted(files("whoswhere.db").joinpath("migrations").iterdir(), key=lambda script: script.name)
 LATEST = int(_SCRIPTS[-1].name[:4])
 _PREPARATIONS = {6: adopted_totals.complete}
@@ -33,18 +41,34 @@ def our_tables() -> list[str]:
     return re.findall(r"CREATE TABLE (\w+)", "".join("".join(statements(n + 1, "")) for n in range(LATEST)))
 
 
+@dataclass
+class _Progress:
+    """A large database takes minutes. Each format is one transaction, so a kill loses only the one under way."""
+
+    label: str
+    is_quiet: bool
+    _told_at: float = -math.inf
+
+    def at(self, version: int, done: int, steps: int) -> None:
+        if not self.is_quiet and time.monotonic() > self._told_at + _SECONDS_BETWEEN_LINES:
+            self._told_at = time.monotonic()
+            where = f"format {version} of {LATEST}, step {done + 1} of {steps}"
+            log.warning("Upgrading %s: %s. It is safe to interrupt.", printable(self.label), where)
+
+
 async def migrate(engine: Engine) -> bool:
     """Returns whether the database was empty."""
     tx, was_empty = Transaction(engine), not await engine.tables()
     version = await version_of(tx)  # before anything is written, so that a file we refuse is untouched
     await engine.prepare()
+    progress = _Progress(engine.label, is_quiet=was_empty)
     while version < LATEST:
         try:
             await engine.begin()
             version = await version_of(tx)  # another process may have got here first
             if version < LATEST:
                 version += 1
-                await _apply(tx, version)
+                await _apply(tx, version, progress)
             await engine.commit()
         except BaseException:
             with suppress(Problem):
@@ -68,12 +92,14 @@ async def version_of(tx: Transaction) -> int:
     return 0
 
 
-async def _apply(tx: Transaction, version: int) -> None:
+async def _apply(tx: Transaction, version: int, progress: _Progress) -> None:
     adopting = version == 1 and bool(await tx.engine.tables())
     extras = await adopt.set_aside(tx) if adopting else []
     if step := _PREPARATIONS.get(version):
         await step(tx)
-    for statement in statements(version, tx.engine.name):
+    steps = statements(version, tx.engine.name)
+    for done, statement in enumerate(steps):
+        progress.at(version, done, len(steps))
         await adopt.make_room(tx, statement)
         await tx.engine.define(statement)
     if version == 1:

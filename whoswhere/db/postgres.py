@@ -21,6 +21,7 @@ from whoswhere.db.postgres_url import read_url
 from whoswhere.model.errors import Unavailable, UnusableDatabase
 
 READERS = 8
+_WORTH_A_COPY = 100  # rows
 
 _CHANNEL = "whoswhere"
 _BEGIN = """BEGIN ISOLATION LEVEL READ COMMITTED;
@@ -169,10 +170,19 @@ class Postgres(Engine):
         changed = (await self._run(*_bound(sql, params))).rpartition(" ")[2]
         return int(changed) if changed.isdigit() else 0
 
-    async def insert(self, head: str, rows: Sequence[Row], tail: str) -> None:
+    async def insert(self, table: str, columns: str, rows: Sequence[Row], tail: str, are_new: bool) -> None:
         with self._writing() as writer:
+            if are_new and len(rows) >= _WORTH_A_COPY:
+                await writer.copy_records_to_table(table, records=rows, columns=columns.split(", "))
+                return
             for size, chunks in in_chunks(rows):
-                await writer.executemany(f"{head} VALUES {_values(size, len(rows[0]))} {tail}", chunks)
+                values = _values(size, len(rows[0]))
+                await writer.executemany(f"INSERT INTO {table} ({columns}) VALUES {values} {tail}", chunks)
+
+    async def delete(self, table: str, key: list[str], rows: Sequence[Row]) -> None:
+        same = " AND ".join(f"{column} = ${number}" for number, column in enumerate(key, 1))
+        with self._writing() as writer:
+            await writer.executemany(f"DELETE FROM {table} WHERE {same}", rows)
 
     async def define(self, statement: str) -> None:
         # "C" compares text by code point, as SQLite and Python do, whatever the database's own collation.

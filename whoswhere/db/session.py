@@ -1,7 +1,7 @@
 """Running SQL: the handles that features are given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Collection, Sequence
 from contextlib import asynccontextmanager
 from functools import cache
 from typing import Any, ClassVar, TypeVar
@@ -91,11 +91,22 @@ class Transaction(Session):
     async def add(self, table: str, /, **columns: Any) -> None:
         await self.execute(f"INSERT INTO {table} ({', '.join(columns)}) VALUES (:{', :'.join(columns)})", **columns)
 
-    async def add_many(self, table: str, columns: str, rows: Sequence[Row], on_conflict: str = "") -> None:
-        """Insert rows whose text is already storable. No two may share a key."""
+    async def add_many(
+        self, table: str, columns: str, rows: Sequence[Row], on_conflict: str = "", are_new: bool = False
+    ) -> None:
+        """Insert rows whose text is already storable. No two may share a key. `are_new` expects no conflict."""
         if rows:
             tail = on_conflict and f"ON CONFLICT ON CONSTRAINT {table}_pkey {on_conflict}"
-            await self.engine.insert(f"INSERT INTO {table} ({columns})", rows, tail)
+            await self.engine.insert(table, columns, rows, tail, are_new or not tail)
+
+    async def put_many(self, table: str, columns: str, rows: Sequence[Row], changing: str = "") -> None:
+        """Insert rows, or overwrite the columns `changing`, or else all, of those that are there."""
+        overwritten = ", ".join(f"{name} = excluded.{name}" for name in (changing or columns).split(", "))
+        await self.add_many(table, columns, rows, f"DO UPDATE SET {overwritten}")
+
+    async def remove_many(self, table: str, key: str, rows: Collection[Row]) -> None:
+        if rows:
+            await self.engine.delete(table, key.split(", "), list(rows))
 
     @asynccontextmanager
     async def savepoint(self) -> AsyncIterator[None]:
@@ -121,7 +132,7 @@ def _bindable(value: Any) -> Any:
     if isinstance(value, str):
         return storable(value, "\ufffd")
     if isinstance(value, list | tuple | set | frozenset):
-        whole = "".join(value)
+        whole = "" if type(next(iter(value), "")) is int else "".join(value)
         return list(value) if storable(whole) is whole else [storable(item, "\ufffd") for item in value]
     return value
 

@@ -44,6 +44,9 @@ _LASTING_TROUBLE = {
 _SPELLINGS = [
     (r"= ANY\((:\w+)\)", r"IN (SELECT value FROM json_each(\1))"),
     (r"<> ALL\((:\w+)\)", r"NOT IN (SELECT value FROM json_each(\1))"),
+    (r"::json\b", ""),
+    (r"\bjson_array_elements(_text)?\(", "json_each("),
+    (r"(\w+\.value)->>(\d)", r"json_extract(\1, '$[\2]')"),
     (r"\bGREATEST\(", "MAX("),
     (r"\bLEAST\(", "MIN("),
     (r" ON CONSTRAINT \w+", ""),
@@ -172,11 +175,15 @@ class SQLite(Engine):
         with self._explained():
             return (await self.writer.execute(translate(sql), bind(params))).rowcount
 
-    async def insert(self, head: str, rows: Sequence[Row], tail: str) -> None:
-        marks = f"({','.join('?' * len(rows[0]))})"
+    async def insert(self, table: str, columns: str, rows: Sequence[Row], tail: str, are_new: bool) -> None:
+        head, marks = f"INSERT INTO {table} ({columns})", f"({','.join('?' * len(rows[0]))})"
         with self._explained():
             for size, chunks in in_chunks(rows):
                 await self.writer.executemany(f"{head} VALUES {','.join([marks] * size)} {translate(tail)}", chunks)
+
+    async def delete(self, table: str, key: list[str], rows: Sequence[Row]) -> None:
+        with self._explained():
+            await self.writer.executemany(f"DELETE FROM {table} WHERE {' = ? AND '.join(key)} = ?", rows)
 
     async def define(self, statement: str) -> None:
         await self.execute(statement, {})

@@ -31,6 +31,7 @@ EVERYTHING = {
     "messages": "messages",
     "tags": "tags",
     "merges": "merges",
+    "journal": "(SELECT * FROM journal WHERE stands = 1)",
 }
 _RELATION = re.compile(r"\{(\w+)\}")
 

@@ -1,31 +1,31 @@
-"""Reduce a batch of events to one row for each row that it touches.
+"""From tallies of the journal to the directory's rows. No row comes about in any other way.
 
 It needs no database, so one batch can be folded while the last is being written. Rows that refer to a sender are
 finished by `rows`, once the senders have been enrolled.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 from whoswhere.directory import tables
+from whoswhere.directory.facts import Role, SenderFacts, ThreadFacts
 from whoswhere.directory.records import Enrolled, Findable
 from whoswhere.directory.tables import MembershipRow, Table
+from whoswhere.directory.tallies import Presence, Tallies, Tally, Totals, summed
 from whoswhere.model import ids
-from whoswhere.model.events import MEMBERSHIP_KINDS, STATE_AFTER, Event, EventKind, newest_state
+from whoswhere.model.events import MEMBERSHIP_KINDS, STATE_AFTER, EventKind, newest_state
 from whoswhere.model.senders import Sender
 from whoswhere.model.times import NEVER
 from whoswhere.platforms.catalog import platform_named
 from whoswhere.platforms.senders import dm_user_key
 
 Row = tuple[Any, ...]
-Events = Sequence[Event]
-"""Oldest first."""
 
-_MESSAGE = EventKind.MESSAGE
 _STATE = {kind: state.value for kind, state in STATE_AFTER.items()}  # plain text is quicker to bind
+_NO_TIMES = (None, None, None)
 
 
 class Touch(NamedTuple):
@@ -61,31 +61,25 @@ class ContainerTouch(NamedTuple):
 
 
 class Stated:
-    """The newest value that some events state for each of a few fields, and its time. Ties go to the greater value."""
+    """The newest value that some facts state for each of a few fields, and its time. Ties go to the greater value."""
 
     def __init__(self, *fields: str) -> None:
-        self._getters: list[attrgetter[Any] | None] = [attrgetter(field) for field in fields]
+        self._get = attrgetter(*fields)
 
-    def within(self, batch: Events) -> "Stated":
-        """For parts of this batch. It does not look for the fields that none of the batch states, which are most."""
-        quicker = Stated()
-        quicker._getters = [get if get and set(map(get, batch)) != {None} else None for get in self._getters]
-        return quicker
-
-    def __call__(self, events: Events) -> list[Any]:
-        last = events[-1]
-        at, is_alone = last.timestamp, len(events) == 1
-        is_untied = is_alone or events[-2].timestamp < at
+    def __call__(self, tallies: Sequence[Tally]) -> list[Any]:
         found: list[Any] = []
-        for get in self._getters:
-            if not get:
-                found += (None, None)
-            elif (value := get(last)) is not None and is_untied:  # the usual case, and worth the short cut
-                found += (value, at)
-            elif is_alone or not (stated := [(e.timestamp, v) for e in events if (v := get(e)) is not None]):
+        facts = tallies[0].facts
+        if len(tallies) == 1 or all(tally.facts is facts for tally in tallies):  # the usual case
+            at = tallies[0].last_seen if len(tallies) == 1 else max(tally.last_seen for tally in tallies)
+            for value in self._get(facts):
+                found += (None, None) if value is None else (value, at)
+            return found
+        times = [tally.last_seen for tally in tallies]
+        for values in zip(*(self._get(tally.facts) for tally in tallies), strict=True):
+            if values.count(None) == len(values):
                 found += (None, None)
             else:
-                found += max(stated)[::-1]
+                found += max(pair for pair in zip(times, values, strict=True) if pair[1] is not None)[::-1]
         return found
 
 
@@ -105,47 +99,28 @@ _DETAILS = tables.CONTAINER_DETAILS.split()
 
 
 class Fold:
-    def __init__(self, events: Events) -> None:
-        self._of_space, self._of_container, self._of_thread, self._of_participant, self._of_contact = (
-            each.within(events) for each in (_OF_SPACE, _OF_CONTAINER, _OF_THREAD, _OF_PARTICIPANT, _OF_CONTACT)
-        )
+    def __init__(self, tallies: Tallies) -> None:
         self.places: dict[str, Touch] = {}
         self.containers: dict[str, ContainerTouch] = {}
         self.senders: dict[Sender, Touch] = {}
         self.ties: set[tuple[str, Sender]] = set()
+        self.accounts: set[tuple[str, str]] = set()
         self._rows: dict[Table, list[Row]] = defaultdict(list)
         self._senders_rows: dict[Table, list[tuple[Sender, Row]]] = defaultdict(list)
-        self._membership: list[tuple[Sender, Row, Event]] = []
+        self._membership = [(entry.sender.sender, entry) for entry in tallies.membership if entry.sender]
 
-        spaces: dict[Row, list[Event]] = defaultdict(list)
-        containers: dict[Row, list[Event]] = defaultdict(list)
-        contacts: dict[Sender, list[Event]] = defaultdict(list)
-        selves: dict[tuple[Sender, str], list[tuple[int, bool]]] = defaultdict(list)
-        for event in sorted(events, key=attrgetter("timestamp")):
-            if event.space_id:
-                spaces[event.platform, event.account_id, event.space_id].append(event)
-            if event.container_id:
-                containers[event.platform, event.account_id, event.container_id].append(event)
-            if event.sender:
-                contacts[event.sender].append(event)
-                if event.other_senders or event.ties:
-                    self._tie(event, event.sender, contacts)
-                if event.sender_is_self is not None:
-                    selves[event.sender, event.account_id].append((event.timestamp, event.sender_is_self))
-            if event.own_sender:
-                selves[event.own_sender, event.account_id].append((event.timestamp, True))
-
-        self.accounts = sorted({key[:2] for key in (*spaces, *containers)} | {(who.platform, at) for who, at in selves})
-        # In the order of their keys, so that neighbouring rows are written together.
-        for key in sorted(spaces):
-            self._space(key, spaces[key])
-        for key in sorted(containers):
-            self._container(key, containers[key])
-        for sender in sorted(contacts):
-            self._contact(sender, contacts[sender])
-        for (sender, account_id), stated in selves.items():
-            key = (sender.key, account_id, sender.platform, sender.space_id)
-            self._rows[tables.SELVES].append((*key, stated[0][0], stated[-1][0], *max(stated)[::-1]))
+        for node, its in tallies.about[Role.SPACE].items():
+            self._space(node, its)
+        threads = tallies.about[Role.THREAD]
+        for node, its in tallies.about[Role.CONTAINER].items():
+            if its[0].facts.container_id:
+                self._container(node, its, threads.get(node))
+        for node, its in threads.items():
+            if its[0].facts.thread_id:
+                self._thread(node, its)
+        self._participants(tallies.presences)
+        self._contacts(tallies)
+        self._selves(tallies)
 
     def rows(self, enrolled: Mapping[Sender, Enrolled]) -> Iterator[tuple[Table, list[Row]]]:
         yield from self._rows.items()
@@ -157,55 +132,53 @@ class Fold:
     def membership(self, enrolled: Mapping[Sender, Enrolled]) -> list[MembershipRow]:
         return [
             MembershipRow._make(
-                (e.key, *target, e.space_id or "", enrolled[who].entity_id, e.kind, e.timestamp, e.event_id)
+                (
+                    e.digest,
+                    *_target(e.thread),
+                    e.setting.space_id or "",
+                    enrolled[who].entity_id,
+                    e.kind,
+                    e.timestamp,
+                    e.event_id,
+                )
             )
-            for who, target, e in self._membership
+            for who, e in self._membership
         ]
 
     def banned(self) -> set[Sender]:
-        return {sender for sender, _, event in self._membership if event.kind is EventKind.BAN}
+        return {sender for sender, entry in self._membership if entry.kind is EventKind.BAN}
 
     def appearances(self) -> Iterator[tuple[Sender, str, bool]]:
         """Each sender in each target, and whether a membership event of theirs is among those."""
-        changing = {(sender, target[0]) for sender, target, _ in self._membership}
+        changing = {(sender, entry.thread.node) for sender, entry in self._membership}
         return (
             (sender, row[0], (sender, row[0]) in changing) for sender, row in self._senders_rows[tables.PARTICIPANTS]
         )
 
-    def _tie(self, event: Event, sender: Sender, contacts: dict[Sender, list[Event]]) -> None:
-        """Another id of the sender is seen then too, though nowhere."""
-        self.ties.update((tie, sender) for tie in event.ties)
-        for other in event.other_senders:
-            tie, phone_of = ids.digest(*sorted((sender.key, other.key))), platform_named(other.platform).phone_of
-            self.ties.update([(tie, sender), (tie, other)])
-            seen = {name: getattr(event, name) for name in ("event_id", "timestamp", "platform", "account_id")}
-            phone = phone_of(other.sender_id) if phone_of else None
-            about = {"sender": other, "sender_phone": phone, "sender_is_bot": event.sender_is_bot}
-            contacts[other].append(Event(kind=EventKind.OBSERVATION, **seen | about))
+    def _space(self, node: str, tallies: list[Tally]) -> None:
+        facts, totals, stated = tallies[0].facts, summed(tallies), _OF_SPACE(tallies)
+        place = (node, facts.platform, facts.account_id, facts.space_id)
+        self.accounts.add(place[1:3])
+        self._rows[tables.SPACES].append((*place, *totals, *stated))
+        self._named(tables.SPACE_NAMES, place, _names(place, tallies, "space_name"), stated, totals, stated[4:6])
 
-    def _space(self, key: Row, events: Events) -> None:
-        place, activity, stated = (ids.space_node(*key), *key), _activity(events), self._of_space(events)
-        self._rows[tables.SPACES].append((*place, *activity, *stated))
-        self._named(tables.SPACE_NAMES, place, events, "space_name", stated, activity, stated[4:6])
-
-    def _container(self, key: Row, events: Events) -> None:
-        place, activity, stated = (ids.container_node(*key), *key), _activity(events), self._of_container(events)
+    def _container(self, node: str, tallies: list[Tally], outside_threads: list[Tally] | None) -> None:
+        facts, totals, stated = tallies[0].facts, summed(tallies), _OF_CONTAINER(tallies)
+        account = (facts.platform, facts.account_id)
+        place = (node, *account, facts.container_id)
         if stated[2] is None:  # a guess is dated before all else
-            stated[2:4] = max(event.container_kind or "" for event in events), 0
-        threads: dict[str, list[Event]] = defaultdict(list)
-        for event in events:
-            threads[event.thread_id or ""].append(event)
-        outside = threads.pop("", [])
+            stated[2:4] = max(tally.facts.container_kind or "" for tally in tallies), 0
         *plain, moved_to, moved_seen, space_id, space_seen = stated
-        space_node = ids.space_node(key[0], key[1], space_id) if space_id else ""
-        moved_to_node = moved_to and ids.container_node(key[0], key[1], moved_to)
+        space_node = ids.space_node(*account, space_id) if space_id else ""
+        moved_to_node = moved_to and ids.container_node(*account, moved_to)
         placed = (moved_to, moved_seen, space_id or "", space_seen, space_node, moved_to_node)
-        own = _own_times(outside)
-        self._rows[tables.CONTAINERS].append((*place, dm_user_key(key[0], key[2]), *activity, *own, *plain, *placed))
-        self._named(tables.CONTAINER_NAMES, place, events, "container_name", stated, activity, stated[6:8])
-        # Leaving a thread is not leaving its container.
-        self._members((*place, ""), [e for e in events if not (e.thread_id and e.kind in MEMBERSHIP_KINDS)])
-        self.containers[place[0]] = ContainerTouch(
+        own = summed(outside_threads)[:3] if outside_threads else _NO_TIMES
+        dm_user = dm_user_key(facts.platform, facts.container_id)
+        self.accounts.add(account)
+        self._rows[tables.CONTAINERS].append((*place, dm_user, *totals, *own, *plain, *placed))
+        names = _names(place, tallies, "container_name")
+        self._named(tables.CONTAINER_NAMES, place, names, stated, totals, stated[6:8])
+        self.containers[node] = ContainerTouch(
             own_recency=own[2],
             details=dict(zip(_DETAILS, zip(plain[4::2], plain[5::2], strict=True), strict=True)),
             kind=(stated[2], stated[3]),
@@ -213,100 +186,132 @@ class Fold:
             space_id=(space_id, space_seen),
             space_node=space_node,
             moved_to_node=moved_to_node,
-            threads=dict(self._thread(place, thread_id, its_events) for thread_id, its_events in threads.items()),
+            threads={},
         )
 
-    def _thread(self, container: Row, thread_id: str, events: Events) -> tuple[str, Dated]:
-        thread = (ids.thread_node(container[1], container[2], container[3], thread_id), *container[1:], thread_id)
-        activity, stated = _activity(events), self._of_thread(events)
-        self._rows[tables.THREADS].append((*thread, container[0], *activity, *stated))
-        self._named(tables.THREAD_NAMES, thread, events, "thread_name", stated, activity, stated[6:8])
-        self._members(thread, events)
-        return thread[0], (stated[4], stated[5])
+    def _thread(self, node: str, tallies: list[Tally]) -> None:
+        place, totals, stated = _target(tallies[0].facts), summed(tallies), _OF_THREAD(tallies)
+        container = _container_node(*place[1:4])
+        self._rows[tables.THREADS].append((*place, container, *totals, *stated))
+        self._named(tables.THREAD_NAMES, place, _names(place, tallies, "thread_name"), stated, totals, stated[6:8])
+        if container in self.containers:
+            self.containers[container].threads[node] = (stated[4], stated[5])
 
     def _named(
-        self,
-        history: Table,
-        place: Row,
-        events: Events,
-        field: str,
-        stated: list[Any],
-        activity: Row,
-        status: list[Any],
+        self, history: Table, place: Row, names: dict[str, Row], stated: list[Any], totals: Totals, status: list[Any]
     ) -> None:
-        names = _names(place, events, field)
         self._rows[history] += names.values()
-        self.places[place[0]] = Touch(stated[0], stated[1], activity[2], list(names), (status[0], status[1]))
+        self.places[place[0]] = Touch(stated[0], stated[1], totals[2], list(names), (status[0], status[1]))
 
-    def _members(self, target: Row, events: Events) -> None:
+    def _participants(self, presences: list[Presence]) -> None:
         """A row's own events are, in a container, those outside threads, and in a thread, those that count above it."""
-        by_sender: dict[Sender, list[Event]] = defaultdict(list)
-        others: set[Sender] = set()  # who have an event here that is not the row's own
-        is_thread = bool(target[-1])
-        for event in events:
-            if event.sender:
-                by_sender[event.sender].append(event)
-                if event.kind in MEMBERSHIP_KINDS:
-                    self._membership.append((event.sender, target, event))
-                if event.thread_id and (not is_thread or event.kind in MEMBERSHIP_KINDS):
-                    others.add(event.sender)
+        in_threads: dict[str, dict[Sender, list[Presence]]] = defaultdict(lambda: defaultdict(list))
+        in_containers: dict[int, dict[Sender, list[Presence]]] = defaultdict(lambda: defaultdict(list))
+        for each in presences:
+            thread, sender = each.thread, each.facts.sender
+            if thread.thread_id:
+                in_threads[thread.node][sender].append(each)
+                if each.kind in MEMBERSHIP_KINDS:  # leaving a thread is not leaving its container
+                    continue
+            if thread.container_id:
+                in_containers[each.place][sender].append(each)
         rows = self._senders_rows[tables.PARTICIPANTS]
-        for sender, theirs in by_sender.items():
-            latest, state = theirs[-1].timestamp, _STATE[theirs[-1].kind]
-            if len(theirs) > 1 and theirs[-2].timestamp == latest:
-                state = newest_state((event.timestamp, _STATE[event.kind]) for event in theirs)
-            activity = _activity(theirs)
-            own: Row = activity[:3]
-            if sender in others:
-                own = _own_times(
-                    [e for e in theirs if (e.kind not in MEMBERSHIP_KINDS if is_thread else not e.thread_id)]
-                )
-            rows.append((sender, (*target, *activity, *own, *self._of_participant(theirs), state, latest)))
+        for members in in_containers.values():
+            key = _target(next(iter(members.values()))[0].thread)[1:4]
+            target = (_container_node(*key), *key, "")
+            for sender, theirs in members.items():
+                rows.append((sender, _participant(target, theirs, [p for p in theirs if not p.thread.thread_id])))
+        for members in in_threads.values():
+            target = _target(next(iter(members.values()))[0].thread)
+            for sender, theirs in members.items():
+                own = [p for p in theirs if p.kind not in MEMBERSHIP_KINDS]
+                rows.append((sender, _participant(target, theirs, own)))
 
-    def _contact(self, sender: Sender, events: Events) -> None:
-        activity, stated = _activity(events), self._of_contact(events)
-        self._senders_rows[tables.CONTACTS].append((sender, (*sender, *activity, *stated)))
-        names = _names(sender, events, "sender_name")
+    def _contacts(self, tallies: Tallies) -> None:
+        contacts = {its[0].facts.sender: list(its) for its in tallies.about[Role.SENDER].values()}
+        for sender, its in contacts.items():
+            for facts in (tally.facts for tally in its if tally.facts.ties or tally.facts.other_senders):
+                self.ties.update((tie, sender) for tie in (*facts.ties, *map(_tie_with(sender), facts.other_senders)))
+        for key, its in tallies.about[Role.OTHER_ID].items():
+            for tally in its:
+                [other] = [each for each in tally.facts.other_senders if each.key == key]
+                self.ties.add((_tie_with(other)(tally.facts.sender), other))
+                contacts.setdefault(other, []).append(_seen_as(other, tally))
+        for sender in sorted(contacts):
+            self._contact(sender, contacts[sender])
+
+    def _contact(self, sender: Sender, tallies: list[Tally]) -> None:
+        totals, stated = summed(tallies), _OF_CONTACT(tallies)
+        self._senders_rows[tables.CONTACTS].append((sender, (*sender, *totals, *stated)))
+        names = _names(sender, tallies, "sender_name")
         self._senders_rows[tables.CONTACT_NAMES] += [(sender, row) for row in names.values()]
         findable = Findable(*stated[0:10:2])
-        others = _other_names(events) if findable.handle is not None or findable.other_names else {}
+        others = _other_names(tallies) if findable.handle is not None or findable.other_names else {}
         if others:
             self._senders_rows[tables.OTHER_NAMES] += [(sender, row) for row in others.values()]
-        self.senders[sender] = Touch(stated[0], stated[1], activity[2], [*names, *others], findable=findable)
+        self.senders[sender] = Touch(stated[0], stated[1], totals[2], [*names, *others], findable=findable)
+
+    def _selves(self, tallies: Tallies) -> None:
+        selves: dict[tuple[Sender, str], list[tuple[Tally, bool]]] = defaultdict(list)
+        for tally in (tally for its in tallies.about[Role.SELF].values() for tally in its):
+            selves[tally.facts.own_sender, tally.facts.account_id].append((tally, True))
+        for tally in (tally for its in tallies.about[Role.SENDER].values() for tally in its):
+            if tally.facts.sender_is_self is not None:
+                selves[tally.facts.sender, tally.facts.account_id].append((tally, tally.facts.sender_is_self))
+        for (sender, account_id), stated in selves.items():
+            key, seen = (sender.key, account_id, sender.platform, sender.space_id), summed([t for t, _ in stated])[:2]
+            newest = max((tally.last_seen, is_self) for tally, is_self in stated)
+            self.accounts.add((sender.platform, account_id))
+            self._rows[tables.SELVES].append((*key, *seen, *newest[::-1]))
 
 
-def _activity(events: Events) -> tuple[int, int, int, int]:
-    """First seen, last seen, last message, and how many messages."""
-    recency, count = NEVER, 0
-    for event in events:
-        if event.kind is _MESSAGE:
-            recency, count = event.timestamp, count + 1
-    return events[0].timestamp, events[-1].timestamp, recency, count
+def _participant(target: Row, theirs: list[Presence], own: list[Presence]) -> Row:
+    if len(theirs) == 1:  # as most are, and worth the short cut
+        only = theirs[0]
+        latest, state = only.last_seen, _STATE[only.kind]
+        totals = (only.first_seen, latest, only.recency, only.message_count)
+    else:
+        totals = summed(theirs)
+        latest = totals[1]
+        state = newest_state((latest, _STATE[each.kind]) for each in theirs if each.last_seen == latest)
+    own_times = totals[:3] if len(own) == len(theirs) else summed(own)[:3] if own else _NO_TIMES
+    return (*target, *totals, *own_times, *_OF_PARTICIPANT(theirs), state, latest)
 
 
-def _own_times(events: Events) -> Row:
-    return _activity(events)[:3] if events else (None, None, None)
+def _target(thread: ThreadFacts) -> Row:
+    return thread.node, thread.platform, thread.account_id, thread.container_id, thread.thread_id or ""
 
 
-def _names(key: Row, events: Events, field: str) -> dict[str, Row]:
-    seen: dict[str, list[int]] = {}
-    for event in events:
-        if name := getattr(event, field):
-            if name in seen:
-                seen[name][1] = event.timestamp
-            else:
-                seen[name] = [event.timestamp, event.timestamp]
-    return {name: (*key, name, _tiebreak(name), *times) for name, times in seen.items()}
+def _tie_with(one: Sender) -> Callable[[Sender], str]:
+    return lambda other: ids.digest(*sorted((one.key, other.key)))
 
 
-def _other_names(events: Events) -> dict[str, Row]:
-    seen: dict[str, list[int]] = {}
-    for event in events:
-        for name in filter(None, [event.sender_handle, *(event.sender_other_names or "").split("\n")]):
-            seen.setdefault(name, [event.timestamp, 0])[1] = event.timestamp
-    return {name: (name, _tiebreak(name), *times) for name, times in seen.items()}
+def _seen_as(other: Sender, tally: Tally) -> Tally:
+    """Another id of a sender is seen whenever it is named, though nowhere."""
+    phone_of = platform_named(other.platform).phone_of
+    about = {"sender_phone": phone_of and phone_of(other.sender_id), "sender_is_bot": tally.facts.sender_is_bot}
+    return Tally(0, SenderFacts(other, tally.facts.account_id, **about), tally.first_seen, tally.last_seen, NEVER, 0)
+
+
+def _names(key: Row, tallies: list[Tally], field: str) -> dict[str, Row]:
+    seen: dict[str, list[Tally]] = {}
+    for tally in tallies:
+        if name := getattr(tally.facts, field):
+            seen.setdefault(name, []).append(tally)
+    return {name: (*key, name, _tiebreak(name), *summed(its)[:2]) for name, its in seen.items()}
+
+
+def _other_names(tallies: list[Tally]) -> dict[str, Row]:
+    seen: dict[str, list[Tally]] = {}
+    for tally in tallies:
+        for name in filter(None, [tally.facts.sender_handle, *(tally.facts.sender_other_names or "").split("\n")]):
+            seen.setdefault(name, []).append(tally)
+    return {name: (name, _tiebreak(name), *summed(its)[:2]) for name, its in seen.items()}
 
 
 @lru_cache(maxsize=20_000)
 def _tiebreak(name: str) -> int:
     return ids.tiebreak(ids.digest(name))
+
+
+_container_node = lru_cache(maxsize=1_000)(ids.container_node)

@@ -4,7 +4,9 @@ A change costs the same however many names a thing has had: its current names ar
 only added. One that is current again stays among the former too, which is harmless, as the index only proposes.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
+from itertools import product
 from typing import NamedTuple
 
 from whoswhere.db import Transaction
@@ -18,6 +20,12 @@ _CURRENT = {
     Prefix.CONTAINER: "current_name FROM delivery_containers",
     Prefix.THREAD: "current_name FROM delivery_threads",
     Prefix.IDENTITY: "sender_name, handle, other_names, email, phone FROM contacts",
+}
+_HISTORIES = {
+    Prefix.SPACE: ["delivery_space_names"],
+    Prefix.CONTAINER: ["delivery_container_names"],
+    Prefix.THREAD: ["delivery_thread_names"],
+    Prefix.IDENTITY: ["contact_names", "contact_other_names"],
 }
 
 
@@ -44,6 +52,23 @@ async def update(tx: Transaction, touched: Mapping[str, Renaming]) -> None:
             now |= {row[0]: Findable(*row[1:]) for row in stored}
             await _forget(tx, known, [*_current_shelves(prefix), terms.HANDLES, terms.CONTACTS])
     await _add(tx, {row for owner, each in changed.items() for row in _rows(owner, now[owner], each)})
+
+
+async def renew(tx: Transaction, owners: Collection[str]) -> None:
+    """From their rows alone, for when names have gone as well as come."""
+    for prefix, columns in _CURRENT.items():
+        if some := [owner for owner in owners if owner.startswith(prefix)]:
+            shelves = [terms.shelf(prefix, *kind) for kind in product((True, False), repeat=2)]
+            await _forget(tx, some, [*shelves, terms.HANDLES, terms.CONTACTS])
+            names = defaultdict(list)
+            for table in _HISTORIES[prefix]:
+                for owner, name in await tx.rows(f"SELECT owner, name FROM {table} WHERE owner = ANY(:ids)", ids=some):
+                    names[owner].append(name)
+            rows: set[terms.Row] = set()
+            for owner, *values in await tx.rows(f"SELECT id, {columns} WHERE id = ANY(:ids)", ids=some):
+                now = Findable(*values)
+                rows.update(_rows(owner, now, Renaming(now, now, names[owner])))
+            await _add(tx, rows)
 
 
 def _rows(owner: str, now: Findable, renaming: Renaming) -> Iterator[terms.Row]:

@@ -11,6 +11,7 @@ from typing import Any
 
 from whoswhere.db.paging import Listing, Order, Page, Window
 from whoswhere.db.view import View
+from whoswhere.directory.presence import WAS_PRESENT
 from whoswhere.directory.records import MembershipEvent, Participant
 from whoswhere.model.events import MembershipAction, newest_state
 
@@ -59,8 +60,10 @@ class _Share(Participant):
     state_seen: int
 
 
-async def of_targets(view: View, targets: Sequence[str], window: Window) -> list[Page[Participant]]:
-    return await _summed(view, await _OF_TARGET.pages(view, targets, window))
+async def of_targets(
+    view: View, targets: Sequence[str], window: Window, present_at: int | None = None
+) -> list[Page[Participant]]:
+    return await _summed(view, await _OF_TARGET.where(WAS_PRESENT, at=present_at).pages(view, targets, window))
 
 
 async def of_people(view: View, people: Sequence[str], window: Window) -> list[Page[Participant]]:

@@ -31,6 +31,12 @@ THREADS_OF_CONTAINER = THREADS.where("x.container_node = parent.value")
 _BY_PREFIX: dict[str, Listing[Any]] = {Prefix.SPACE: SPACES, Prefix.CONTAINER: CONTAINERS, Prefix.THREAD: THREADS}
 
 
+def exists_sql(node: str) -> str:
+    """What was decided about a place waits unseen while an undo has taken the place away."""
+    tables = ("delivery_containers", "delivery_threads", "delivery_spaces")
+    return "(" + " OR ".join(f"EXISTS (SELECT 1 FROM {table} there WHERE there.id = {node})" for table in tables) + ")"
+
+
 def name_listing(relation: str) -> Listing[NameRecord]:
     select = f"SELECT name, first_seen, last_seen, tiebreak FROM {{{relation}}} n WHERE n.owner = parent.value"
     return Listing(NameRecord, select, OLDEST_NAME_FIRST)

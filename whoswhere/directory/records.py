@@ -110,6 +110,8 @@ class Enrolled(Record):
     other_names: str | None = None
     email: str | None = None
     phone: str | None = None
+    is_new: bool = False
+    """Whether it had no row."""
 
     @property
     def findable(self) -> Findable:

@@ -4,15 +4,16 @@ Every column is a minimum, a maximum, a sum, or the newest value stated. None of
 the same events give the same directory however they arrive.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from whoswhere.db import Transaction
 from whoswhere.db.engine import Row
 from whoswhere.model.events import STATES_BY_WEIGHT
 
+_PICKS: dict[str, Callable[[list[int]], int]] = {"LEAST": min, "GREATEST": max, "+": sum}
 _OWN_TIMES = {"own_first_seen": "LEAST", "own_last_seen": "GREATEST", "own_recency": "GREATEST"}
 
 
@@ -22,7 +23,10 @@ class Table:
 
     name: str
     fixed: str
+    key: str
+    """The columns that tell its rows apart on every kind of database. The first says whose a row is."""
     newest: str = ""
+    has_times: bool = True
     counts_messages: bool = True
     has_own_times: bool = False
     """Whether the counts are followed by the times of the row's own events, which may be NULL."""
@@ -35,38 +39,69 @@ class Table:
     due_flag: str | None = None
     """A column that is set to 1 when any `newest` value may have changed."""
 
-    async def upsert(self, tx: Transaction, rows: Sequence[Row]) -> None:
-        await tx.add_many(self.name, self._columns, rows, self._on_conflict)
+    @property
+    def opening(self) -> str:
+        """The table of its rows as they were when the journal began."""
+        return f"opening_{self.name.removeprefix('delivery_')}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """In another process it is that process's own."""
+        return _named, (self.name,)
+
+    async def upsert(self, tx: Transaction, rows: Sequence[Row], are_new: bool = False) -> None:
+        await tx.add_many(self.name, ", ".join(self.columns), rows, self._on_conflict, are_new)
 
     @cached_property
-    def _columns(self) -> str:
-        activity = ["first_seen", "last_seen"] + ["recency", "message_count"] * self.counts_messages
-        activity += list(_OWN_TIMES) * self.has_own_times
+    def columns(self) -> list[str]:
         dated = [name for column in self.newest.split() for name in (column, f"{column}_seen")]
-        return ", ".join([*self.fixed.split(), *activity, *dated, *self.derived, *self.of_sender])
+        return [*self.fixed.split(), *self._totals, *dated, *self.derived, *self.of_sender]
+
+    @cached_property
+    def key_of(self) -> Callable[[Row], Row]:
+        positions = [self.columns.index(name) for name in self.key.split()]
+        return lambda row: tuple([row[at] for at in positions])
+
+    def joined(self, stored: Row, offered: Row) -> Row:
+        """What `upsert` would leave."""
+        old, new = (dict(zip(self.columns, row, strict=True)) for row in (stored, offered))
+        for column, pick in self._totals.items():
+            stated = [row[column] for row in (old, new) if row[column] is not None]
+            old[column] = _PICKS[pick](stated) if stated else None
+        for column in self.newest.split():
+            seen, order = f"{column}_seen", self.ranked.get(column)
+            offer, had = ((row[seen], order.index(row[column]) if order else row[column]) for row in (new, old))
+            if offer[0] is not None and (had[0] is None or offer > had):
+                old |= {name: new[name] for name, decider in self._deciders.items() if decider == column}
+        return tuple(old.values())
+
+    @cached_property
+    def _totals(self) -> dict[str, str]:
+        times = {"first_seen": "LEAST", "last_seen": "GREATEST"}
+        counts = {"recency": "GREATEST", "message_count": "+"} if self.counts_messages else {}
+        return times | counts | (_OWN_TIMES if self.has_own_times else {}) if self.has_times else {}
+
+    @cached_property
+    def _deciders(self) -> dict[str, str]:
+        return {name: column for column in self.newest.split() for name in (column, f"{column}_seen")} | self.derived
 
     @cached_property
     def _on_conflict(self) -> str:
         old = self.name
-        rules = [
-            f"first_seen = LEAST({old}.first_seen, excluded.first_seen)",
-            f"last_seen = GREATEST({old}.last_seen, excluded.last_seen)",
-        ]
-        if self.counts_messages:
-            rules.append(f"recency = GREATEST({old}.recency, excluded.recency)")
-            rules.append(f"message_count = {old}.message_count + excluded.message_count")
-        for column, pick in _OWN_TIMES.items() if self.has_own_times else ():
+        rules = []
+        for column, pick in self._totals.items():
             stored, offered = f"{old}.{column}", f"excluded.{column}"
-            rules.append(f"{column} = COALESCE({pick}({stored}, {offered}), {stored}, {offered})")
-        deciders = {name: column for column in self.newest.split() for name in (column, f"{column}_seen")}
-        for name, column in (deciders | self.derived).items():
+            picked = f"{stored} + {offered}" if pick == "+" else f"{pick}({stored}, {offered})"
+            rules.append(
+                f"{column} = " + (f"COALESCE({picked}, {stored}, {offered})" if column in _OWN_TIMES else picked)
+            )
+        for name, column in self._deciders.items():
             offered, stored = (self._rank(row, column) for row in ("excluded", old))
             newer = f"(excluded.{column}_seen, {offered}) > (COALESCE({old}.{column}_seen, -1), {stored})"
             rules.append(f"{name} = CASE WHEN {newer} THEN excluded.{name} ELSE {old}.{name} END")
         if flag := self.due_flag:
             differs = [f"COALESCE(excluded.{c} <> {old}.{c}, excluded.{c} IS NOT NULL)" for c in self.newest.split()]
             rules.append(f"{flag} = CASE WHEN {' OR '.join(differs)} THEN 1 ELSE {old}.{flag} END")
-        return "DO UPDATE SET " + ", ".join(rules)
+        return "DO UPDATE SET " + ", ".join(rules) if rules else "DO NOTHING"
 
     def _rank(self, row: str, column: str) -> str:
         cases = " ".join(f"WHEN '{value}' THEN {rank}" for rank, value in enumerate(self.ranked.get(column, ())))
@@ -74,14 +109,15 @@ class Table:
 
 
 def _names(table: str, key: str) -> Table:
-    return Table(table, f"owner {key} name tiebreak", counts_messages=False)
+    return Table(table, f"owner {key} name tiebreak", "owner tiebreak", counts_messages=False)
 
 
 CONTAINER_DETAILS = "metadata_json status is_private topic spelling"
-SPACES = Table("delivery_spaces", "id platform account_id space_id", "current_name metadata_json status")
+SPACES = Table("delivery_spaces", "id platform account_id space_id", "id", "current_name metadata_json status")
 CONTAINERS = Table(
     "delivery_containers",
     "id platform account_id container_id dm_user",
+    "id",
     f"current_name container_kind {CONTAINER_DETAILS} moved_to space_id",
     has_own_times=True,
     derived={"space_node": "space_id", "moved_to_node": "moved_to"},
@@ -89,11 +125,13 @@ CONTAINERS = Table(
 THREADS = Table(
     "delivery_threads",
     "id platform account_id container_id thread_id container_node",
+    "id",
     "current_name metadata_json is_private status",
 )
 CONTACTS = Table(
     "contacts",
     "platform space_id sender_id",
+    "id",
     "sender_name handle other_names email phone avatar_url is_bot is_active",
     of_sender={name: name for name in ("id", "sender_key", "entity_id", "anonymous_id")},
     due_flag="likeness_due",
@@ -101,6 +139,7 @@ CONTACTS = Table(
 PARTICIPANTS = Table(
     "delivery_container_participants",
     "target_node platform account_id container_id thread_id",
+    "target_node entity_id",
     "last_sender_name last_avatar_url state",
     has_own_times=True,
     ranked={"state": STATES_BY_WEIGHT},
@@ -110,10 +149,22 @@ SPACE_NAMES = _names("delivery_space_names", "platform account_id space_id")
 CONTAINER_NAMES = _names("delivery_container_names", "platform account_id container_id")
 THREAD_NAMES = _names("delivery_thread_names", "platform account_id container_id thread_id")
 CONTACT_NAMES = Table(
-    "contact_names", "platform space_id sender_id name tiebreak", counts_messages=False, of_sender={"owner": "id"}
+    "contact_names",
+    "platform space_id sender_id name tiebreak",
+    "owner tiebreak",
+    counts_messages=False,
+    of_sender={"owner": "id"},
 )
-OTHER_NAMES = Table("contact_other_names", "name tiebreak", counts_messages=False, of_sender={"owner": "id"})
-SELVES = Table("account_selves", "sender_key account_id platform space_id", "is_self", counts_messages=False)
+OTHER_NAMES = Table(
+    "contact_other_names", "name tiebreak", "owner tiebreak", counts_messages=False, of_sender={"owner": "id"}
+)
+SELVES = Table(
+    "account_selves",
+    "sender_key account_id platform space_id",
+    "sender_key account_id",
+    "is_self",
+    counts_messages=False,
+)
 
 
 class MembershipRow(NamedTuple):
@@ -128,3 +179,13 @@ class MembershipRow(NamedTuple):
     action: str
     occurred_at: int
     source_event_id: str
+
+
+MEMBERSHIP = Table("delivery_membership_events", " ".join(MembershipRow._fields), "id", has_times=False)
+OF_PLACES = {SPACES: SPACE_NAMES, CONTAINERS: CONTAINER_NAMES, THREADS: THREAD_NAMES}
+"""Each with its table of names."""
+ALL = (*OF_PLACES, *OF_PLACES.values(), CONTACTS, CONTACT_NAMES, OTHER_NAMES, SELVES, PARTICIPANTS, MEMBERSHIP)
+
+
+def _named(name: str) -> Table:
+    return next(table for table in ALL if table.name == name)

@@ -18,6 +18,10 @@ class Opened:
     number: int = field(default_factory=count().__next__, compare=False)
 
 
+class Recognised(NamedTuple):
+    format: str
+
+
 class Skipped(NamedTuple):
     """Records that give the directory nothing."""
 

@@ -29,6 +29,10 @@ MOST_REFUSALS_ALIKE = 60
 
 class Action(StrEnum):
     IMPORT = "import"
+    UNDO_IMPORT = "import.undo"
+    FORGET_PLACE = "place.forget"
+    REBUILD = "directory.rebuild"
+    EXPORT_DIRECTORY = "directory.export"
     REQUEST_CODE = "verification.request"
     DELIVER_CODE = "verification.deliver"
     CONFIRM_CODE = "verification.confirm"

@@ -30,6 +30,9 @@ class ChangeKind(StrEnum):
     APPROVAL_OPENED = "approval_opened"
     APPROVAL_DECIDED = "approval_decided"
     TARGET_REMOVED = "target_removed"
+    IMPORT_UNDONE = "import_undone"
+    PLACE_FORGOTTEN = "place_forgotten"
+    REBUILT = "rebuilt"
 
 
 class InnerKind(StrEnum):

@@ -8,11 +8,12 @@ from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
 from whoswhere.directory import places
+from whoswhere.directory.entries import JournalEntry
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import ids, times
 from whoswhere.model.errors import ErrorCode, NotFound, Refusal
-from whoswhere.model.events import Event, EventKind, event_key
+from whoswhere.model.events import Correction, EventKind, event_key
 from whoswhere.model.fields import MAX_CONTENT_BYTES, read_content
 from whoswhere.model.ids import Prefix
 from whoswhere.model.viewer import Actor
@@ -54,18 +55,15 @@ def matching(view: View, text: str) -> Listing[Message]:
     return MESSAGES.where(view.engine.holds_words, words=" ".join(words)) if words else MESSAGES.where("FALSE")
 
 
-async def append(tx: Transaction, events: Sequence[Event], not_before: int) -> None:
+async def append(tx: Transaction, entries: Sequence[JournalEntry], not_before: int = 0) -> None:
     """Events that were counted long ago are welcome: that is how the log is filled in."""
-    wanted: dict[str, Event] = {}
-    for event in events:
-        if event.kind is EventKind.MESSAGE and event.timestamp >= not_before:
-            wanted.setdefault(Prefix.MESSAGE + event.key, event)
+    wanted = _by_node([entry for entry in entries if entry.timestamp >= not_before])
     for known in await tx.column("SELECT id FROM messages WHERE id = ANY(:ids)", ids=list(wanted)):
         del wanted[known]
     if not wanted:
         return
     deleted = await _pairs(tx, "SELECT id, deleted_at FROM deleted_messages WHERE id", list(wanted))
-    senders = [event.sender.key for event in wanted.values() if event.sender]
+    senders = [entry.sender.key for entry in wanted.values() if entry.sender]
     entities = await _pairs(tx, "SELECT sender_key, entity_id FROM contacts WHERE sender_key", senders)
     targets = await _targets(tx, list(wanted.values()))
     last_seq = await _pairs(
@@ -73,49 +71,78 @@ async def append(tx: Transaction, events: Sequence[Event], not_before: int) -> N
     )
     rows = []
     first = await state.advance(tx, "messages", len(wanted)) - len(wanted) + 1
-    for number, ((node, event), target) in enumerate(zip(wanted.items(), targets, strict=True), first):
+    for number, ((node, entry), target) in enumerate(zip(wanted.items(), targets, strict=True), first):
         if target:
             last_seq[target] = last_seq.get(target, 0) + 1
-            sent = (event.event_id, event.platform, event.sender and entities.get(event.sender.key), event.timestamp)
-            rows.append(
-                (
-                    number,
-                    node,
-                    target,
-                    last_seq[target],
-                    *sent,
-                    None if node in deleted else event.content,
-                    deleted.get(node),
-                )
-            )
+            entity = entry.sender and entities.get(entry.sender.key)
+            sent = (entry.event_id, entry.setting.platform, entity, entry.timestamp)
+            said = (None if node in deleted else entry.content, deleted.get(node))
+            rows.append((number, node, target, last_seq[target], *sent, *said))
     await tx.add_many(
         "messages", "number, id, target_node, seq, event_id, platform, entity_id, sent_at, text, deleted_at", rows
     )
-    await tx.add_many(
-        "message_lists", "target_node, last_seq", list(last_seq.items()), "DO UPDATE SET last_seq = excluded.last_seq"
-    )
+    await tx.put_many("message_lists", "target_node, last_seq", list(last_seq.items()), "last_seq")
+    sql = "DELETE FROM early_edits WHERE id = ANY(:ids) RETURNING edited_at, id, text"
+    for at, node, text in sorted(map(tuple, await tx.rows(sql, ids=[row[1] for row in rows]))):
+        await correct(tx, node, text, at)
+
+
+async def refile(
+    tx: Transaction, old: Sequence[JournalEntry], new: Sequence[JournalEntry], keep_edits: bool = True
+) -> None:
+    """Take out the messages of `old`, and put back under `new` those that it has too. An edit waits again."""
+    was, now = _by_node(old), _by_node(new)
+    sql = "DELETE FROM messages WHERE id = ANY(:ids) RETURNING id, text, edited_at"
+    taken = await tx.rows(sql, ids=list(was)) if was else []
+    for node, text, edited_at in taken:
+        if keep_edits and edited_at and text is not None:
+            sender = was[node].sender
+            await _keep_edit(tx, node, text, edited_at, was[node].setting.node, sender.key if sender else "")
+    await append(tx, [now[node].but(content=None if edited else text) for node, text, edited in taken if node in now])
+
+
+def _by_node(entries: Sequence[JournalEntry]) -> dict[str, JournalEntry]:
+    found: dict[str, JournalEntry] = {}
+    for entry in entries:
+        if entry.kind is EventKind.MESSAGE and entry.stands:
+            found.setdefault(Prefix.MESSAGE + entry.digest, entry)
+    return found
 
 
 async def _pairs(tx: Transaction, select: str, keys: list[str]) -> dict[str, int]:
     return {row[0]: row[1] for row in await tx.rows(f"{select} = ANY(:keys)", keys=set(keys))}
 
 
-async def _targets(tx: Transaction, events: list[Event]) -> list[str | None]:
+async def _targets(tx: Transaction, entries: list[JournalEntry]) -> list[str | None]:
     """A repeat may name a thread that the event it repeats did not, and that so was never made."""
-    choices = [
-        [ids.target_node(e.platform, e.account_id, e.container_id or "", thread) for thread in (e.thread_id or "", "")]
-        for e in events
-    ]
+    choices = [((entry.as_a_root or entry.thread).node, entry.setting.node) for entry in entries]
     existing = {
         place.id for place in await places.by_id(View(tx), list({n for pair in choices for n in pair})) if place
     }
     return [next((node for node in pair if node in existing), None) for pair in choices]
 
 
+async def take_correction(tx: Transaction, platform: str, account_id: str, given: Correction, may_wait: bool) -> None:
+    """With `may_wait`, an edit of a message that is not here is kept for it, unless it is of something erased."""
+    node = message_node(platform, account_id, given.container_id, given.event_id)
+    await correct(tx, node, given.text, given.at)
+    about = (ids.container_node(platform, account_id, given.container_id), given.author.key if given.author else "")
+    is_settled = """SELECT 1 FROM messages WHERE id = :id UNION ALL SELECT 1 FROM deleted_messages WHERE id = :id
+        UNION ALL SELECT 1 FROM erased WHERE digest = ANY(:about) AND returned_at IS NULL"""
+    if may_wait and given.text is not None and not await tx.value(is_settled, id=node, about=about):
+        await _keep_edit(tx, node, read_content(given.text) or "", given.at, *about)
+
+
+async def _keep_edit(tx: Transaction, node: str, text: str, at: int, container_node: str, sender_key: str) -> None:
+    row = (node, at, text, container_node, sender_key)
+    await tx.put_many("early_edits", "id, edited_at, text, container_node, sender_key", [row], "text")
+
+
 async def correct(tx: Transaction, node: str, text: str | None, at: int) -> None:
     """A deletion is remembered even if the message is not here. An edit counts unless a later one has been seen."""
     if text is None:
         await tx.add_many("deleted_messages", "id, deleted_at", [(node, at)], "DO NOTHING")
+        await tx.execute("DELETE FROM early_edits WHERE id = :id", id=node)
         await tx.execute(
             "UPDATE messages SET text = NULL, deleted_at = :at WHERE id = :id AND deleted_at IS NULL", id=node, at=at
         )
@@ -143,5 +170,6 @@ async def change(db: Database, actor: Actor, node: str, text: str | None) -> Mes
 
 
 async def prune(tx: Transaction, before: int) -> bool:
+    await tx.execute("DELETE FROM early_edits WHERE edited_at < :before", before=before)
     expired = "SELECT number FROM messages WHERE sent_at < :before LIMIT 5000"
     return bool(await tx.execute(f"DELETE FROM messages WHERE number IN ({expired})", before=before))

@@ -75,7 +75,7 @@ STATE_AFTER = {
 }
 
 
-class Event(msgspec.Struct, kw_only=True, gc=False):
+class Event(msgspec.Struct, kw_only=True, gc=False, array_like=True):
     """Made by `parse_event`, so known to be valid. None is "not stated", and metadata is canonical JSON."""
 
     event_id: str
@@ -122,15 +122,6 @@ class Event(msgspec.Struct, kw_only=True, gc=False):
     """The account's own, who need not have been seen."""
     content: str | None = None
 
-    @property
-    def stated_kind(self) -> ContainerKind | None:
-        return None if self.kind_is_guessed else self.container_kind
-
-    @property
-    def key(self) -> str:
-        """What the event is known by in the ledger."""
-        return event_key(self.platform, self.account_id, self.container_id, self.event_id)
-
 
 def event_key(platform: str, account_id: str, container_id: str | None, event_id: str) -> str:
     return ids.digest(platform, account_id, container_id or "", event_id)
@@ -146,3 +137,4 @@ class Correction:
     text: str | None
     account_id: str | None = None
     """One within the webhook's."""
+    author: Sender | None = None

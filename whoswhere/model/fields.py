@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from enum import StrEnum
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
+
+import msgspec
 
 from whoswhere.model import times
 from whoswhere.model.errors import Invalid
@@ -185,13 +186,34 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "content": read_content,
 }
 FIELD_NAMES = tuple(_READERS)
-# Most values recur from event to event. Remembering them saves time, and memory too, as events then share one string.
+EXPORTED = "whoswhere"
+"""The key under which an event that we have exported says what no field can."""
+
 _LONGEST_REMEMBERED = 200
-_REMEMBERING = {
-    name: read if name in ("event_id", "timestamp", "content") else lru_cache(maxsize=20_000)(read)
+_MOST_REMEMBERED = 5_000
+
+
+class _Memory(dict[str, Any]):
+    """Most values recur from event to event. Remembering them saves time, and memory too, as events share strings."""
+
+    def __init__(self, read: Callable[[Any], Any]) -> None:
+        self._read = read
+
+    def __missing__(self, raw: Any) -> Any:
+        value = self._read(raw)
+        if type(raw) is str and len(raw) < _LONGEST_REMEMBERED:
+            if len(self) >= _MOST_REMEMBERED:
+                self.clear()
+            self[raw] = value
+        return value
+
+
+_SELDOM_THE_SAME = ("event_id", "timestamp", "content", "sender_other_names", "sender_other_ids")
+_QUICK_READERS: dict[str, Callable[[Any], Any]] = {
+    name: read if name in _SELDOM_THE_SAME or read is _metadata else _Memory(read).__getitem__
     for name, read in _READERS.items()
 }
-_FIELDS = {key: (name, read, _REMEMBERING[name]) for name, read in _READERS.items() for key in (name, camel_case(name))}
+_FIELDS = {key: (name, read) for name, read in _QUICK_READERS.items() for key in (name, camel_case(name))}
 
 Fields = dict[str, Any]
 """An event before it is checked: the fields of EventInput, in snake_case."""
@@ -213,6 +235,26 @@ class Hints(NamedTuple):
     """The fields that the platform says are now empty, where a blank would clear nothing."""
 
 
+class Exported(msgspec.Struct, omit_defaults=True):
+    """What goes under `EXPORTED`."""
+
+    own_sender_id: Annotated[str, msgspec.Meta(max_length=MAX_ID, pattern="^[^\0\ud800-\udfff]+$")] | None = None
+    ties: Annotated[
+        list[Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f]{24}\Z")]], msgspec.Meta(max_length=MAX_OTHERS)
+    ] = []
+    cleared: list[Literal["container_topic", "sender_handle"]] = []
+    kind_is_guessed: bool = False
+    is_of_an_erased_chat: bool = False
+    """A message that has no container, and counts only for its space and its sender."""
+
+    @classmethod
+    def read(cls, value: Any) -> "Exported":
+        try:
+            return msgspec.convert(value, cls)
+        except (msgspec.ValidationError, UnicodeError) as error:
+            raise Invalid(f"{EXPORTED} is not as an export writes it: {error}", EXPORTED) from None
+
+
 def time_or_none(value: Any) -> int | None:
     try:
         return read_timestamp(value) or None  # exporters write 0 for "unknown"
@@ -225,11 +267,13 @@ def read_fields(record: Mapping[str, Any], account_id: str) -> Fields:
     fields: Fields = {"account_id": account_id}
     for key, raw in record.items():
         if raw is not None and (known := _FIELDS.get(key)):
-            name, read, read_again = known
             try:
-                value = read_again(raw) if type(raw) is str and len(raw) < _LONGEST_REMEMBERED else read(raw)
+                try:
+                    value = known[1](raw)
+                except TypeError:  # a list or an object cannot be looked up
+                    value = _READERS[known[0]](raw)
             except ValueError as error:
-                raise Invalid(f"{key} {error}", camel_case(name)) from None
+                raise Invalid(f"{key} {error}", camel_case(known[0])) from None
             if value is not None:
-                fields[name] = value
+                fields[known[0]] = value
     return fields

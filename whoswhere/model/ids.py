@@ -22,6 +22,7 @@ class Prefix(StrEnum):
     AGENT = "agt_"
     MESSAGE = "msg_"
     TOKEN = "tok_"
+    IMPORT = "imp_"
 
 
 _BASE32 = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"

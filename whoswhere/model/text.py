@@ -97,3 +97,10 @@ def holds_more_values(document: str | bytes, most: int) -> bool:
             return True
         in_string ^= len(pieces) % 2 == 0
     return False
+
+
+def inert_in_a_spreadsheet(text: str) -> str:
+    """With an apostrophe before it, if it could be taken for a formula. A negative id is only a number."""
+    start = unicodedata.normalize("NFKC", text[:1])
+    is_risky = start.startswith(("=", "+", "-", "@", " ")) or not start.isprintable()
+    return f"'{text}" if is_risky and not re.fullmatch(r"-[0-9]+", text) else text

@@ -77,25 +77,33 @@ def of_person_sql(person: str) -> str:
     return f"SELECT k.id FROM entities e CROSS JOIN contacts k WHERE e.person_id = {person} AND {SAME_ENTITY}"
 
 
-SAME_USERS = f"""SELECT root_id FROM people WHERE id = ANY(:people) UNION SELECT theirs.person_id
-    FROM people asked CROSS JOIN entities e CROSS JOIN contacts k CROSS JOIN contacts twin CROSS JOIN entities theirs
-    WHERE asked.id = ANY(:people) AND e.person_id = asked.root_id AND {SAME_ENTITY}
-        AND twin.sender_id = k.sender_id AND twin.platform = k.platform
-        AND theirs.entity_id = twin.entity_id AND theirs.platform = twin.platform"""
+_EVER_SEEN = ("contacts", "dormant_identities")
+SAME_USERS = " UNION ".join(
+    [
+        "SELECT root_id FROM people WHERE id = ANY(:people)",
+        *(
+            f"""SELECT theirs.person_id FROM people asked CROSS JOIN entities e CROSS JOIN contacts k
+                CROSS JOIN {table} twin CROSS JOIN entities theirs
+            WHERE asked.id = ANY(:people) AND e.person_id = asked.root_id AND {SAME_ENTITY}
+                AND twin.sender_id = k.sender_id AND twin.platform = k.platform
+                AND theirs.entity_id = twin.entity_id AND theirs.platform = twin.platform"""
+            for table in _EVER_SEEN
+        ),
+    ]
+)
 """SQL for `:people`, and for whoever has one of their sender ids in another space."""
 
 
 async def people_with_sender_id(session: Session, ref: IdentityRef) -> list[str]:
-    """In whichever space."""
-    sender = canonical_sender(ref.platform.strip().lower(), None, ref.sender_id)
-    if not sender or not platform_named(sender.platform).senders_belong_to_a_space:
+    """In whichever space, and even if no event of theirs is left."""
+    if not (sender := canonical_sender(ref.platform.strip().lower(), None, ref.sender_id)):
         return []
-    return await session.column(
-        f"""SELECT e.person_id FROM contacts k CROSS JOIN entities e
-        WHERE k.sender_id = :sender AND k.platform = :platform AND {SAME_ENTITY}""",
-        sender=sender.sender_id,
-        platform=sender.platform,
+    holders = (
+        f"""SELECT e.person_id FROM {table} k CROSS JOIN entities e
+        WHERE k.sender_id = :sender AND k.platform || '' = :platform AND {SAME_ENTITY}"""
+        for table in _EVER_SEEN
     )
+    return await session.column(" UNION ALL ".join(holders), sender=sender.sender_id, platform=sender.platform)
 
 
 def _from(tables: str) -> Listing[Identity]:

@@ -5,6 +5,7 @@ earlier precedence winning. That is what lets a merge be undone exactly.
 """
 
 import json
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from whoswhere.db import Session
 from whoswhere.db.paging import Listing, Order, Page, Window
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
+from whoswhere.directory import activity
 from whoswhere.directory.participants import newest
 from whoswhere.model.errors import NotFound
 from whoswhere.model.fields import MAX_METADATA_BYTES
@@ -142,6 +144,17 @@ async def of_entities(view: View, entities: Sequence[tuple[str, str]]) -> list[P
     sql = "SELECT entity_id, platform, person_id FROM entities WHERE entity_id = ANY(:ids)"
     owners = {(row[0], row[1]): row[2] for row in await view.rows(sql, ids={entity_id for entity_id, _ in entities})}
     return await by_id(view, [owners.get(entity, "") for entity in entities])
+
+
+async def activity_of(view: View, people: Sequence[Person], span: activity.Span) -> list[list[activity.Activity]]:
+    keys = defaultdict(list)
+    for person_id, key in await view.rows(
+        f"""SELECT e.person_id, k.sender_key FROM entities e CROSS JOIN contacts k
+        WHERE e.person_id = ANY(:ids) AND {SAME_ENTITY}""",
+        ids={person.id for person in people},
+    ):
+        keys[person_id].append(key)
+    return await activity.of_senders(view, [keys[person.id] for person in people], span)
 
 
 async def find(view: View, node_or_persistent_id: str) -> Person | None:

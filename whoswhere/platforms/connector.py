@@ -57,6 +57,7 @@ class FileFormat:
 class FolderFormat:
     """Files that are read as one. It accounts for those that it reads, and `extras` is why others are skipped."""
 
+    name: str
     recognise: Callable[[Folder], bool]
     read: Callable[[Folder, Options], Iterator[Item]]
     extras: str
@@ -128,6 +129,8 @@ class Platform:
     """The reverse: the sender whose DM an id can only be."""
     canonical_dm_id: Callable[[str], str] | None = None
     """From its user's id, where a DM's has several spellings."""
+    may_start_a_thread: Callable[[str], object] | None = None
+    """Whether a message with this id is the root of the thread that has the same id, once there is one."""
     syntax: Syntax = field(default_factory=Syntax)
     files: Sequence[FileFormat] = ()
     folders: Sequence[FolderFormat] = ()

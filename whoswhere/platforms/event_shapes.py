@@ -3,18 +3,21 @@
 from typing import Any
 
 from whoswhere.files.faults import Rejected
-from whoswhere.model.fields import Fields, camel_case
+from whoswhere.model.fields import EXPORTED, Fields, camel_case
 from whoswhere.platforms.records import Found, dig, word
 
 _OLDER_NAMES = {"channel": "platform", "peer_id": "container_id", "peer_kind": "container_kind"}
 # Their adapters say `direct` for a one-to-one chat. On any other platform it is the host's own web chat or API.
 _CHAT_PLATFORMS = {"discord", "imessage", "matrix", "signal", "slack", "sms", "teams", "telegram", "whatsapp"}
+_OF_OTHER_SHAPES = frozenset(["routing", "peer_id", "channel", "metadata", "content_type", "contentType", "threadId"])
 _CAMEL_CASE = {
     name: camel_case(name) for name in ("container_id", "container_kind", "thread_id", "sender_is_bot", "content_type")
 }
 
 
 def in_our_shape(record: Fields, file: str, line: int) -> Found | Rejected:
+    if _is_plainly_ours(record):
+        return Found([record], file, line)
     is_nested = isinstance(record.get("routing"), dict)
     if is_nested:
         if record.get("operation", "record.ingest") != "record.ingest":
@@ -36,6 +39,15 @@ def in_our_shape(record: Fields, file: str, line: int) -> Found | Rejected:
     if is_no_message and word(record.get("kind")) in ("", "message"):
         record["kind"] = "observation"
     return Found([record], file, line)
+
+
+def _is_plainly_ours(record: Fields) -> bool:
+    """As nearly all are. One that we have exported is taken at its word."""
+    return EXPORTED in record or (
+        _OF_OTHER_SHAPES.isdisjoint(record)
+        and record.get("container_kind") in ("channel", "group", "dm")
+        and "imessage" not in f"{record.get('thread_id')}"
+    )
 
 
 def _from_older_flat(record: Fields) -> Fields:

@@ -9,7 +9,15 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from whoswhere.files import archives
-from whoswhere.files.account import FileRefused, FileSkipped, Opened, RefusedApart, Unsupported, skipped_file
+from whoswhere.files.account import (
+    FileRefused,
+    FileSkipped,
+    Opened,
+    Recognised,
+    RefusedApart,
+    Unsupported,
+    skipped_file,
+)
 from whoswhere.files.faults import Unreadable, explained
 from whoswhere.files.folders import DiskFolder, File, Folder, plain_name
 from whoswhere.files.inputs import MOST_LAYERS, Input
@@ -69,6 +77,7 @@ class _Reading:
     def _folder(self, folder: Folder, depth: int, export: _Export | None = None) -> Iterator[Item]:
         if not export and (whole := formats.folder_format_of(folder)):
             export = _Export(Counter(), FileSkipped(whole.extras))
+            yield Recognised(whole.name)
             for item in whole.read(folder, self._options):
                 export.read.update([item.file] if type(item) is Opened else ())
                 yield item
@@ -115,6 +124,7 @@ class _Reading:
                     source.journal = journal.open
                 if found.name not in self._readers:
                     self._readers[found.name] = self._stack.enter_context(closing(found.reader(self._options)))
+                    yield Recognised(found.name)
                 yield opened
                 yield from self._readers[found.name].read(source, opened)
         except Unreadable as error:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from whoswhere.files.account import FileSkipped, Opened, Skipped
+import msgspec
+
+from whoswhere.files.account import FileSkipped, Opened, Recognised, Skipped
 from whoswhere.files.faults import Rejected
 from whoswhere.files.json_stream import Records
 from whoswhere.model import ids
@@ -25,6 +27,8 @@ class Options:
     """Whether the text of messages is wanted, where it is costly to get."""
     most_values: int | None = None
     """In one record. A server sets it, as it answers nobody while a record is parsed."""
+    piece_size: int | None = None
+    """If it is set, a reader that can gives pieces of about so many characters, in place of their records."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Twins(NamedTuple):
     """One to be kept, by which a later import knows the record even if it gives it another container."""
 
 
-class Found(NamedTuple):
+class Found(msgspec.Struct, gc=False):
     """A record as the events that it gives, not yet checked, and where it is."""
 
     events: Sequence[Fields]
@@ -55,7 +59,7 @@ class Found(NamedTuple):
     """False for what a file says as a whole."""
 
 
-class Parsed(NamedTuple):
+class Parsed(msgspec.Struct, gc=False):
     """A record, checked."""
 
     events: list[Event]
@@ -71,7 +75,13 @@ class Restated(NamedTuple):
     account_id: str = DEFAULT_ACCOUNT
 
 
-Told = Opened | Skipped | Rejected | FileSkipped | Notice | Restated | AccessList
+class Piece(NamedTuple):
+    """Records that can be read apart from the rest of their file, and so in another process."""
+
+    read: Callable[[], Iterator["Item"]]
+
+
+Told = Piece | Recognised | Opened | Skipped | Rejected | FileSkipped | Notice | Restated | AccessList
 Item = Found | Told
 """What a reader yields."""
 Checked = Parsed | Told

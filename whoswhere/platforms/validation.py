@@ -7,7 +7,7 @@ from whoswhere.files.faults import Rejected
 from whoswhere.model import ids
 from whoswhere.model.errors import Invalid
 from whoswhere.model.events import ContainerKind, Event, EventKind, PlaceStatus
-from whoswhere.model.fields import DEFAULT_ACCOUNT, Guess, Hints, camel_case, read_fields
+from whoswhere.model.fields import DEFAULT_ACCOUNT, EXPORTED, Exported, Guess, Hints, camel_case, read_fields
 from whoswhere.platforms.catalog import platform_named
 from whoswhere.platforms.records import Checked, Found, Item, Parsed, Restated
 from whoswhere.platforms.senders import canonical_dm_id, canonical_sender
@@ -20,9 +20,9 @@ _STATUS_AFTER_OUR = {EventKind.JOIN: PlaceStatus.ACTIVE} | dict.fromkeys(
 def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) -> Event:
     """Read the fields of EventInput, in snake_case or camelCase. Raises Invalid."""
     fields = read_fields(record, account_id)
-    for name in ("event_id", "timestamp", "platform"):
-        if name not in fields:
-            raise Invalid(f"{name} is missing", camel_case(name))
+    if not ("event_id" in fields and "timestamp" in fields and "platform" in fields):
+        name = next(name for name in ("event_id", "timestamp", "platform") if name not in fields)
+        raise Invalid(f"{name} is missing", camel_case(name))
     sender = canonical_sender(fields["platform"], fields.get("space_id"), fields.pop("sender_id", None))
     other_ids = fields.pop("sender_other_ids", ())
     event, rules = Event(sender=sender, **fields), platform_named(fields["platform"])
@@ -30,15 +30,16 @@ def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) ->
         event.sender_phone = rules.phone_of(sender.sender_id) or event.sender_phone
     if type(hints := record.get("hints")) is Hints or other_ids:
         _take_hints(event, other_ids, hints if type(hints) is Hints else Hints())
+    event.kind_is_guessed = type(record.get("container_kind")) is Guess
+    exported = _take_exported(event, other_ids, record[EXPORTED]) if EXPORTED in record else None
     if event.container_id is None:
-        _check_needs_no_container(event)
+        _check_needs_no_container(event, may_be_a_message=bool(exported and exported.is_of_an_erased_chat))
     elif event.container_kind is None:
         raise Invalid("container_kind is missing: a container needs one of dm, group, channel, direct", "containerKind")
     if rules.canonical_dm_id and event.container_id:
         _respell(event, event.container_id)
     if event.sender_is_self and sender and not event.thread_id:
         event.container_status = event.container_status or _STATUS_AFTER_OUR.get(event.kind)
-    event.kind_is_guessed = type(record.get("container_kind")) is Guess
     if event.moved_to_container_id == event.container_id:
         event.moved_to_container_id = None
     return event
@@ -54,6 +55,13 @@ def _take_hints(event: Event, other_ids: Iterable[str], hints: Hints) -> None:
         event.ties = tuple(ids.digest("same user", event.platform, each) for each in hints.same_user)
 
 
+def _take_exported(event: Event, other_ids: Iterable[str], value: Any) -> Exported:
+    exported = Exported.read(value)
+    _take_hints(event, other_ids, Hints(exported.own_sender_id, cleared=tuple(exported.cleared)))
+    event.ties, event.kind_is_guessed = tuple(exported.ties), exported.kind_is_guessed
+    return exported
+
+
 def _respell(event: Event, written: str) -> None:
     is_a_dm = event.container_kind is ContainerKind.DM
     if canonical := canonical_dm_id(event.platform, written, is_a_dm):
@@ -62,8 +70,8 @@ def _respell(event: Event, written: str) -> None:
         event.moved_to_container_id = canonical_dm_id(event.platform, later, is_a_dm) or later
 
 
-def _check_needs_no_container(event: Event) -> None:
-    if event.kind is not EventKind.OBSERVATION:
+def _check_needs_no_container(event: Event, may_be_a_message: bool) -> None:
+    if not (event.kind is EventKind.OBSERVATION or (event.kind is EventKind.MESSAGE and may_be_a_message)):
         raise Invalid(f"container_id is missing: an event of kind {event.kind} needs one", "containerId")
     if event.thread_id or event.moved_to_container_id:
         raise Invalid("container_id is missing: a thread or a move needs one", "containerId")

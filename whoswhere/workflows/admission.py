@@ -16,7 +16,7 @@ from whoswhere.model.verdicts import AccessDecision, Decision, deny
 from whoswhere.model.viewer import Actor
 from whoswhere.people import identities
 from whoswhere.platforms.validation import parse_event
-from whoswhere.workflows.erased import note_return
+from whoswhere.workflows.erased import ADMISSION, note_return
 from whoswhere.workflows.ingest import Ingestor
 
 
@@ -46,7 +46,7 @@ async def admit(
     if decision.decision is Decision.ALLOW:  # the usual case, which writes nothing
         return decision, None
     if not known and sender.platform.strip().lower() == setting.container.platform:
-        seen = {"kind": "observation", "event_id": ids.mint("admit:"), "timestamp": times.now(), **vars(sender)}
+        seen = {"kind": "observation", "event_id": ids.mint(ADMISSION), "timestamp": times.now(), **vars(sender)}
         with suppress(Invalid):
             event = parse_event(seen, setting.container.account_id)
             await db.write(partial(note_return, event=event))  # whoever is asked about has written again

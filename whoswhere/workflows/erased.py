@@ -1,21 +1,29 @@
-"""Keeping events from bringing back whoever, or whatever, has been erased.
+"""Keeping events from bringing back whoever has been erased, or whatever has been forgotten.
 
 Nothing from before the erasure does. Nor does a later roster or profile, since platforms go on listing people who have
 gone. Only a later message or join starts them afresh.
 """
 
-import msgspec
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 
 from whoswhere.db import Transaction
 from whoswhere.db.session import Record
-from whoswhere.model import ids
+from whoswhere.directory import journal, tallies
+from whoswhere.directory.entries import JournalEntry
+from whoswhere.directory.facts import Role, Setting
 from whoswhere.model.events import ContainerKind, Event, EventKind
 from whoswhere.platforms.catalog import platform_named
 from whoswhere.platforms.senders import canonical_sender
-from whoswhere.workflows.erasure import erase_containers
+from whoswhere.workflows.forgetting import erase_containers
+from whoswhere.workflows.refolding import revise
+
+ADMISSION = "admit:"
+"""Starts the id of the event by which a sender whom a bot asks about is seen."""
 
 _SIGNS_OF_LIFE = (EventKind.MESSAGE, EventKind.JOIN)
 _ONE_TO_ONE = (ContainerKind.DM, ContainerKind.DIRECT)
+_MERELY_NAMED = (Role.DESTINATION, Role.SELF)
 
 
 class _Erased(Record):
@@ -24,66 +32,105 @@ class _Erased(Record):
     returned_at: int | None
     takes_dms: bool
 
-    def is_outlived_by(self, event: Event) -> bool:
-        return event.timestamp > self.erased_at and event.kind in _SIGNS_OF_LIFE
+    def is_outlived_by(self, entry: JournalEntry) -> bool:
+        return entry.timestamp > self.erased_at and entry.kind in _SIGNS_OF_LIFE
 
-    def bars(self, event: Event) -> bool:
-        has_returned = self.returned_at is not None and self.returned_at <= event.timestamp
-        return not (has_returned or self.is_outlived_by(event))
+    def has_returned_by(self, at: int) -> bool:
+        return self.returned_at is not None and self.returned_at <= at
 
 
-class _Named(msgspec.Struct):
-    """The digests by which an event may concern something that was erased."""
+@dataclass
+class Bars:
+    """The erasures that concern some entries. It is false if there are none."""
 
-    sender: str
-    container: str
-    destination: str
-    other_party: str
-    """Where a DM has its user's id, that user."""
-    other_senders: list[str]
+    _erased: dict[str, _Erased] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self._erased)
 
     @classmethod
-    def by(cls, event: Event) -> "_Named":
-        container, destination = (
-            ids.container_node(event.platform, event.account_id, its_id) if its_id else ""
-            for its_id in (event.container_id, event.moved_to_container_id)
-        )
-        is_named_for_a_user = event.container_kind is ContainerKind.DM and platform_named(event.platform).dm_ids
-        user = canonical_sender(event.platform, None, event.container_id) if is_named_for_a_user else None
-        others = [each.key for each in event.other_senders]
-        return cls(event.sender.key if event.sender else "", container, destination, user.key if user else "", others)
+    async def on(cls, tx: Transaction, entries: Collection[JournalEntry]) -> "Bars":
+        facts = {each for entry in entries for each in entry.facts}
+        digests = {subject.id for each in facts for subject in each.subjects}
+        digests.update(_other_party(each) for each in facts if isinstance(each, Setting))
+        digests.update(root.node for entry in entries if (root := entry.as_a_root))
+        found = await tx.records(_Erased, "SELECT * FROM erased WHERE digest = ANY(:digests)", digests=digests)
+        return cls({each.digest: each for each in found})
 
-    @property
-    def digests(self) -> list[str]:
-        return [self.sender, self.container, self.destination, self.other_party, *self.other_senders]
+    def applied(self, entry: JournalEntry) -> JournalEntry | None:
+        """A barred sender's entries lose their sender. Those in their one-to-one containers, or a barred place, go."""
+        if not self._erased:
+            return entry
+        barred = {
+            role for facts in entry.facts for role, digest, _ in facts.subjects if self._bars(digest, entry, role)
+        }
+        elsewhere = (_other_party(entry.setting), (entry.as_a_root or entry.thread).node)
+        if barred & {Role.SPACE, Role.CONTAINER, Role.THREAD} or any(self._bars(each, entry) for each in elsewhere):
+            return None
+        if Role.DESTINATION in barred:
+            entry = entry.but(setting=entry.setting.but(moved_to_container_id=None))
+        if Role.SELF in barred:
+            entry = entry.but(setting=entry.setting.but(own_sender=None))
+        if not barred & {Role.SENDER, Role.OTHER_ID}:
+            return entry
+        return None if entry.setting.container_kind in _ONE_TO_ONE else entry.veiled.but(sender=None, content=None)
+
+    def spares(self, entry: JournalEntry) -> bool:
+        """Whether it keeps its place and its sender."""
+        kept = self.applied(entry)
+        return bool(kept and kept.sender is entry.sender)
+
+    async def learn_from(self, tx: Transaction, fresh: Sequence[JournalEntry]) -> None:
+        """Who has returned, and which DMs were an erased person's."""
+        if self._erased:
+            await self._note_returns(tx, fresh)
+            if await self._erase_new_found_dms(tx, fresh):
+                self._erased |= (await Bars.on(tx, fresh))._erased
+                await self._note_returns(tx, fresh)
+
+    def _bars(self, digest: str, entry: JournalEntry, role: Role | None = None) -> bool:
+        if not (erased := self._erased.get(digest)) or erased.has_returned_by(entry.timestamp):
+            return False
+        return role is Role.SELF or not erased.is_outlived_by(entry)
+
+    async def _note_returns(self, tx: Transaction, entries: Sequence[JournalEntry]) -> None:
+        returned = {}
+        for entry in entries:
+            for each in filter(None, map(self._erased.get, _at_work_in(entry))):
+                if each.is_outlived_by(entry) and not each.has_returned_by(entry.timestamp):
+                    returned[each.digest] = each.returned_at = entry.timestamp
+        for digest, at in returned.items():
+            await _record_return(tx, digest, at)
+
+    async def _erase_new_found_dms(self, tx: Transaction, entries: Sequence[JournalEntry]) -> bool:
+        """An old export can show that a DM was theirs, after the other party's part of it has been stored."""
+        found = {
+            entry.setting.node: sender.erased_at
+            for entry in entries
+            if entry.setting.container_kind is ContainerKind.DM
+            and entry.setting.node not in self._erased
+            and (sender := entry.sender and self._erased.get(entry.sender.key))
+            and sender.takes_dms
+            and self._bars(sender.digest, entry)
+        }
+        shared = {entry.setting.node for entry in entries if entry.setting.container_kind is not ContainerKind.DM}
+        for container in sorted(found.keys() - shared):
+            # One that is in use again, or has become a group, is not ours to remove.
+            sql = "SELECT 1 FROM delivery_containers WHERE id = :id AND (recency > :until OR container_kind <> 'dm')"
+            if not await tx.value(sql, id=container, until=found[container]):
+                await erase_containers(tx, [container], found[container])
+        return bool(found)
 
 
-async def less_the_erased(tx: Transaction, events: list[Event]) -> list[Event]:
-    """A barred sender's events lose their sender, and all events of their one-to-one containers are dropped."""
-    if not await tx.value("SELECT 1 FROM erased LIMIT 1"):
-        return events
-    named = [(event, _Named.by(event)) for event in events]
-    if not (erased := await _erased(tx, named)):
-        return events
-    await _note_returns(tx, named, erased)
-    if await _erase_new_found_dms(tx, named, erased):
-        erased = await _erased(tx, named)
-        await _note_returns(tx, named, erased)
+def _other_party(setting: Setting) -> str:
+    """Where a DM has its user's id, that user's key."""
+    is_named_for_a_user = setting.container_kind is ContainerKind.DM and platform_named(setting.platform).dm_ids
+    user = canonical_sender(setting.platform, None, setting.container_id) if is_named_for_a_user else None
+    return user.key if user else ""
 
-    def is_barred(digest: str, event: Event) -> bool:
-        return digest in erased and erased[digest].bars(event)
 
-    kept = []
-    for event, its in named:
-        if is_barred(its.container, event) or is_barred(its.other_party, event):
-            continue
-        if is_barred(its.destination, event):
-            event = msgspec.structs.replace(event, moved_to_container_id=None)
-        if not any(is_barred(each, event) for each in (its.sender, *its.other_senders)):
-            kept.append(event)
-        elif event.container_kind not in _ONE_TO_ONE:
-            kept.append(msgspec.structs.replace(event, sender=None, content=None))
-    return kept
+def _at_work_in(entry: JournalEntry) -> list[str]:
+    return [digest for facts in entry.facts for role, digest, _ in facts.subjects if role not in _MERELY_NAMED]
 
 
 async def note_return(tx: Transaction, event: Event) -> None:
@@ -92,42 +139,26 @@ async def note_return(tx: Transaction, event: Event) -> None:
         await _record_return(tx, event.sender.key, event.timestamp)
 
 
-async def _erased(tx: Transaction, named: list[tuple[Event, _Named]]) -> dict[str, _Erased]:
-    digests = {digest for _, its in named for digest in its.digests}
-    found = await tx.records(_Erased, "SELECT * FROM erased WHERE digest = ANY(:digests)", digests=digests)
-    return {each.digest: each for each in found}
-
-
-async def _note_returns(tx: Transaction, named: list[tuple[Event, _Named]], erased: dict[str, _Erased]) -> None:
-    returned = {}
-    for event, its in named:
-        for each in filter(None, map(erased.get, (its.sender, its.container, *its.other_senders))):
-            if each.is_outlived_by(event) and (each.returned_at is None or event.timestamp < each.returned_at):
-                returned[each.digest] = each.returned_at = event.timestamp
-    for digest, at in returned.items():
-        await _record_return(tx, digest, at)
-
-
 async def _record_return(tx: Transaction, digest: str, at: int) -> None:
     sql = "UPDATE erased SET returned_at = :at WHERE digest = :digest AND erased_at <= :at"
     await tx.execute(f"{sql} AND (returned_at IS NULL OR returned_at > :at)", digest=digest, at=at)
 
 
-async def _erase_new_found_dms(tx: Transaction, named: list[tuple[Event, _Named]], erased: dict[str, _Erased]) -> bool:
-    """An old export can show that a DM was theirs, after the other party's part of it has been stored."""
-    found = {
-        its.container: sender.erased_at
-        for event, its in named
-        if event.container_kind is ContainerKind.DM
-        and its.container not in erased
-        and (sender := erased.get(its.sender))
-        and sender.takes_dms
-        and sender.bars(event)
+async def take_back_returns(tx: Transaction, removed: Collection[JournalEntry]) -> None:
+    """Where one of these entries was what brought something back, bar again all that came in on its strength."""
+    signs = {
+        (digest, entry.timestamp) for entry in removed if entry.kind in _SIGNS_OF_LIFE for digest in _at_work_in(entry)
     }
-    shared = {its.container for event, its in named if event.container_kind is not ContainerKind.DM}
-    for container in sorted(found.keys() - shared):
-        # One that is in use again, or has become a group, is not ours to remove.
-        sql = "SELECT 1 FROM delivery_containers WHERE id = :id AND (recency > :until OR container_kind <> 'dm')"
-        if not await tx.value(sql, id=container, until=found[container]):
-            await erase_containers(tx, [container], found[container])
-    return bool(found)
+    sql = "SELECT * FROM erased WHERE digest = ANY(:digests) AND returned_at IS NOT NULL"
+    for each in await tx.records(_Erased, sql, digests={digest for digest, _ in signs}):
+        if (each.digest, each.returned_at) not in signs:
+            continue
+        naming = {(tally.place, tally.facts.number) for *_, tally in await tallies.mentions(tx, [each.digest])}
+        entries = await journal.stating(tx, naming)
+        alive = (e for e in entries if e.stands and (each.is_outlived_by(e) or e.event_id.startswith(ADMISSION)))
+        returned_at = min((e.timestamp for e in alive if each.digest in _at_work_in(e)), default=None)
+        await tx.execute("UPDATE erased SET returned_at = :at WHERE digest = :id", id=each.digest, at=returned_at)
+        each.returned_at = returned_at
+        bars = Bars({each.digest: each})
+        changed = [(entry, kept) for entry in entries if (kept := bars.applied(entry)) is not entry]
+        await revise(tx, [entry for entry, _ in changed], [kept for _, kept in changed if kept])

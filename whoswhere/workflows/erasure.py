@@ -1,20 +1,25 @@
-"""Erasing a person, from the file's free space too."""
+"""Erasing a person or forgetting a place, from the file's free space too."""
 
 import logging
+from collections import defaultdict
 from dataclasses import dataclass
 
 from whoswhere.access import view_changes
 from whoswhere.db import Database, Transaction, state
-from whoswhere.directory import moves
-from whoswhere.logs import audit, feed
+from whoswhere.directory import journal, tallies
+from whoswhere.directory.comparison import Scope
+from whoswhere.directory.facts import Facts, SenderFacts, Setting
+from whoswhere.logs import audit, feed, imports
 from whoswhere.logs.audit import Action, Draft
-from whoswhere.logs.feed import ChangeKind, Entry
+from whoswhere.logs.feed import ChangeKind
 from whoswhere.model import times
 from whoswhere.model.errors import Unavailable
 from whoswhere.model.viewer import Actor
 from whoswhere.people import likeness
 from whoswhere.people.storage_keys import announced
-from whoswhere.workflows.personal_data import DIRECT_ROWS, OWN_ROWS, Holdings, holdings_of
+from whoswhere.workflows.forgetting import Extent, erase_containers, forget, remember
+from whoswhere.workflows.personal_data import JOURNAL_ROWS, OWN_ROWS, PLACE_ROWS, PLACES_OPENING, Holdings, holdings_of
+from whoswhere.workflows.refolding import refold
 
 log = logging.getLogger("whoswhere.erasure")
 
@@ -31,72 +36,81 @@ async def erase_person(db: Database, actor: Actor, person_id: str) -> Erased:
         held = await holdings_of(tx, person_id)
         draft.resource = held.person.id
         persistent = "SELECT persistent_id FROM people WHERE id = ANY(:family) AND persistent_id IS NOT NULL"
-        storage_keys = [identity.anonymous_id for identity in held.identities] + await tx.column(
-            persistent, **held.keys
-        )
+        storage_keys = held.keys["anonymous_ids"] + await tx.column(persistent, **held.keys)
         until = max([times.now(), *(identity.last_seen for identity in held.identities)])
         async with announced(tx, ChangeKind.PERSON_ERASED, held.person.id, [held.person.id]):
-            await erase_containers(tx, held.keys["containers"], until)
             await _erase(tx, held)
-        await _remember(tx, [identity.sender_key for identity in held.identities], until, not held.person.is_bot)
+            await erase_containers(tx, held.keys["containers"], until)
+        await remember(tx, held.keys["sender_keys"], until, takes_dms=not held.person.is_bot)
         return storage_keys
 
     keys = await audit.perform(db, actor, Action.ERASE, work)
     return Erased(sum(key.startswith("anon_") for key in keys), sorted(keys), await scrub(db))
 
 
+async def forget_place(db: Database, actor: Actor, node: str) -> bool:
+    """Returns whether the files have been scrubbed too."""
+
+    async def work(tx: Transaction, draft: Draft) -> None:
+        extent = await Extent.of(tx, node)
+        draft.resource = node
+        draft.reason = f"containers={len(extent.containers)} threads={len(extent.threads)}"
+        await forget(tx, extent)
+
+    await audit.perform(db, actor, Action.FORGET_PLACE, work)
+    return await scrub(db)
+
+
 async def _erase(tx: Transaction, held: Holdings) -> None:
-    digests = await _digests_of_values(tx, held)
+    values = await _values(tx, held)
+    kinds = (likeness.email_digest, likeness.phone_digest, likeness.name_digest)
+    digests = {digest for value in values for kind in kinds if (digest := kind(value))}
     await likeness.mark_due(tx, digests)  # with one sharer fewer, a value may now suggest something
     await tx.execute("DELETE FROM blocked_values WHERE digest = ANY(:digests)", digests=digests)
+    await imports.blank_sources(tx, [*values, *(identity.handle for identity in held.identities)])
     theirs = f"SELECT DISTINCT target_node FROM delivery_container_participants WHERE {OWN_ROWS['messages']}"
     await feed.append(tx, feed.touched(await tx.column(theirs, **held.keys)))
     await tx.execute(f"DELETE FROM tokens WHERE {OWN_ROWS['tokens']}", **held.keys)  # so that they are told nothing
     async with view_changes.of_people(tx, [held.person.id]):  # their blocks held for their user in other spaces too
         for table, condition in OWN_ROWS.items():
             await tx.execute(f"DELETE FROM {table} WHERE {condition}", **held.keys)
-    await state.advance(tx, "erasures")
+    await _erase_from_the_journal(tx, set(held.keys["sender_keys"]))
 
 
-async def erase_containers(tx: Transaction, containers: list[str], until: int) -> None:
-    """With all in them, whoever it is about. Events up to `until` will not bring them back."""
-    await _remember(tx, containers, until, takes_dms=False)
-    linked = await moves.linked_with(tx, containers)
-    if not (stored := sorted(linked.keys() & containers)):
-        return
-    threads = await tx.column("SELECT id FROM delivery_threads WHERE container_node = ANY(:ids)", ids=stored)
-    async with view_changes.of_places(tx, (), (), stored, ()):
-        await tx.execute(
-            """UPDATE delivery_containers SET moved_to = NULL, moved_to_seen = NULL, moved_to_node = NULL
-            WHERE moved_to_node = ANY(:containers)""",
-            containers=stored,
-        )
-        for table, condition in DIRECT_ROWS.items():
-            await tx.execute(f"DELETE FROM {table} WHERE {condition}", targets=stored + threads)
-        await moves.relink(tx, remaining := linked.keys() - stored)
-        removed = [Entry(ChangeKind.TARGET_REMOVED, node) for node in (*sorted(threads), *stored)]
-        await feed.append(tx, removed + feed.touched(remaining))
-    await state.advance(tx, "erasures")
+async def _erase_from_the_journal(tx: Transaction, keys: set[str]) -> None:
+    naming, others = defaultdict(set), Scope()
+    for _, _, tally in await tallies.mentions(tx, keys):
+        naming[tally.place].add((tally.place, tally.facts.number))
+        if isinstance(tally.facts, SenderFacts):
+            others.add_facts([tally.facts])
+    for references in naming.values():
+        entries = await journal.stating(tx, references)
+        theirs = {entry.key for entry in entries if entry.sender and entry.sender.key in keys}
+        # The versions of an event share their id, so all take the new one.
+        entries = [e for e in entries if e.key not in theirs] + await journal.versions_of(tx, theirs)
+        less_them = {facts: _less(facts, keys) for facts in {each for entry in entries for each in entry.facts}}
+        without = [e.but(setting=less_them[e.setting], sender=e.sender and less_them[e.sender]) for e in entries]
+        await journal.rewrite(tx, entries, [e.veiled if e.key in theirs else e for e in without])
+    await refold(tx, others)
 
 
-async def _remember(tx: Transaction, digests: list[str], until: int, takes_dms: bool) -> None:
-    await tx.add_many(
-        "erased",
-        "digest, erased_at, takes_dms",
-        [(digest, until, int(takes_dms)) for digest in digests],
-        "DO UPDATE SET erased_at = excluded.erased_at, takes_dms = excluded.takes_dms, returned_at = NULL",
-    )
+def _less(facts: Facts, keys: set[str]) -> Facts | None:
+    if isinstance(facts, SenderFacts):
+        others = tuple(each for each in facts.other_senders if each.key not in keys)
+        return None if facts.key in keys else facts.but(other_senders=others)
+    is_own = isinstance(facts, Setting) and facts.own_sender and facts.own_sender.key in keys
+    return facts.but(own_sender=None) if is_own else facts
 
 
-async def _digests_of_values(tx: Transaction, held: Holdings) -> set[str]:
+async def _values(tx: Transaction, held: Holdings) -> list[str | None]:
+    """Their names, contacts and ids."""
     values = await tx.column(
         "SELECT name FROM contact_names WHERE owner = ANY(:identities) "
         "UNION SELECT contact FROM proofs WHERE identity_id = ANY(:identities)",
         **held.keys,
     )
     values += [value for each in held.identities for value in (each.email, each.phone, each.sender_id)]
-    kinds = (likeness.email_digest, likeness.phone_digest, likeness.name_digest)
-    return {digest for value in [*values, held.person.name] for kind in kinds if (digest := kind(value))}
+    return [*values, held.person.name]
 
 
 async def scrub(db: Database) -> bool:
@@ -105,7 +119,9 @@ async def scrub(db: Database) -> bool:
         erasures = await state.get(db, "erasures")
         if erasures != await state.get(db, "erasures_scrubbed"):
             async with db.writer.exclusive:
-                await db.engine.scrub([*(OWN_ROWS | DIRECT_ROWS), "blocked_values"])
+                await db.engine.scrub(
+                    [*(OWN_ROWS | PLACE_ROWS | PLACES_OPENING | JOURNAL_ROWS), "blocked_values", "imports"]
+                )
             await db.write(lambda tx: state.put(tx, "erasures_scrubbed", erasures))
     except Unavailable as error:
         log.warning("Erased data is still in the database's free space, and will be tried again: %s", error)

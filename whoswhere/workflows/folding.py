@@ -1,10 +1,10 @@
-"""Writing a folded batch, with all that follows from it: conversations, the feed, and the search index."""
+"""Writing new entries to the journal and their fold to the rows, with conversations, the feed and the search index."""
 
 from collections.abc import Mapping
 
 from whoswhere.access import view_changes
 from whoswhere.db import Transaction
-from whoswhere.directory import moves, name_index, statuses, tables
+from whoswhere.directory import journal, moves, name_index, statuses, tables, tallies
 from whoswhere.directory.batch_effects import Effects
 from whoswhere.directory.fold import Fold
 from whoswhere.directory.name_index import Renaming
@@ -14,11 +14,15 @@ from whoswhere.logs.feed import REFILED, ChangeKind, Entry
 from whoswhere.model.senders import Sender
 from whoswhere.people.enrolment import enrol
 from whoswhere.workflows import tying
+from whoswhere.workflows.batches import Folded
 
 
-async def write_fold(tx: Transaction, fold: Fold) -> None:
+async def write_folded(tx: Transaction, folded: Folded) -> None:
+    fold = folded.fold
     enrolled = await enrol(tx, fold.senders)
     effects = await Effects.of(tx, fold)
+    await journal.append(tx, folded.journal)
+    await tallies.add(tx, folded.tallies)
     relinked = effects.moved.union(await moves.awaited_by_a_move(tx, effects.new_containers))
     reshaped = relinked | effects.refiled | effects.opened_or_closed
     spaces = {fold.containers[node].space_node for node in reshaped & fold.containers.keys()}
@@ -26,8 +30,8 @@ async def write_fold(tx: Transaction, fold: Fold) -> None:
     async with view_changes.of_places(tx, people, entered, reshaped, spaces) as announced:
         membership = fold.membership(enrolled)
         entries = await _refiled_threads(tx, effects) + effects.entries(enrolled, membership)
-        await _write_rows(tx, fold, enrolled)
-        await tx.add_many("delivery_membership_events", ", ".join(tables.MembershipRow._fields), membership)
+        await _write_rows(tx, effects, enrolled)
+        await tables.MEMBERSHIP.upsert(tx, membership, are_new=True)
         if relinked:  # a conversation has one policy, and a container shows where it went
             await moves.relink(tx, relinked)
             entries += feed.touched(await moves.linked_with(tx, relinked))
@@ -40,13 +44,19 @@ async def write_fold(tx: Transaction, fold: Fold) -> None:
     await tying.tie(tx, {(tie, enrolled[sender].id) for tie, sender in fold.ties})
 
 
-async def _write_rows(tx: Transaction, fold: Fold, enrolled: Mapping[Sender, Enrolled]) -> None:
-    await tx.add_many("accounts", "platform, account_id", fold.accounts, "DO NOTHING")
+async def _write_rows(tx: Transaction, effects: Effects, enrolled: Mapping[Sender, Enrolled]) -> None:
+    await tx.add_many("accounts", "platform, account_id", sorted(effects.fold.accounts), "DO NOTHING")
     # Only in an adopted file can two senders be one entity, and so give two rows with one key.
     may_repeat = len({each.entity_id for each in enrolled.values()}) < len(enrolled)
-    for table, rows in fold.rows(enrolled):
-        for some in [[row] for row in rows] if may_repeat and table is tables.PARTICIPANTS else [rows]:
-            await table.upsert(tx, some)
+    had_rows = {*effects.before, *(each.id for each in enrolled.values() if not each.is_new)}
+    for table, rows in effects.fold.rows(enrolled):
+        if table is tables.SELVES or (may_repeat and table is tables.PARTICIPANTS):
+            for row in rows:
+                await table.upsert(tx, [row])
+            continue
+        owner = table.columns.index(table.key.split()[0])
+        await table.upsert(tx, [row for row in rows if row[owner] in had_rows])
+        await table.upsert(tx, [row for row in rows if row[owner] not in had_rows], are_new=True)
 
 
 async def _refiled_threads(tx: Transaction, effects: Effects) -> list[Entry]:

@@ -11,7 +11,7 @@ from whoswhere.lookup import messages
 from whoswhere.model import times
 from whoswhere.model.errors import Problem
 from whoswhere.people import likeness
-from whoswhere.workflows import erasure
+from whoswhere.workflows import erasure, undoing
 
 log = logging.getLogger("whoswhere.housekeeping")
 
@@ -62,6 +62,7 @@ async def tidy(db: Database, retention: Retention) -> None:
     ):
         while days and await db.write(partial(prune, before=now - int(days * times.DAY))):
             pass  # each turn drops a bounded number, so other writes get theirs
+    await undoing.finish_interrupted(db)
     await erasure.scrub(db)
     await likeness.catch_up(db)
     async with db.writer.exclusive:

@@ -1,43 +1,46 @@
 """Store events: each once, in one transaction with everything that follows from it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
+from itertools import accumulate, groupby
 
 from whoswhere.db import Database, Transaction
-from whoswhere.directory.fold import Fold
+from whoswhere.directory.entries import JournalEntry
+from whoswhere.logs import imports
 from whoswhere.lookup import messages
 from whoswhere.model import times
 from whoswhere.model.events import Event
-from whoswhere.platforms.records import Twins
-from whoswhere.workflows.erased import less_the_erased
-from whoswhere.workflows.folding import write_fold
-from whoswhere.workflows.respelling import to_stored_spellings
+from whoswhere.workflows import repeats, roots
+from whoswhere.workflows.batches import WORTH_A_THREAD, Batch, Folded
+from whoswhere.workflows.erased import Bars
+from whoswhere.workflows.folding import write_folded
+from whoswhere.workflows.repeats import Past
+from whoswhere.workflows.respelling import in_stored_spellings
 from whoswhere.workflows.threads import aside
 
-_WORTH_A_THREAD = 200  # events
 _ONE_TURN = 2_000
+
+
+class Fate(IntEnum):
+    """Of an event. A record has the greatest of its events'."""
+
+    BARRED = 1
+    DUPLICATE = 2
+    ACCEPTED = 3
 
 
 @dataclass(frozen=True, slots=True)
 class Stored:
     accepted: int
     duplicates: int
-    fresh: Sequence[Event] = field(default=(), compare=False, repr=False)
-    barred: Sequence[Event] = field(default=(), compare=False, repr=False)
-    """Those of the fresh that an erasure keeps out altogether."""
+    """With those that an erasure keeps out, which change nothing either."""
+    fates: bytes = field(default=b"", compare=False, repr=False)
 
-
-class Batch:
-    """Events, with all that can be worked out from them before it is their turn to be written."""
-
-    def __init__(self, events: Sequence[Event], twins: Mapping[str, Twins] | None = None) -> None:
-        self.size = len(events)
-        self.has_spellings = any(event.container_spelling for event in events)
-        self.twins = twins or {}
-        """By the keys of the events that have some."""
-        self.by_key = {event.key: event for event in reversed(events)}  # of two with one key, the first stands
-        # A guess that every event is new, as nearly always. Small batches are folded together instead.
-        self.fold = Fold(list(self.by_key.values())) if self.size >= _WORTH_A_THREAD else None
+    @classmethod
+    def of(cls, fates: bytes) -> "Stored":
+        accepted = fates.count(Fate.ACCEPTED)
+        return cls(accepted, len(fates) - accepted, fates)
 
 
 class Ingestor:
@@ -49,7 +52,7 @@ class Ingestor:
 
     async def ingest(self, events: Sequence[Event]) -> Stored:
         """Returns once the events are on disk."""
-        return await self.store(Batch(events) if len(events) < _WORTH_A_THREAD else await aside(Batch, events))
+        return await self.store(Batch.live(events) if len(events) < WORTH_A_THREAD else await aside(Batch.live, events))
 
     async def ingest_in_turns(self, events: Sequence[Event]) -> Stored:
         """Likewise, in several transactions if there are many, so that other writes need not wait for them all."""
@@ -59,54 +62,69 @@ class Ingestor:
     async def store(self, batch: Batch) -> Stored:
         if not batch.size:
             return Stored(0, 0)
-        stored = await self.db.write_together(self._store, batch, weight=batch.size)
+        stored = await self.db.write_together(self._store_all, batch, weight=batch.size)
         for listener in self.after_storing:
             listener(stored)
         return stored
 
-    async def _store(self, tx: Transaction, batches: list[Batch]) -> list[Stored]:
-        for batch in batches:
-            if batch.has_spellings and await to_stored_spellings(tx, batch.by_key.values()):
-                batch.by_key, batch.fold = {event.key: event for event in batch.by_key.values()}, None
-        seen, elsewhere = await _enter_in_ledger(tx, batches)
-        fresh_of_each, unfolded = [], []
-        for batch in batches:
-            fresh_of_each.append(fresh := [event for key, event in batch.by_key.items() if key not in seen])
-            seen.update(batch.by_key)
-            if batch.fold and len(fresh) == len(batch.by_key) and await less_the_erased(tx, fresh) == fresh:
-                await write_fold(tx, batch.fold)
-            else:
-                unfolded += fresh
-        barred = await self._fold(tx, unfolded) if unfolded else []
-        outcomes = [
-            Stored(len(fresh), batch.size - len(fresh), fresh, barred)
-            for batch, fresh in zip(batches, fresh_of_each, strict=True)
-        ]
+    async def _store_all(self, tx: Transaction, batches: list[Batch]) -> list[Stored]:
+        """Small live batches go in as one."""
+        fates = b""
+        for are_joined, run in groupby(batches, key=lambda batch: not (batch.folded or batch.import_number)):
+            some = list(run)
+            if are_joined and len(some) > 1:
+                some = [Batch([entry for batch in some for entry in batch.entries])]
+            for batch in some:
+                fates += await self._store(tx, batch)
+        ends = accumulate(batch.size for batch in batches)
+        return [Stored.of(fates[end - batch.size : end]) for batch, end in zip(batches, ends, strict=True)]
+
+    async def _store(self, tx: Transaction, batch: Batch) -> bytes:
+        if batch.has_spellings and (respelt := await in_stored_spellings(tx, batch.entries)):
+            batch = Batch(respelt, batch.import_number, batch.former_keys)
+        past = await Past.of(tx, batch)
+        bars = await Bars.on(tx, batch.entries) if past.has_erasures else Bars()
+        fates = bytearray([Fate.DUPLICATE]) * batch.size
+        if batch.folded and past.is_empty and not bars:
+            await write_folded(tx, batch.folded)
+            accepted = Fate.ACCEPTED.value
+            for position in batch.firsts:
+                fates[position] = accepted
+            loggable = batch.entries if self.keep_messages else []
+        else:
+            loggable = await _store_what_is_new(tx, batch, past, bars, fates)
+        await roots.take_in(tx, batch.threads_with_roots)
         if self.keep_messages:
-            arrived = [e for batch in batches for key, e in reversed(batch.by_key.items()) if key not in elsewhere]
-            untouched = set(map(id, arrived))
-            kept = [event for event in await less_the_erased(tx, arrived) if id(event) in untouched]
-            await messages.append(tx, kept, times.now() - self._message_life if self._message_life else 0)
-        return outcomes
-
-    async def _fold(self, tx: Transaction, fresh: list[Event]) -> list[Event]:
-        """Gives those that are barred."""
-        events = await less_the_erased(tx, fresh)
-        await write_fold(tx, Fold(events) if len(events) < _WORTH_A_THREAD else await aside(Fold, events))
-        if len(events) == len(fresh):
-            return []
-        kept = {event.key for event in events}
-        return [event for event in fresh if event.key not in kept]
+            await messages.append(tx, loggable, times.now() - self._message_life if self._message_life else 0)
+        if batch.import_number:
+            stored = Stored.of(bytes(fates))
+            await imports.note_delivery(tx, batch.import_number, batch.places, stored.accepted, stored.duplicates)
+        return bytes(fates)
 
 
-async def _enter_in_ledger(tx: Transaction, batches: list[Batch]) -> tuple[set[str], set[str]]:
-    """The keys that have been counted already, and those of them that were counted under other ids."""
-    twins = {key: its for batch in batches for key, its in batch.twins.items()}
-    lasting = (its.lasting for its in twins.values() if its.lasting)
-    offered = sorted({key for batch in batches for key in batch.by_key}.union(lasting))
-    asked = [*offered, *(key for its in twins.values() for key in its.earlier)]
-    seen = set(await tx.column("SELECT event_key FROM event_ledger WHERE event_key = ANY(:keys)", keys=asked))
-    elsewhere = {key for key, its in twins.items() if key not in seen and not seen.isdisjoint(its.earlier)}
-    seen |= elsewhere
-    await tx.add_many("event_ledger", "event_key", [(key,) for key in offered if key not in seen])
-    return seen, elsewhere
+async def _store_what_is_new(
+    tx: Transaction, batch: Batch, past: Past, bars: Bars, fates: bytearray
+) -> list[JournalEntry]:
+    """Fills in `fates`, and gives the entries that the message log may have."""
+    fresh: dict[int, JournalEntry] = {}
+    again, loggable = [], []
+    for position in batch.firsts:
+        entry, former_keys = past.under_its_stored_id(batch.entries[position]), batch.former_keys.get(position, ())
+        is_elsewhere = past.has_elsewhere(entry, former_keys)
+        if not is_elsewhere:
+            loggable.append(entry)
+        if not (is_elsewhere or past.has(entry)):
+            fresh[position] = past.as_a_new_version(entry)
+        elif not past.opened_with(entry, former_keys) and (kept := bars.applied(entry)):
+            again.append(kept.but(event_id=entry.event_id) if entry.key in past.versions else kept)
+    await repeats.note(tx, past, again, batch.import_number)
+
+    await bars.learn_from(tx, list(fresh.values()))
+    new = []
+    for position, entry in fresh.items():
+        kept = bars.applied(entry)
+        fates[position] = Fate.ACCEPTED if kept else Fate.BARRED
+        new += [kept] if kept else []
+    if new:
+        await write_folded(tx, Folded.of(new) if len(new) < WORTH_A_THREAD else await aside(Folded.of, new))
+    return [entry for entry in loggable if bars.spares(entry)]

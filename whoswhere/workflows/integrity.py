@@ -3,7 +3,9 @@
 from whoswhere.db import Database
 from whoswhere.logs import audit, feed
 from whoswhere.people.merges import HAS_SIBLINGS
+from whoswhere.workflows import rebuilding
 
+_MEND = "`whoswhere rebuild` mends that."
 _PARTICIPANTS = "delivery_container_participants"
 _SAME_ENTITY = "e.entity_id = x.entity_id AND e.platform = x.platform"
 
@@ -32,6 +34,7 @@ _BROKEN = {
         "contacts k CROSS JOIN entities e CROSS JOIN people p",
         """k.id = x.identity_id AND e.entity_id = k.entity_id AND e.platform = k.platform
             AND p.root_id = e.person_id AND p.persistent_id IS NOT NULL""",
+        "x.identity_id NOT IN (SELECT id FROM dormant_identities)",
     ),
     "containers with no space": _lacking(
         "delivery_containers", "delivery_spaces s", "s.id = x.space_node", "x.space_id <> ''"
@@ -66,6 +69,8 @@ async def problems(db: Database) -> list[str]:
         for what, rows in _BROKEN.items():
             if count := await snapshot.value(f"SELECT COUNT(*) FROM {rows}"):
                 found.append(f"{what}: {count:,}")
+        differences = await rebuilding.differences(snapshot)
+        found += [f"{table}: {count:,} not as the journal gives them. {_MEND}" for table, count in differences.items()]
         extent = await feed.extent(snapshot)
         [(kept, last)] = await snapshot.rows("SELECT COUNT(*), MAX(seq) FROM changes")
         if (kept, last or extent.head) != (extent.head - extent.floor, extent.head):

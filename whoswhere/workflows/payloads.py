@@ -59,10 +59,9 @@ async def _with_profile(view: View, fields: Fields) -> Fields:
 async def _correct(ingestor: Ingestor, platform: str, account_id: str, corrections: list[Correction]) -> None:
     async def work(tx: Transaction) -> None:
         for each in corrections:
-            node = messages.message_node(
-                platform, _account(account_id, each.account_id), each.container_id, each.event_id
+            await messages.take_correction(
+                tx, platform, _account(account_id, each.account_id), each, ingestor.keep_messages
             )
-            await messages.correct(tx, node, each.text, each.at)
 
     if corrections:
         await ingestor.db.write(work)

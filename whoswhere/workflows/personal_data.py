@@ -5,17 +5,22 @@ from typing import Any
 
 from whoswhere.db import Database, Transaction
 from whoswhere.db.view import View
-from whoswhere.directory import places
+from whoswhere.directory import places, tables
 from whoswhere.directory.records import Container
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import times
 from whoswhere.model.events import ContainerKind
 from whoswhere.model.viewer import Actor
-from whoswhere.people import direct, identities, people
+from whoswhere.people import direct, dormant, identities, people
 from whoswhere.people.identities import Identity
 from whoswhere.people.people import Person
 from whoswhere.platforms.catalog import platform_named
+
+
+def _in_the_opening_balance(rows: dict[str, str]) -> dict[str, str]:
+    return {table.opening: rows[table.name] for table in tables.ALL if table.name in rows}
+
 
 # By table, the rows that are the person's own.
 OWN_ROWS = {
@@ -42,12 +47,27 @@ OWN_ROWS = {
     "search_terms": "owner = ANY(:identities) OR owner = ANY(:family)",
     "approvals": "identity_id = ANY(:identities)",
     "refused_senders": "identity_id = ANY(:identities)",
+    "dormant_identities": "id = ANY(:identities)",
+    "early_edits": "sender_key = ANY(:sender_keys)",
+    "opening_ties": "identity_id = ANY(:identities)",
 }
 _BY_ENTITY = "entity_id = ANY(:entities) AND entity_id || ' ' || platform = ANY(:entities_on_platforms)"
 OWN_ROWS |= dict.fromkeys(("delivery_container_participants", "delivery_membership_events", "messages"), _BY_ENTITY)
+OWN_ROWS |= _in_the_opening_balance(OWN_ROWS)
+# Erasure rewrites these, as the events still count for their places.
+_FACTS = "subject = ANY(:sender_keys) AND role = 'sender'"
+JOURNAL_ROWS = {
+    "journal_facts": _FACTS,
+    "journal": " AND ".join(
+        f"{column} IN (SELECT {of_facts} FROM journal_facts WHERE {_FACTS})"
+        for column, of_facts in (("place", "place"), ("sender", "number"))
+    ),
+}
 
-# By table, the rows of their one-to-one containers, whoever those rows are about.
-DIRECT_ROWS = {
+# By table, the rows of some places, such as a person's one-to-one containers, whoever those rows are about.
+PLACE_ROWS = {
+    "delivery_spaces": "id = ANY(:targets)",
+    "delivery_space_names": "owner = ANY(:targets)",
     "delivery_containers": "id = ANY(:targets)",
     "delivery_threads": "id = ANY(:targets)",
     "delivery_container_names": "owner = ANY(:targets)",
@@ -60,10 +80,11 @@ DIRECT_ROWS = {
     "destinations": "node_id = ANY(:targets)",
     "node_aliases": "node_id = ANY(:targets)",
     **dict.fromkeys(
-        ("policies", "approvals", "refused_senders", "agent_containers", "imported_chats"),
+        ("policies", "approvals", "refused_senders", "agent_containers", "imported_chats", "early_edits"),
         "container_node = ANY(:targets)",
     ),
 }
+PLACES_OPENING = _in_the_opening_balance(PLACE_ROWS)
 
 # With them go the profiles that splitting off their identities left with nobody.
 _FAMILY = """SELECT id FROM people WHERE root_id = :id
@@ -89,10 +110,14 @@ async def holdings_of(tx: Transaction, person_id: str) -> Holdings:
     entities = await tx.rows("SELECT entity_id, platform FROM entities WHERE person_id = :id", id=person.id)
     containers = await _one_to_one(tx, person, theirs)
     threads = await tx.column("SELECT id FROM delivery_threads WHERE container_node = ANY(:ids)", ids=containers)
+    ever_seen = [(each.sender_key, each.id, each.anonymous_id) for each in theirs]
+    ever_seen += await dormant.of_people(tx, [person.id])
+    sender_keys, identity_ids, anonymous_ids = ([each[part] for each in ever_seen] for part in range(3))
     keys = {
-        "family": await tx.column(_FAMILY, id=person.id, identities=[identity.id for identity in theirs]),
-        "identities": [identity.id for identity in theirs],
-        "sender_keys": [identity.sender_key for identity in theirs],
+        "family": await tx.column(_FAMILY, id=person.id, identities=identity_ids),
+        "identities": identity_ids,
+        "sender_keys": sender_keys,
+        "anonymous_ids": anonymous_ids,
         "entities": [entity_id for entity_id, _ in entities],
         "entities_on_platforms": [" ".join(entity) for entity in entities],
         "containers": containers,
@@ -123,14 +148,14 @@ async def export_person(db: Database, actor: Actor, person_id: str) -> dict[str,
         draft.resource = held.person.id
         about_them = {"audit_log": "resource = ANY(:family) OR resource = ANY(:identities)"}
         columns_of = await tx.engine.tables()
-        tables = {}
-        either = {"node_aliases": f"{OWN_ROWS['node_aliases']} OR {DIRECT_ROWS['node_aliases']}"}
-        for table, condition in (DIRECT_ROWS | OWN_ROWS | either | about_them).items():
+        found = {}
+        either = {"node_aliases": f"{OWN_ROWS['node_aliases']} OR {PLACE_ROWS['node_aliases']}"}
+        for table, condition in (PLACE_ROWS | PLACES_OPENING | OWN_ROWS | JOURNAL_ROWS | either | about_them).items():
             columns = [column for column in columns_of[table] if column not in _NOT_EXPORTED]
             quoted = ", ".join('"' + column.replace('"', '""') + '"' for column in columns)
             rows = await tx.rows(f"SELECT {quoted} FROM {table} WHERE {condition}", **held.keys)
-            tables[table] = [dict(map(_readable, columns, row)) for row in rows]
-        return {"person": held.person.id, "name": held.person.name, "profile": held.person.profile, "tables": tables}
+            found[table] = [dict(map(_readable, columns, row)) for row in rows]
+        return {"person": held.person.id, "name": held.person.name, "profile": held.person.profile, "tables": found}
 
     return await audit.perform(db, actor, Action.EXPORT, work)
 

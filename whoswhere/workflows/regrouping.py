@@ -50,16 +50,21 @@ async def undo_merge(db: Database, actor: Actor, merge_id: str) -> Merge:
         draft.resource, draft.reason = merge.source_id, f"{merge.id} from {merge.into_id}"
         if merge.undone_at is not None:
             raise Refusal(ErrorCode.CONFLICT, "This merge is already undone.", "merge")
-        leavers = await merges.leavers_of(tx, merge)
-        await tokens.revoke_bound(tx, merge.into_id, since=merge.merged_at)
-        async with (
-            view_changes.of_people(tx, [merge.into_id]),
-            announced(tx, ChangeKind.MERGE_UNDONE, merge.source_id, [merge.into_id], merge.id),
-        ):
-            await merges.part(tx, merge, leavers)
+        await part(tx, merge)
         return merge
 
     return await audit.perform(db, actor, Action.UNDO_MERGE, work)
+
+
+async def part(tx: Transaction, merge: Merge) -> None:
+    """Refuses, having changed nothing, if something later depends on the merge."""
+    leavers = await merges.leavers_of(tx, merge)
+    await tokens.revoke_bound(tx, merge.into_id, since=merge.merged_at)
+    async with (
+        view_changes.of_people(tx, [merge.into_id]),
+        announced(tx, ChangeKind.MERGE_UNDONE, merge.source_id, [merge.into_id], merge.id),
+    ):
+        await merges.part(tx, merge, leavers)
 
 
 async def split_identity(db: Database, actor: Actor, ref: IdentityRef) -> Identity:

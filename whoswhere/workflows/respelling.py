@@ -1,29 +1,35 @@
 """Sending a DM's events to the container that an earlier release stored under another spelling of its id."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from whoswhere.db import Transaction
-from whoswhere.model.events import Event
+from whoswhere.directory.entries import JournalEntry
 from whoswhere.platforms.senders import dm_user_key
 
 
-async def to_stored_spellings(tx: Transaction, events: Iterable[Event]) -> bool:
-    """Changes the events themselves. Returns whether it changed any."""
-    spelt = [(e, dm_user_key(e.platform, e.container_spelling)) for e in events if e.container_spelling]
-    if not spelt:
-        return False
+async def in_stored_spellings(tx: Transaction, entries: Sequence[JournalEntry]) -> list[JournalEntry] | None:
+    """None if they all are already."""
+    settings = {entry.setting for entry in entries}
+    users = {each: dm_user_key(each.platform, each.container_spelling) for each in settings if each.container_spelling}
     stored = defaultdict(list)
     for user, account_id, container_id in await tx.rows(
         """SELECT dm_user, account_id, container_id FROM delivery_containers
         WHERE dm_user = ANY(:users) AND dm_user IS NOT NULL ORDER BY last_seen, id""",
-        users={user for _, user in spelt},
+        users=set(users.values()),
     ):
         stored[user, account_id].append(container_id)
-    has_changed = False
-    for event, user in spelt:
-        if choices := stored[user, event.account_id]:
-            chosen = event.container_spelling if event.container_spelling in choices else choices[-1]
-            has_changed |= chosen != event.container_id
-            event.container_id = chosen
-    return has_changed
+    respelt = {}
+    for setting, user in users.items():
+        if choices := stored[user, setting.account_id]:
+            chosen = setting.container_spelling if setting.container_spelling in choices else choices[-1]
+            if chosen != setting.container_id:
+                respelt[setting] = setting.but(container_id=chosen)
+    if not respelt:
+        return None
+    return [
+        entry.but(setting=new, thread=entry.thread.but(container_id=new.container_id))
+        if (new := respelt.get(entry.setting))
+        else entry
+        for entry in entries
+    ]

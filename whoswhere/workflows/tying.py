@@ -1,15 +1,17 @@
 """Merging the identities that their platform says are one user."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 
 from whoswhere.db import Transaction
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action
+from whoswhere.model.errors import Refusal
 from whoswhere.model.viewer import A_PLATFORM
-from whoswhere.people.identities import SAME_ENTITY
-from whoswhere.people.merges import MergeCause
+from whoswhere.people.identities import SAME_ENTITY, of_person_sql
+from whoswhere.people.merges import Merge, MergeCause
 from whoswhere.platforms.whatsapp.numbers import HIDDEN_NUMBER
-from whoswhere.workflows.regrouping import join
+from whoswhere.workflows.regrouping import join, part
 
 _MOST_OF_ONE_USER = 200
 _HOLDERS = f"""SELECT DISTINCT e.person_id, t.is_due, CASE WHEN EXISTS (
@@ -25,6 +27,9 @@ _SHARE_A_NUMBER = f"""SELECT 1 FROM entities e CROSS JOIN contacts k
         AND e.platform IN (
             SELECT c.platform FROM sender_ties t CROSS JOIN contacts c WHERE t.tie = :tie AND c.id = t.identity_id)
     GROUP BY e.platform HAVING COUNT(DISTINCT e.person_id) > 1"""
+_BY_THE_PLATFORM = f"""SELECT DISTINCT m.* FROM entities e CROSS JOIN people f CROSS JOIN merges m
+    WHERE e.entity_id = ANY(:entities) AND f.root_id = e.person_id AND m.source_id = f.id
+        AND m.cause = '{MergeCause.PLATFORM}' AND m.undone_at IS NULL"""
 
 
 async def tie(tx: Transaction, ties: Collection[tuple[str, str]]) -> None:
@@ -40,6 +45,34 @@ async def tie(tx: Transaction, ties: Collection[tuple[str, str]]) -> None:
         "UPDATE contacts SET likeness_due = 1 WHERE id IN (SELECT identity_id FROM sender_ties WHERE is_due = 1)"
     )
     await tx.execute("UPDATE sender_ties SET is_due = 0 WHERE is_due = 1")
+
+
+async def retie(tx: Transaction, entities: Mapping[str, str], ties: Collection[tuple[str, str]]) -> set[str]:
+    """Make these all the ties of some identities, each given with its entity. Gives the people that it parts."""
+    sql = "SELECT tie, identity_id FROM {} WHERE identity_id = ANY(:ids)".format
+    stored = set(map(tuple, await tx.rows(f"{sql('sender_ties')} EXCEPT {sql('opening_ties')}", ids=list(entities))))
+    lost = stored.difference(ties)
+    held = "SELECT tie FROM sender_ties WHERE tie = ANY(:ties) GROUP BY tie HAVING COUNT(*) > 1"
+    shared = set(await tx.column(held, ties={its_tie for its_tie, _ in lost}))
+    await tx.remove_many("sender_ties", "tie, identity_id", lost)
+    await tx.execute("UPDATE contacts SET likeness_due = 1 WHERE id = ANY(:ids)", ids={who for _, who in lost})
+    parted = await _take_back_merges(tx, {entities[who] for its_tie, who in lost if its_tie in shared})
+    await tie(tx, ties)
+    return parted
+
+
+async def _take_back_merges(tx: Transaction, entities: Collection[str]) -> set[str]:
+    """As if never made, so that the ties that are left make again those that they bear out."""
+    parted = set()
+    for merge in sorted(await tx.records(Merge, _BY_THE_PLATFORM, entities=entities), key=lambda each: -each.seq):
+        with suppress(Refusal):  # an admin's later merge or split rests on it
+            await part(tx, merge)
+            await tx.execute("DELETE FROM merges WHERE id = :id", id=merge.id)
+            await audit.append(tx, A_PLATFORM, Action.UNDO_MERGE, merge.source_id, f"{merge.id} from {merge.into_id}")
+            parted |= {merge.source_id, merge.into_id}
+    theirs = of_person_sql("ANY(:people)")
+    await tx.execute(f"UPDATE sender_ties SET is_due = 1 WHERE identity_id IN ({theirs})", people=parted)
+    return parted
 
 
 async def _merge_holders(tx: Transaction, tie: str) -> None:

@@ -179,7 +179,7 @@ async def _provers(tx: Transaction, method: str, contact: str) -> list[str]:
 async def _prove_contact(tx: Transaction, draft: Draft, identity: Identity, method: str, contact: str) -> None:
     provers = await _provers(tx, method, contact)
     found = await identities.listing().by_id(View(tx), provers)
-    holders = [found[prover] for prover in provers]
+    holders = [found[prover] for prover in provers if prover in found]
     is_theirs = not holders or any(holder.person_id == identity.person_id for holder in holders)
     await _prove(tx, draft, identity, method, contact, identity if is_theirs else holders[0])
 

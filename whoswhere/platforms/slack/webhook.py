@@ -6,6 +6,7 @@ from typing import Any
 from whoswhere.files.account import Skipped
 from whoswhere.model.events import Correction
 from whoswhere.model.fields import Fields, Hints, time_or_none
+from whoswhere.model.senders import Sender
 from whoswhere.platforms.records import dig, fact, members, text
 from whoswhere.platforms.slack import messages
 
@@ -15,7 +16,7 @@ _AFTER_OUR = {"join": "active", "leave": "unreachable"}
 
 def from_callback(callback: Any) -> Iterator[Fields]:
     """Many callbacks do not say what kind a conversation is. `container_kind` is then None, for the caller to fill."""
-    installation = next(iter(members(callback, "authorizations")), None)
+    installation = _installation(callback)
     organisation = text(installation, "enterprise_id") or text(callback, "enterprise_id")
     # Where an app has users' tokens as well, any one of its installations may be named.
     own_user = None if dig(installation, "is_bot") is False else text(installation, "user_id")
@@ -28,12 +29,19 @@ def from_callback(callback: Any) -> Iterator[Fields]:
             yield fact(time_or_none(fields["timestamp"]) or 0, **place, container_status=status)
 
 
+def _installation(callback: Any) -> Any:
+    return next(iter(members(callback, "authorizations")), None)
+
+
+def _team(callback: Any) -> str | None:
+    """In a channel that is shared between workspaces, team_id may be the sender's and not ours."""
+    return text(_installation(callback), "team_id") or text(callback, "context_team_id") or text(callback, "team_id")
+
+
 def _events(callback: Any, installation: Any, organisation: str | None) -> Iterator[Fields]:
     event = dig(callback, "event")
     kind, ts = text(event, "type"), text(event, "event_ts") or text(callback, "event_time")
-    # In a channel that is shared between workspaces, team_id may be the sender's and not ours.
-    team = text(installation, "team_id") or text(callback, "context_team_id") or text(callback, "team_id")
-    space: Fields = {"platform": "slack", "space_id": team}
+    space: Fields = {"platform": "slack", "space_id": _team(callback)}
     channel = text(event, "channel") or text(event, "channel", "id")
     place: Fields = space | {"container_id": channel, "container_kind": _KINDS.get(text(event, "channel_type") or "")}
     if place["container_kind"]:
@@ -77,4 +85,6 @@ def corrections(callback: Any) -> Iterator[Correction]:
     ts = text(event, "deleted_ts") or text(event, "message", "ts")
     if subtype in ("message_changed", "message_deleted") and channel and ts and at:
         is_gone = subtype == "message_deleted" or text(event, "message", "subtype") == "tombstone"
-        yield Correction(channel, ts, at, None if is_gone else text(event, "message", "text") or "")
+        user = text(event, "message", "user") or text(event, "message", "bot_id")
+        author = Sender("slack", _team(callback) or "", user) if user else None
+        yield Correction(channel, ts, at, None if is_gone else text(event, "message", "text") or "", author=author)

@@ -176,7 +176,7 @@ class Chat:
         # The first release stored shifted ids as they were written.
         if self._ids.are_shifted and isinstance(found, Found) and isinstance(old := translate(self._as_written), list):
             key = event_key("telegram", self._options.account_id, old[0]["container_id"], old[0]["event_id"] or "")
-            return found._replace(twins=Twins([key]))
+            found.twins = Twins([key])
         return found
 
     def _time(self, record: Fields) -> int | None:

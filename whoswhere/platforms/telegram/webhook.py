@@ -6,6 +6,7 @@ from typing import Any
 from whoswhere.model import times
 from whoswhere.model.events import Correction
 from whoswhere.model.fields import Fields, Hints, time_or_none
+from whoswhere.model.senders import Sender
 from whoswhere.platforms.records import dig, fact, members, text
 from whoswhere.platforms.telegram import chats
 
@@ -40,7 +41,8 @@ def corrections(update: Any) -> Iterator[Correction]:
         )
         if chat and message_id and at:
             said = text(edited, "text") or text(edited, "caption") or ""
-            yield Correction(chat, message_id, at, said, **_account(edited))
+            author = Sender("telegram", "", user) if (user := text(edited, "from", "id")) else None
+            yield Correction(chat, message_id, at, said, author=author, **_account(edited))
     # Telegram tells a bot of no other deletions.
     if chat := text(update, "deleted_business_messages", "chat", "id"):
         for deleted in members(update, "deleted_business_messages", "message_ids"):

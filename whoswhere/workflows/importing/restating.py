@@ -3,18 +3,20 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+from whoswhere.directory.entries import JournalEntry, delivery
 from whoswhere.model import ids, times
 from whoswhere.model.errors import Invalid
 from whoswhere.model.events import Event
 from whoswhere.platforms.records import Restated, fact
 from whoswhere.platforms.validation import parse_event
+from whoswhere.workflows.batches import Batch
 from whoswhere.workflows.ingest import Ingestor
 
 _A_TIE = times.SECOND
 """Each correction is dated a millisecond after the last. A name that is newer by this much is news, and stands."""
 
 
-async def restate(ingestor: Ingestor, names: Sequence[Restated]) -> int:
+async def restate(ingestor: Ingestor, names: Sequence[Restated], import_number: int) -> int:
     """Returns how many it corrected."""
     corrections: dict[str, Event] = {}
     for fields, account_id in names:
@@ -26,7 +28,8 @@ async def restate(ingestor: Ingestor, names: Sequence[Restated]) -> int:
                 if stored != name and 0 <= (seen or 0) - event.timestamp < _A_TIE:
                     said = {field: value for field, value in fields.items() if field not in ("event_id", "timestamp")}
                     corrections[key] = parse_event(fact(seen + 1, **said), account_id)
-    return (await ingestor.ingest(list(corrections.values()))).accepted
+    entries = [JournalEntry.of(event, delivery(import_number)) for event in corrections.values()]
+    return (await ingestor.store(Batch(entries, import_number))).accepted
 
 
 def _what_it_names(event: Event) -> tuple[str | None, str, str]:

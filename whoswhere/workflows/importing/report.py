@@ -1,15 +1,15 @@
 """What an import did with each file and record."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from enum import IntEnum
 from typing import Any
 
-from whoswhere.files.account import FileRefused, FileSkipped, Opened, RefusedApart, Skipped
+from whoswhere.files.account import FileRefused, FileSkipped, Opened, Recognised, RefusedApart, Skipped
 from whoswhere.files.faults import Rejected
 from whoswhere.platforms.records import Checked, Notice, Parsed
-from whoswhere.workflows.ingest import Stored
+from whoswhere.workflows.ingest import Fate, Stored
 
 MAX_LISTED_REFUSALS = 1_000
 MAX_REASONS = 200
@@ -28,6 +28,11 @@ class _Outcome(IntEnum):
 
 
 _REASONS = {_Outcome.NO_RECORDS: "holds no records", _Outcome.ONLY_SKIPPED: "holds only records that were skipped"}
+_OUTCOME_OF: dict[int, _Outcome] = {Fate.ACCEPTED: _Outcome.ACCEPTED, Fate.DUPLICATE: _Outcome.DUPLICATE}
+_UNSTORED = {
+    Fate.BARRED: "from a forgotten place, or a one-to-one chat of someone who has been erased",
+    0: "read, but not stored before the import stopped",
+}
 
 
 @dataclass
@@ -63,6 +68,13 @@ class Report:
         self._passed_over = Tally()
         self._outcomes = bytearray()
         """By each file's number."""
+        self.import_id: str | None = None
+        self.formats: set[str] = set()
+        self.read = 0
+        """Records that gave events."""
+        self._awaited: list[list[int]] = []
+        """A file's number, and how many of its records follow each other in `_fates`."""
+        self._fates = bytearray()
 
     @property
     def files(self) -> Tally:
@@ -83,19 +95,42 @@ class Report:
             "skipped_files": [{"file": file, "reason": reason} for file, reason in self.skipped_files],
         }
 
-    def add_stored(self, items: Iterable[Checked], stored: Stored) -> None:
+    def add_read(self, item: Checked | int) -> None:
+        """A number stands for so many records, whose fates `add_stored` will tell."""
+        if isinstance(item, int):
+            if self._awaited and self._awaited[-1][0] == self.current.number:
+                self._awaited[-1][1] += item
+            elif item:
+                self._awaited.append([self.current.number, item])
+            self._fates.extend(bytes(item))
+            self.read += item
+        elif not isinstance(item, Parsed):
+            self.add(item)
+        elif item.refusals:
+            self.add(item.refusals[0] if item.is_record else RefusedApart(**vars(item.refusals[0])))
+
+    def add_stored(self, records: Sequence[int], stored: Stored) -> None:
+        """`records` has the number of each event's record, or 0."""
         self.accepted += stored.accepted
         self.duplicates += stored.duplicates
-        fresh, barred = set(map(id, stored.fresh)), set(map(id, stored.barred))
-        for item in items:
-            if type(item) is not Parsed:
-                self.add(item)
-            elif item.refusals:
-                self.add(item.refusals[0] if item.is_record else RefusedApart(**vars(item.refusals[0])))
-            elif item.is_record and barred and barred.issuperset(map(id, item.events)):
-                self.add(Skipped("from a one-to-one chat of someone who has been erased"))
-            elif item.is_record:
-                self.add_record(is_new=not fresh.isdisjoint(map(id, item.events)))
+        fates, settled = self._fates, self.read - len(self._fates) + 1
+        for record, fate in zip(records, stored.fates, strict=True):
+            if record and fates[record - settled] < fate:
+                fates[record - settled] = fate
+
+    def settle(self) -> None:
+        """Count the records that were awaited. Nothing more of them will be stored."""
+        start = 0
+        for file, records in self._awaited:
+            fates = self._fates[start : (start := start + records)]
+            self.records.accepted += fates.count(Fate.ACCEPTED)
+            self.records.duplicates += fates.count(Fate.DUPLICATE)
+            for fate, reason in _UNSTORED.items():
+                if fate in fates:
+                    self.records.skip(reason, fates.count(fate))
+            self._outcomes[file] = max(self._outcomes[file], _OUTCOME_OF.get(max(fates), _Outcome.ONLY_SKIPPED))
+        self._awaited.clear()
+        self._fates.clear()
 
     def add_record(self, is_new: bool) -> None:
         if is_new:
@@ -119,6 +154,8 @@ class Report:
             self._reach(_Outcome.ONLY_SKIPPED)
         elif isinstance(item, Rejected):
             self._refuse(item)
+        elif isinstance(item, Recognised):
+            self.formats.add(item.format)
         elif isinstance(item, Notice) and item.text not in self.notices and len(self.notices) < MAX_REASONS:
             self.notices.append(item.text)
 

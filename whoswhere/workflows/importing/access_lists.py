@@ -5,7 +5,6 @@ earlier import of that source added goes when the source no longer has it.
 """
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import starmap
 
@@ -17,7 +16,7 @@ from whoswhere.db import Database, Transaction
 from whoswhere.db.view import View
 from whoswhere.directory.moves import same_conversation
 from whoswhere.directory.places import CONTAINERS
-from whoswhere.logs import audit
+from whoswhere.logs import audit, imports
 from whoswhere.logs.audit import Action
 from whoswhere.model import ids
 from whoswhere.model.access import AccessList, ListedAgent, ListedDestination, ListedRole, SenderPolicy, Wiring
@@ -25,6 +24,8 @@ from whoswhere.model.errors import Refusal
 from whoswhere.model.text import name_key
 from whoswhere.model.viewer import COMMAND_LINE
 from whoswhere.people import identities
+from whoswhere.workflows.importing import additions
+from whoswhere.workflows.importing.additions import Addition, matching
 
 Outcome = bool | str
 """Whether a row changed anything, or why it was not carried over."""
@@ -37,8 +38,15 @@ class Carried:
     """What was taken away or made stricter."""
 
 
-async def carry_over(db: Database, listed: AccessList) -> Carried:
-    return await db.write(lambda tx: _Carrier(tx, listed).carry())
+async def carry_over(db: Database, listed: AccessList, import_number: int) -> Carried:
+    async def work(tx: Transaction) -> Carried:
+        await imports.note_delivery(tx, import_number, (), 0, 0)
+        carrier = _Carrier(tx, listed)
+        carried = await carrier.carry()
+        await additions.note(tx, import_number, carrier.source or "", carrier.added)
+        return carried
+
+    return await db.write(work)
 
 
 class _Carrier:
@@ -46,20 +54,21 @@ class _Carrier:
         self._tx = tx
         self._listed = listed
         self._carried = Carried()
-        self._source: str | None = None
+        self.source: str | None = None
         """A source has no id, so it is known by its agents and chats."""
         self._is_first = True
         """The first import of a source takes over the same things that it finds here, as format 5 marked none."""
         self._agents: dict[str | None, str] = {}
         self._containers: set[str] = set()
         self._grants: set[str] = set()
+        self.added: list[Addition] = []
 
     async def carry(self) -> Carried:
         tx, listed = self._tx, self._listed
         keys = sorted([*map(self._key, listed.agents), *starmap(ids.digest, listed.chats.items())])
         known = "SELECT imported_from FROM {} WHERE imported_id = ANY(:keys)".format
         source = await tx.value(f"{known('agents')} UNION {known('imported_chats')} ORDER BY 1", keys=keys)
-        self._source, self._is_first = source or next(iter(keys), None), not source
+        self.source, self._is_first = source or next(iter(keys), None), not source
         mentioned = [
             *listed.chats,
             *(each.container for each in listed.wiring),
@@ -92,24 +101,27 @@ class _Carrier:
         if all(strictness(policy) < strictness(each) for each in stored):
             await policies.put(self._tx, node, policy)
             await self._audit(Action.SET_POLICY, node, policy)
+            self.added += [] if stored else [Addition("policies", {"container_node": node, "policy": policy})]
             self._carried.closings["sender policies made stricter"] += bool(stored)
 
     async def _note_chats(self) -> None:
         """One that the source no longer has lets no stranger in."""
         tx, listed = self._tx, self._listed
         sql = "DELETE FROM imported_chats WHERE imported_from = :source RETURNING container_node"
-        for node in sorted(set(await tx.column(sql, source=self._source)) - listed.chats.keys()):
+        for node in sorted(set(await tx.column(sql, source=self.source)) - listed.chats.keys()):
             await self._policy(node, SenderPolicy.STRICT)
         rows = [
-            (node, self._source, ids.digest(node, listed.chats[node]), int(node in listed.closed))
+            (node, self.source, ids.digest(node, listed.chats[node]), int(node in listed.closed))
             for node in sorted(self._containers & listed.chats.keys())
         ]
         await tx.add_many("imported_chats", "container_node, imported_from, imported_id, is_denied", rows)
 
     async def _mark(self, table: str, is_new: bool, **row: str) -> None:
+        if is_new:
+            self.added.append(Addition(table, {column: row[column] for column in row if column != "name_key"}))
         if is_new or self._is_first:
-            sql = f"UPDATE {table} SET imported_from = :source WHERE imported_from IS NULL AND {_same(row)}"
-            await self._tx.execute(sql, source=self._source, **row)
+            sql = f"UPDATE {table} SET imported_from = :source WHERE imported_from IS NULL AND {matching(row)}"
+            await self._tx.execute(sql, source=self.source, **row)
 
     async def _agent(self, listed: ListedAgent) -> Outcome:
         tx, key = self._tx, self._key(listed)
@@ -122,7 +134,7 @@ class _Carrier:
                 return f"an agent whose name cannot be used: {refusal.message}"
             await tx.execute(
                 "UPDATE agents SET imported_from = :source, imported_id = :key, imported_name = :name WHERE id = :id",
-                source=self._source,
+                source=self.source,
                 key=key,
                 name=listed.name,
                 id=agent_id,
@@ -139,12 +151,15 @@ class _Carrier:
             if holder and (holder == agent_id or not (agent_id or holders_key)):  # one that no import has claimed
                 return str(holder)
             if not holder and not agent_id:
-                return (await agents.add(self._tx, name)).id
+                break
             if not holder:
                 sql = "UPDATE agents SET name = :name, name_key = :key WHERE id = :id"
                 await self._tx.execute(sql, name=agents.read_name(name), key=name_key(name), id=agent_id)
                 break
-        return agent_id or (await agents.add(self._tx, name)).id
+        if not agent_id:
+            agent_id = (await agents.add(self._tx, name)).id
+            self.added.append(Addition("agents", {"id": agent_id}))
+        return agent_id
 
     async def _role(self, listed: ListedRole) -> Outcome:
         identity = listed.user and await identities.find(View(self._tx), listed.user)
@@ -161,7 +176,7 @@ class _Carrier:
         return is_new
 
     async def _withdraw_grants(self) -> None:
-        imported = grants.GRANTS.where("x.imported_from = :source", source=self._source or "")
+        imported = grants.GRANTS.where("x.imported_from = :source", source=self.source or "")
         for grant in await imported.all(self._tx):
             if grant.id not in self._grants:
                 await roles.remove(self._tx, grant)
@@ -174,7 +189,7 @@ class _Carrier:
         if listed.container in self._listed.closed:
             return "wiring to a chat that was denied"
         pair = {"agent_id": self._agents[listed.agent], "container_node": listed.container}
-        stored = await self._tx.value(f"SELECT known_senders_only FROM agent_containers WHERE {_same(pair)}", **pair)
+        stored = await self._tx.value(f"SELECT known_senders_only FROM agent_containers WHERE {matching(pair)}", **pair)
         if is_changed := stored != listed.known_senders_only:
             row = (*pair.values(), int(listed.known_senders_only))
             if_there = "DO UPDATE SET known_senders_only = excluded.known_senders_only"
@@ -202,11 +217,11 @@ class _Carrier:
             names = columns.split()
             to_a_closed_chat = f"{names[0]} = ANY(:agents) AND {names[-1]} = ANY(:closed)"
             sql = f"SELECT {', '.join(names)} FROM {table} WHERE imported_from = :source OR {to_a_closed_chat}"
-            found = await self._tx.rows(sql, source=self._source, agents=[*self._agents.values()], closed=listed.closed)
+            found = await self._tx.rows(sql, source=self.source, agents=[*self._agents.values()], closed=listed.closed)
             for row in sorted(map(tuple, found)):
                 if row not in kept or row[-1] in listed.closed:
                     key = dict(zip(names, row, strict=True))
-                    await self._tx.execute(f"DELETE FROM {table} WHERE {_same(key)}", **key)
+                    await self._tx.execute(f"DELETE FROM {table} WHERE {matching(key)}", **key)
                     await self._audit(action, row[0])
                     self._carried.closings[f"{called} removed"] += 1
 
@@ -235,7 +250,3 @@ class _Carrier:
         if is_changed := bool(await self._tx.execute(sql, policy=policy, a=a, b=b)):
             await self._audit(Action.SET_ROUTE, a, f"{policy} to {b}")
         return is_changed
-
-
-def _same(row: Iterable[str]) -> str:
-    return " AND ".join(f"{column} = :{column}" for column in row)

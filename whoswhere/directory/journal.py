@@ -1,0 +1,159 @@
+"""The journal: every event that has been accepted, without its content. It is also the ledger of what has been counted.
+
+A container's entries lie together, in order of time. Each refers by number to its facts, which `tallies` keeps.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+from whoswhere.db import Session, Transaction, state
+from whoswhere.db.engine import EACH_GROUPED, Row, grouped
+from whoswhere.directory import tallies
+from whoswhere.directory.entries import JournalEntry, Key
+from whoswhere.directory.facts import Facts, Role, SenderFacts, Setting, ThreadFacts
+from whoswhere.directory.tallies import UNCOUNTED, Presence, Reference, Totals
+from whoswhere.model.events import EventKind
+from whoswhere.model.times import NEVER
+
+KINDS = tuple(EventKind(each) for each in ("message", "observation", "join", "leave", "invite", "kick", "ban", "unban"))
+"""Stored by position, so a new one goes last."""
+CODE = {kind: code for code, kind in enumerate(KINDS)}
+MESSAGE, OBSERVATION = CODE[EventKind.MESSAGE], CODE[EventKind.OBSERVATION]
+
+COLUMN_OF = {
+    Role.SPACE: Setting.KIND,
+    Role.CONTAINER: Setting.KIND,
+    Role.THREAD: ThreadFacts.KIND,
+    Role.SENDER: SenderFacts.KIND,
+}
+"""The column that refers to the facts about a subject."""
+
+_KEY = "place, occurred_at, event_id, version"
+_COLUMNS = f"{_KEY}, kind, setting, thread, sender, stands, deliveries, mark"
+_SELECT = f"SELECT j.{_COLUMNS.replace(', ', ', j.')} FROM"
+# A place that has no entries yet, as in a first import, is passed over whole. `k` makes SQLite use the index.
+_BY_KEY = f"""{EACH_GROUPED} CROSS JOIN journal k CROSS JOIN journal j
+    WHERE EXISTS (SELECT 1 FROM journal known WHERE known.place = CAST(g.key AS BIGINT))
+        AND k.place = CAST(g.key AS BIGINT) AND k.event_id = m.value
+        AND (j.place, j.occurred_at, j.event_id, j.version) = (k.place, k.occurred_at, k.event_id, k.version)"""
+_FACT_COLUMNS = (Setting.KIND, ThreadFacts.KIND, SenderFacts.KIND)
+
+
+async def opening_balance_at(session: Session) -> int | None:
+    """When the journal began, if there was anything before it."""
+    sql = "SELECT applied_at FROM schema_version WHERE version = 9"
+    at: int | None = await session.value(sql) if await state.get(session, "opening_balance") else None
+    return at
+
+
+def rows_of(entries: Iterable[JournalEntry]) -> Sequence[Row]:
+    """In the order in which they are stored."""
+    return sorted(map(_row, entries))
+
+
+def _row(e: JournalEntry) -> tuple[Any, ...]:
+    place, setting, thread, sender = e.setting.place, e.setting.number, e.thread.number, e.sender_number
+    kind, stands = CODE[e.kind], 1 if e.stands else 0
+    return place, e.timestamp, e.event_id, e.version, kind, setting, thread, sender, stands, e.deliveries, e.mark
+
+
+async def append(tx: Transaction, rows: Sequence[Row]) -> None:
+    await tx.add_many("journal", _COLUMNS, rows)
+
+
+async def put(tx: Transaction, entries: Collection[JournalEntry]) -> None:
+    """New versions, or stored ones with other deliveries. Neither is counted in the tallies."""
+    await tx.put_many("journal", _COLUMNS, rows_of(entries), "stands, deliveries")
+
+
+async def rewrite(tx: Transaction, old: Collection[JournalEntry], new: Collection[JournalEntry]) -> None:
+    """Put `new` in place of `old`, and count their facts again. The directory's rows are left to the caller."""
+    await tx.remove_many("journal", _KEY, [row[:4] for row in rows_of(old)])
+    await put(tx, new)
+    facts = {(entry.setting.place, each.number): each for entry in (*old, *new) for each in entry.facts}
+    await tallies.correct(tx, await tallies.miscounted(tx, facts, await count(tx, facts)))
+
+
+async def where(session: Session, condition: str, /, **params: Any) -> list[JournalEntry]:
+    """`condition` is on `j`, and may end with an order and a limit."""
+    return await _entries(session, await session.rows(f"{_SELECT} journal j WHERE {condition}", **params))
+
+
+async def versions_of(
+    session: Session, keys: Iterable[Key] | str, only: str = "TRUE", **params: Any
+) -> list[JournalEntry]:
+    """The keys may be `grouped` already."""
+    groups = keys if isinstance(keys, str) else grouped(keys)
+    return await _entries(session, await session.rows(f"{_SELECT} {_BY_KEY} AND {only}", groups=groups, **params))
+
+
+async def marked(session: Session, marks: Collection[int]) -> list[JournalEntry]:
+    return await where(session, "j.mark = ANY(:marks) AND j.mark IS NOT NULL", marks=marks) if marks else []
+
+
+async def stating(session: Session, references: Collection[Reference]) -> list[JournalEntry]:
+    """Every version that states any of these facts."""
+    either = " OR ".join(f"j.{column} = ANY(:numbers)" for column in _FACT_COLUMNS)
+    found = (
+        await where(session, f"j.place = ANY(:places) AND ({either})", **_spanning(references)) if references else []
+    )
+    wanted = set(references)
+    return [entry for entry in found if any((entry.setting.place, facts.number) in wanted for facts in entry.facts)]
+
+
+async def membership_stating(session: Session, senders: Collection[Reference]) -> list[JournalEntry]:
+    theirs = f"j.place = ANY(:places) AND j.sender = ANY(:numbers) AND j.stands = 1 AND j.kind > {OBSERVATION}"
+    found = await where(session, theirs, **_spanning(senders)) if senders else []
+    return [entry for entry in found if (entry.setting.place, entry.sender_number) in senders]
+
+
+async def clear(tx: Transaction, places: Collection[int]) -> None:
+    for table in ("journal", "journal_facts"):
+        await tx.execute(f"DELETE FROM {table} WHERE place = ANY(:places)", places=places)
+
+
+def _spanning(references: Collection[Reference]) -> dict[str, set[int]]:
+    return {"places": {place for place, _ in references}, "numbers": {number for _, number in references}}
+
+
+async def _entries(session: Session, rows: Sequence[Row]) -> list[JournalEntry]:
+    if not rows:
+        return []
+    facts: dict[Reference, Any] = await tallies.facts_at(session, {(row[0], n) for row in rows for n in row[5:8]})
+    return [
+        JournalEntry(
+            *(event_id, at, KINDS[kind], facts[place, setting], facts[place, thread], facts.get((place, sender))),
+            *(deliveries, None, mark, version, bool(stands)),
+        )
+        for place, at, event_id, version, kind, setting, thread, sender, stands, deliveries, mark in rows
+    ]
+
+
+async def count(session: Session, facts: dict[Reference, Facts]) -> dict[Reference, Totals]:
+    """Afresh, for those of these facts that any version states."""
+    found: dict[Reference, Totals] = {}
+    standing, message = "CASE WHEN stands = 1 THEN occurred_at END", f"stands = 1 AND kind = {MESSAGE}"
+    for column in _FACT_COLUMNS:
+        if references := [key for key, each in facts.items() if column == each.KIND]:
+            for place, number, first, last, recency, messages in await session.rows(
+                f"""SELECT place, {column}, MIN({standing}), MAX({standing}),
+                    MAX(CASE WHEN {message} THEN occurred_at ELSE {NEVER} END), COUNT(CASE WHEN {message} THEN 1 END)
+                FROM journal WHERE place = ANY(:places) AND {column} = ANY(:numbers) GROUP BY place, {column}""",
+                **_spanning(references),
+            ):
+                found[place, number] = UNCOUNTED if first is None else (first, last, recency, messages)
+    return found
+
+
+async def presences(session: Session, senders: dict[Reference, SenderFacts]) -> list[Presence]:
+    """Of the events that state these facts."""
+    sql = """SELECT place, sender, thread, kind, MIN(occurred_at), MAX(occurred_at), COUNT(*) FROM journal
+        WHERE place = ANY(:places) AND sender = ANY(:numbers) AND stands = 1 GROUP BY place, sender, thread, kind"""
+    rows = [row for row in await session.rows(sql, **_spanning(senders)) if (row[0], row[1]) in senders]
+    threads: dict[Reference, Any] = await tallies.facts_at(session, {(row[0], row[2]) for row in rows})
+    found = []
+    for place, sender, thread, kind, first, last, times in rows:
+        recency, messages = (last, times) if kind == MESSAGE else (NEVER, 0)
+        facts = senders[place, sender]
+        found.append(Presence(place, facts, first, last, recency, messages, threads[place, thread], KINDS[kind]))
+    return found

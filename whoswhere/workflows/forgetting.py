@@ -1,0 +1,136 @@
+"""Removing places, with all that is in them or was decided about them. Older events do not bring them back."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from whoswhere.db import Session, Transaction, state
+from whoswhere.db.view import View
+from whoswhere.directory import journal, places, tallies
+from whoswhere.directory.comparison import Scope
+from whoswhere.directory.entries import JournalEntry
+from whoswhere.directory.facts import Role, Setting, number_of
+from whoswhere.directory.records import Place, Thread
+from whoswhere.logs import feed, imports
+from whoswhere.logs.feed import ChangeKind, Entry
+from whoswhere.lookup import messages
+from whoswhere.model import times
+from whoswhere.model.errors import NotFound
+from whoswhere.model.events import MEMBERSHIP_KINDS, EventKind
+from whoswhere.workflows.personal_data import PLACE_ROWS, PLACES_OPENING
+from whoswhere.workflows.refolding import revise
+
+_CONTAINERS = (
+    "SELECT id FROM delivery_containers WHERE id = :id UNION SELECT id FROM delivery_containers WHERE space_node = :id"
+)
+_COUNTED = {
+    "participant": "delivery_container_participants",
+    "logged message": "messages",
+    "grant": "grants",
+    "policy setting": "policies",
+    "alias name": "node_aliases",
+    "destination": "destinations",
+}
+_THREADS = "SELECT id FROM delivery_threads WHERE container_node = ANY(:ids)"
+
+
+@dataclass(frozen=True)
+class Extent:
+    """A place and all below it."""
+
+    place: Place
+    containers: list[str]
+    threads: list[str]
+
+    @classmethod
+    async def of(cls, session: Session, node: str) -> "Extent":
+        if not (place := await places.one(View(session), node)):
+            raise NotFound("space, container or thread", "place")
+        containers = await session.column(_CONTAINERS, id=node)
+        return cls(
+            place, containers, [node] if isinstance(place, Thread) else await session.column(_THREADS, ids=containers)
+        )
+
+    @property
+    def nodes(self) -> set[str]:
+        return {self.place.id, *self.containers, *self.threads}
+
+    async def counts(self, session: Session) -> dict[str, int]:
+        """What would go with it, by a word for one of them."""
+        below = {"container": self.containers, "thread": self.threads}
+        counts = {noun: len(set(nodes) - {self.place.id}) for noun, nodes in below.items()}
+        counts["message"] = self.place.message_count
+        for noun, table in _COUNTED.items():
+            counts[noun] = await session.value(
+                f"SELECT COUNT(*) FROM {table} WHERE {PLACE_ROWS[table]}", targets=self.nodes
+            )
+        return counts
+
+
+async def forget(tx: Transaction, extent: Extent) -> None:
+    """Its events cease to count, for the places above it and for their senders."""
+    place, scope = extent.place, Scope(extent.nodes, whole=set(extent.containers))
+    latest = await tx.value(
+        "SELECT MAX(last_seen) FROM delivery_containers WHERE id = ANY(:ids)", ids=extent.containers
+    )
+    await remember(tx, {place.id, *extent.containers}, max(times.now(), place.last_seen, latest or 0))
+    await imports.blank_sources(tx, [place.name])
+    cleared = set(map(number_of, extent.containers))
+    scope.add_facts((await tallies.facts_in(tx, cleared)).values())
+    await journal.clear(tx, cleared)
+    if isinstance(place, Thread):
+        scope.whole.add(place.container_node)
+    named = await tallies.mentions(tx, [place.id])
+    rest = await journal.stating(
+        tx, [(t.place, t.facts.number) for role, _, t in named if role is not Role.DESTINATION]
+    )
+    await messages.refile(tx, rest, [], keep_edits=False)
+    await journal.rewrite(tx, rest, [])
+    scope.add_entries(rest)
+    await _remove(tx, extent.containers, extent.nodes, scope)
+    await feed.append(tx, [Entry(ChangeKind.PLACE_FORGOTTEN, place.id)])
+
+
+async def erase_containers(tx: Transaction, containers: list[str], until: int) -> None:
+    """Someone's one-to-one containers. The space and the other party keep their totals."""
+    await remember(tx, containers, until)
+    for container in containers:
+        entries = await journal.where(tx, "j.place = :place", place=number_of(container))
+        nowhere = {setting: _with_no_container(setting) for setting in {entry.setting for entry in entries}}
+        residue = [_left_of(entry, nowhere[entry.setting]) for entry in entries]
+        await journal.rewrite(tx, entries, residue)
+        await imports.note_places(tx, {(number, each.setting.place) for each in residue for number in each.imports})
+    threads = await tx.column(_THREADS, ids=containers)
+    await _remove(tx, containers, {*containers, *threads}, Scope(whole=set(containers)))
+
+
+def _with_no_container(setting: Setting) -> Setting:
+    kept = ("space_id", "space_name", "space_status", "space_metadata", "own_sender")
+    return Setting(setting.platform, setting.account_id, **{name: getattr(setting, name) for name in kept})
+
+
+def _left_of(entry: JournalEntry, setting: Setting) -> JournalEntry:
+    kind = EventKind.OBSERVATION if entry.kind in MEMBERSHIP_KINDS else entry.kind
+    return entry.veiled.but(kind=kind, setting=setting, thread=setting.outside_threads)
+
+
+async def _remove(tx: Transaction, containers: list[str], nodes: Collection[str], scope: Scope) -> None:
+    """Once the journal has no entries in them."""
+    for table, condition in PLACES_OPENING.items():
+        await tx.execute(f"DELETE FROM {table} WHERE {condition}", targets=nodes)
+    scope.subjects.update(
+        await tx.column(
+            """UPDATE opening_containers SET moved_to = NULL, moved_to_seen = NULL, moved_to_node = NULL
+            WHERE moved_to_node = ANY(:containers) RETURNING id""",
+            containers=containers,
+        )
+    )
+    moving = await journal.stating(tx, [(t.place, t.facts.number) for *_, t in await tallies.mentions(tx, containers)])
+    await revise(tx, moving, [e.but(setting=e.setting.but(moved_to_container_id=None)) for e in moving], scope)
+    for table, condition in PLACE_ROWS.items():
+        await tx.execute(f"DELETE FROM {table} WHERE {condition}", targets=nodes)
+    await state.advance(tx, "erasures")
+
+
+async def remember(tx: Transaction, digests: Collection[str], until: int, takes_dms: bool = False) -> None:
+    rows = [(digest, until, int(takes_dms), None) for digest in sorted(digests)]
+    await tx.put_many("erased", "digest, erased_at, takes_dms, returned_at", rows)

@@ -1,0 +1,1 @@
+"""Importing files: reading them, sorting their events by container, and storing those."""
