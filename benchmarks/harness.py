@@ -1,19 +1,26 @@
 """What the benchmarks share. All load goes to loopback, and is bounded in count and time."""
 
+import asyncio
 import os
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from benchmarks import workload
+from tests.support.paths import ROOT
 from tests.support.postgres import Cluster
 from tests.support.processes import COMMAND, environment
 from whoswhere.db import open_database
 from whoswhere.people import likeness
+
+RELEASE = "a63b48f"
 
 
 @dataclass
@@ -24,6 +31,15 @@ class Bench:
 
     def new_location(self) -> str:
         return self.postgres.new_location() if self.postgres else f"{tempfile.mkdtemp(dir=self.folder)}/identity.db"
+
+    @cached_property
+    def release(self) -> list[str]:
+        """The command of the first release, taken from git."""
+        (folder := self.folder / "release").mkdir()
+        subprocess.run(
+            ["tar", "-xC", folder], input=subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT), check=True
+        )
+        return ["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "server"]
 
     def note(self, what: str, figure: str) -> None:
         print(f"  {what:<84} {figure}", flush=True)
@@ -62,14 +78,33 @@ def peak_megabytes(pid: int) -> float:
     return max((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmHWM")), default=0)
 
 
-def timed_import(path: Path, location: str) -> tuple[float, float]:
-    """Seconds for the whole process, and its peak memory in MB."""
+def _with_descendants(pid: int) -> list[int]:
+    children = [
+        int(child) for file in Path(f"/proc/{pid}/task").glob("*/children") for child in file.read_text().split()
+    ]
+    return [pid, *(each for child in children for each in _with_descendants(child))]
+
+
+async def until_idle(pids: Sequence[int]) -> None:
+    def ticks() -> int:
+        return sum(int(Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11]) for pid in pids)
+
+    for _ in range(300):
+        before = ticks()
+        await asyncio.sleep(1)
+        if ticks() - before < 5:
+            return
+
+
+def timed_import(path: Path, location: str, command: Sequence[str] = COMMAND) -> tuple[float, float]:
+    """Seconds for the whole command, and in MB, the greatest sum of the peaks of the processes that it has at once."""
     start, peak = time.perf_counter(), 0.0
-    command = [*COMMAND, "import", os.fspath(path)]
-    with subprocess.Popen(command, env=environment(db=location), stdout=subprocess.DEVNULL) as process:
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([*command, "import", os.fspath(path)], env=environment(db=location), **quiet) as process:
         while process.poll() is None:
-            peak = max(peak, peak_megabytes(process.pid))
-            time.sleep(0.02)
+            with suppress(OSError):  # one has just ended
+                peak = max(peak, sum(map(peak_megabytes, _with_descendants(process.pid))))
+            time.sleep(0.05)
     if process.returncode:
         raise RuntimeError(f"importing {path} failed")
     return time.perf_counter() - start, peak

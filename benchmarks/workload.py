@@ -1,13 +1,10 @@
-"""The events and the query that speed is measured on, and the plain way of storing them that ingest is set against."""
+"""The events and the query that speed is measured on."""
 
 import json
 import random
-import time
 from collections.abc import Iterator
 from itertools import accumulate
 from pathlib import Path
-
-import aiosqlite
 
 SPACES, CHANNELS, THREADS_EACH, REGULARS, USERS = 20, 2_000, 20, 40, 20_000
 START = 1_700_000_000_000
@@ -59,34 +56,3 @@ def event_file(folder: Path, count: int) -> Path:
 
 def made_up_word(chance: random.Random) -> str:
     return "".join(chance.choice("bcdfghjklmnprstvwz") + chance.choice("aeiou") for _ in range(chance.randint(2, 4)))
-
-
-async def plain_rate(folder: Path, count: int = 4_000) -> float:
-    """Events a second with aiosqlite used the obvious way: an upsert for each row, a transaction for each event."""
-    tables = ("ledger", "contacts", "spaces", "containers", "threads", "names", "participants")
-    async with aiosqlite.connect(folder / f"plain-{time.time_ns()}.db") as db:
-        script = ["PRAGMA journal_mode = WAL", "PRAGMA synchronous = FULL"]
-        script += [f"CREATE TABLE {table} (key TEXT PRIMARY KEY, latest INTEGER, total INTEGER)" for table in tables]
-        script += [f"CREATE INDEX {table}_latest ON {table} (latest)" for table in tables]
-        await db.executescript(";".join(script))
-        work = [(event["timestamp"], list(_rows(event))) for event in events(count)]
-        start = time.perf_counter()
-        for at, rows in work:
-            for table, *key in rows:
-                upsert = (
-                    f"INSERT INTO {table} VALUES (?1, ?2, 1) ON CONFLICT DO UPDATE SET latest = ?2, total = total + 1"
-                )
-                await db.execute(upsert, ("/".join(key), at))
-            await db.commit()
-        return count / (time.perf_counter() - start)
-
-
-def _rows(event: dict) -> Iterator[tuple[str, ...]]:
-    yield "ledger", event["event_id"]
-    yield "contacts", event["space_id"], event["sender_id"]
-    for level in ("space", "container", "thread"):
-        if place := event.get(f"{level}_id"):
-            yield f"{level}s", place
-            yield "names", place, event[f"{level}_name"]
-            if level != "space":
-                yield "participants", event["container_id"], place if level == "thread" else "", event["sender_id"]

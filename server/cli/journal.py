@@ -103,7 +103,7 @@ async def forget(place: Annotated[str, typer.Argument(help=PLACE_FORMS)], db: Db
 async def export(
     db: Db = None,
     table: Annotated[str | None, typer.Option(help=f"One of {', '.join(exports.TABLES)}. Default: events.")] = None,
-    format: Annotated[str | None, typer.Option(help="For a table: csv, which is the default, or json.")] = None,
+    format: Annotated[str | None, typer.Option(help="One of csv, json. For a table; the default is csv.")] = None,
     as_json: AsJson = False,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="A new file. Default: standard output.")] = None,
 ) -> None:

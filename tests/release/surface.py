@@ -17,7 +17,8 @@ from server.settings import Settings
 
 def commands(command, words="whoswhere"):
     below = getattr(command, "commands", {})
-    return [each for name, sub in below.items() for each in commands(sub, f"{words} {name}")] or [(words, command)]
+    itself = [(words, command)] if not below or command.invoke_without_command else []
+    return itself + [each for name, sub in below.items() for each in commands(sub, f"{words} {name}")]
 
 
 def command_line():

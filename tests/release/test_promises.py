@@ -5,8 +5,11 @@ import json
 import logging
 import re
 import sqlite3
+import subprocess
+import sys
 import tomllib
 from contextlib import closing
+from itertools import cycle
 
 import pytest
 from graphql import build_schema, find_breaking_changes
@@ -17,7 +20,10 @@ from tests.support.access import decision, grant
 from tests.support.answers import but_for_corrections
 from tests.support.directory import as_person, open_directory
 from tests.support.events import T0, event, ref
+from tests.support.imports import import_path
+from tests.support.journal import rows_of, undo
 from tests.support.paths import FIXTURES, ROOT
+from tests.support.processes import environment
 from whoswhere.access import tokens
 from whoswhere.db import migrate
 from whoswhere.model import ids, times
@@ -119,3 +125,57 @@ async def test_format_5_s_moves_and_threads_are_brought_up_to_date(written):
             ("PRESENT", 0),
             ("PRESENT", 1),
         ]
+
+
+async def test_it_takes_an_import_and_its_undo(written, save):
+    location, recorded, _ = written
+    async with open_directory(location, keep_messages=True) as directory:
+        before = await rows_of(directory)
+        again = [
+            each
+            | {"event_id": f"again {each['event_id']}", "timestamp": each["timestamp"] + step, "sender_name": "New"}
+            for each, step in zip(recorded["events"], cycle([-(10**6), 10**6]))
+        ]
+        report = await import_path(
+            directory, save([*recorded["events"], *again, event(container_id="new", sender_id="new")])
+        )
+        assert report.accepted == len(again), "all but the one in the erased DM, and one more"
+        assert await rows_of(directory) != before and await integrity.problems(directory.db) == []
+        await undo(directory, report)
+        assert await rows_of(directory) == before
+        found = await directory.query(recorded["query"], **recorded["variables"])
+        logs = ("auditLog", "changes", "feedCursor")
+        corrected = but_for_corrections(found, recorded["data"])
+        assert {k: v for k, v in corrected.items() if k not in logs} == {
+            k: v for k, v in recorded["data"].items() if k not in logs
+        }
+        assert (await directory.ingest(*recorded["events"])).accepted == 0
+
+
+async def test_an_erasure_reaches_its_opening_balance(written):
+    location, _, _ = written
+    async with open_directory(location) as directory:
+        await directory.do("erasePerson", person=await directory.person_id("slack:ada"))
+        assert not re.search("Lovelace|ada@", str(await directory.tables()))
+        assert await integrity.problems(directory.db) == []
+
+
+@pytest.mark.slow
+async def test_its_upgrade_shows_progress_and_survives_a_kill_at_any_step(written):
+    location, recorded, _ = written
+    slowed = """if True:
+        import time
+        from server.cli import main
+        from whoswhere.db import migrate
+        tell = migrate._Progress.at
+        migrate._SECONDS_BETWEEN_LINES, migrate._Progress.at = 0, lambda *given: (tell(*given), time.sleep(0.01))
+        main()"""
+    for point in (f"format 6 of {migrate.LATEST}, step 20 ", f"format 9 of {migrate.LATEST}, step 25 "):
+        command = [sys.executable, "-c", slowed, "check"]
+        with subprocess.Popen(command, env=environment(db=location), stderr=subprocess.PIPE, text=True) as upgrading:
+            assert any(point in line for line in upgrading.stderr)
+            upgrading.kill()
+    async with open_directory(location) as directory:
+        found = await directory.query(recorded["query"], **recorded["variables"])
+        assert but_for_corrections(found, recorded["data"]) == recorded["data"]
+        assert await integrity.problems(directory.db) == []

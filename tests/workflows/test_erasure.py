@@ -4,8 +4,12 @@ from pathlib import Path
 
 from tests.support.directory import open_directory
 from tests.support.events import event, ref
+from tests.support.imports import import_path
+from tests.support.journal import make_it_the_opening_balance
 from tests.support.receivers import webhook_receiver
 from whoswhere.model import ids, times
+from whoswhere.model.fields import Hints
+from whoswhere.workflows import integrity
 from whoswhere.workflows.personal_data import OWN_ROWS, PLACE_ROWS
 
 TRACES = re.compile(rb"(?i)zenobia|quillfeather|2025550199|998877665544")
@@ -20,7 +24,8 @@ def history():
             yield event(
                 **THEIRS, sender_name=f"Zenobia {n}", container_id=f"g{n % 3}", thread_id="t", content="I am Zenobia"
             )
-    yield event(**THEIRS, kind="leave", container_id="g0")
+    yield event(**THEIRS, kind="leave", container_id="g0", event_id="leave:998877665544")
+    yield event(sender_id="other2", hints=Hints(own_sender_id="998877665544"))
     direct = {
         "container_id": "998877665544",
         "container_kind": "dm",
@@ -36,9 +41,15 @@ def history():
         yield event(sender_id=who, container_id="shared", container_kind="direct")
 
 
-async def fill(directory, events):
+async def fill(directory, events, save):
+    """The first few are an opening balance, and an import says some of the rest otherwise."""
     for start in range(0, len(events), 25):
-        await directory.ingest(*events[start : start + 25])
+        if start == 75:
+            await make_it_the_opening_balance(directory)
+        if start != 100:
+            await directory.ingest(*events[start : start + 25])
+    for number, said in enumerate([{}, THEIRS | {"sender_name": "Zenobia 0"}]):
+        await import_path(directory, save([each | said for each in events[100:125]], f"Quillfeather {number}.json"))
     await directory.merge("email:quillfeather@example.com", "998877665544")
     person = await directory.person_id("998877665544")
     await directory.attest("998877665544", "zenobia")
@@ -54,19 +65,20 @@ async def fill(directory, events):
     return person
 
 
-async def test_after_an_erasure_no_byte_of_the_files_names_them(tmp_path):
+async def test_after_an_erasure_no_byte_of_the_files_names_them(tmp_path, save):
     def traces():
         return [found for file in Path(tmp_path).glob("identity.db*") for found in TRACES.findall(file.read_bytes())]
 
     with webhook_receiver() as hook:
         async with open_directory(tmp_path / "identity.db", code_webhook_url=hook.url, keep_messages=True) as directory:
-            person = await fill(directory, list(history()))
+            person = await fill(directory, list(history()), save)
             assert len(traces()) > 100
             assert await directory.do("erasePerson", "scrubbed", person=person)
             assert traces() == []
+            assert await integrity.problems(directory.db) == []
 
 
-async def test_nor_any_byte_of_the_tables_and_indexes_in_postgres(postgres):
+async def test_nor_any_byte_of_the_tables_and_indexes_in_postgres(postgres, save):
     location = postgres.new_location()
 
     def traces():
@@ -77,18 +89,19 @@ async def test_nor_any_byte_of_the_tables_and_indexes_in_postgres(postgres):
 
     with webhook_receiver() as hook:
         async with open_directory(location, code_webhook_url=hook.url, keep_messages=True) as directory:
-            person = await fill(directory, list(history()))
+            person = await fill(directory, list(history()), save)
             assert len(traces()) > 100
             assert await directory.do("erasePerson", "scrubbed", person=person)
             assert traces() == []
+            assert await integrity.problems(directory.db) == []
 
 
-async def test_export_holds_what_erasure_removes_and_old_events_do_not_bring_it_back(location, clock):
+async def test_export_holds_what_erasure_removes_and_old_events_do_not_bring_it_back(location, clock, save):
     events = list(history())
     totals = "{ containers(filter: {kinds: [GROUP, DIRECT]}) { nodes { containerId messageCount } } }"
     with webhook_receiver() as hook:
         async with open_directory(location, code_webhook_url=hook.url, keep_messages=True) as directory:
-            person = await fill(directory, events)
+            person = await fill(directory, events, save)
             exported = await directory.one("query($id: ID!) { exportPerson(person: $id) }", id=person)
             assert set(TRACES.findall(json.dumps(exported).lower().encode())) == {
                 b"zenobia",
@@ -137,3 +150,21 @@ async def test_a_profile_that_a_split_left_with_nobody_is_erased_too(directory):
     await directory.do("splitIdentity", identity=ref("ada"))
     await directory.do("erasePerson", person=await directory.person_id("ada"))
     assert TRACES.findall(str(await directory.tables()).encode()) == []
+
+
+async def test_the_space_and_the_other_party_keep_their_totals_when_a_dm_goes(directory):
+    dm = {"platform": "slack", "space_id": "T1", "container_id": "D1", "container_kind": "dm"}
+    await directory.ingest(event(**dm), event(**dm, sender_id="bot"), event(**dm, sender_id="bot", kind="leave"))
+    await directory.do("erasePerson", person=await directory.person_id("slack:ada"))
+    found = await directory.query("{ spaces { nodes { messageCount } } identities { nodes { messageCount } } }")
+    assert found == {"spaces": {"nodes": [{"messageCount": 2}]}, "identities": {"nodes": [{"messageCount": 1}]}}
+    assert await integrity.problems(directory.db) == []
+
+
+async def test_a_sender_who_was_parted_from_them_no_longer_names_them(directory):
+    await directory.ingest(event(sender_other_ids=["zenobia"]))
+    await directory.do("undoMerge", merge=await directory.db.value("SELECT id FROM merges"))
+    await directory.do("erasePerson", person=await directory.person_id("zenobia"))
+    assert TRACES.findall(str(await directory.tables()).encode()) == []
+    assert await directory.identity("ada", "messageCount") == {"messageCount": 1}
+    assert await integrity.problems(directory.db) == []

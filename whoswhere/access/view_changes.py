@@ -64,8 +64,9 @@ async def of_places(
     """Around a change to where `people` are among the containers `entered`, or to the containers `reshaped` themselves,
     which may now be in `spaces`. The block adds the targets that it announces to everyone to the set that it is given.
     """
-    watchers = set(await tx.column(_WITH_TOKENS, people=people) if people else ())
-    if reshaped and await tx.value("SELECT 1 FROM tokens WHERE person_id > '' LIMIT 1"):
+    may_be_watched = (people or reshaped) and await tx.value("SELECT 1 FROM tokens WHERE person_id > '' LIMIT 1")
+    watchers = set(await tx.column(_WITH_TOKENS, people=people) if people and may_be_watched else ())
+    if reshaped and may_be_watched:
         reshaped = {*reshaped, *await moves.linked_with(tx, reshaped)}
         around = await tx.column(
             """SELECT space_node FROM delivery_containers WHERE id = ANY(:nodes)

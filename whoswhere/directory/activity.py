@@ -9,6 +9,7 @@ import msgspec
 
 from whoswhere.db.view import View
 from whoswhere.directory import journal
+from whoswhere.directory.entries import MESSAGE
 from whoswhere.directory.facts import Role
 from whoswhere.directory.records import Container, Place, Space, Thread
 from whoswhere.model.calendar import MAX_INTERVALS
@@ -83,7 +84,7 @@ async def _counts(view: View, role: Role, subjects: set[str], span: Span) -> Map
                 COUNT(*) AS messages
             FROM ({_RUNS}) AS run CROSS JOIN {{journal}} j
             WHERE j.place = ANY(:places) AND j.occurred_at >= run.since AND j.occurred_at < run.until
-                AND j.kind = {journal.MESSAGE} AND j.{column} = ANY(:numbers)
+                AND j.kind = {MESSAGE} AND j.{column} = ANY(:numbers)
             GROUP BY 1, 2, 3, 4
         ) AS t CROSS JOIN journal_facts f
         WHERE f.place = t.place AND f.number = t.number AND f.subject || '' = ANY(:subjects) AND f.role = :role

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from whoswhere.db import Session
 from whoswhere.db.engine import EACH_GROUPED, Row, grouped
-from whoswhere.directory import journal, tables, tallies
+from whoswhere.directory import journal, recounting, tables, tallies
 from whoswhere.directory.entries import JournalEntry
 from whoswhere.directory.facts import Facts, Role, SenderFacts, number_of
 from whoswhere.directory.fold import Fold
@@ -89,7 +89,7 @@ class Comparison:
         wanted = {(member.place, member.sender_key) for member in members}
         for key, its in counted.about[Role.SENDER].items():
             stated |= {(tally.place, tally.facts.number): tally.facts for tally in its if (tally.place, key) in wanted}
-        counted.presences = await journal.presences(session, stated) if stated else []
+        counted.presences = await recounting.presences(session, stated) if stated else []
         coming_or_going = {(p.place, p.facts.number) for p in counted.presences if p.kind in MEMBERSHIP_KINDS}
         counted.membership = await journal.membership_stating(session, coming_or_going)
         fold = Fold(counted)

@@ -16,6 +16,11 @@ from whoswhere.directory.facts import (
 from whoswhere.model.events import Event, EventKind, event_key
 from whoswhere.platforms.catalog import platform_named
 
+KINDS = tuple(EventKind(each) for each in ("message", "observation", "join", "leave", "invite", "kick", "ban", "unban"))
+"""Stored by position, so a new one goes last."""
+CODE = {kind: code for code, kind in enumerate(KINDS)}
+MESSAGE, OBSERVATION = CODE[EventKind.MESSAGE], CODE[EventKind.OBSERVATION]
+
 VEILED = "erased:"
 """Before the key of an event, in place of its id. An id can spell out its sender's."""
 
@@ -35,7 +40,7 @@ class JournalEntry(msgspec.Struct, gc=False):
     thread: ThreadFacts
     sender: SenderFacts | None
     deliveries: str
-    """Each as `delivery` writes it, oldest first, between spaces."""
+    """Each as `delivery` writes it, oldest first, with spaces between."""
     content: str | None = None
     """On its way to the message log. The journal never holds it."""
     mark: int | None = None
@@ -93,6 +98,11 @@ class JournalEntry(msgspec.Struct, gc=False):
     def imports(self) -> list[int]:
         return [int(each) for each in self.deliveries.split() if each.isdigit()]
 
+    def less(self, import_number: int) -> "JournalEntry":
+        return self.but(
+            deliveries=" ".join(each for each in self.deliveries.split() if each != delivery(import_number))
+        )
+
     def says_the_same(self, other: "JournalEntry") -> bool:
         return self._said == other._said
 
@@ -107,7 +117,7 @@ class JournalEntry(msgspec.Struct, gc=False):
 
 def delivery(import_number: int, is_live: bool = False) -> str:
     """By that import, or else live and after it began. A live one can never be undone."""
-    return f" {import_number}{'+' * is_live} "
+    return f"{import_number}{'+' * is_live}"
 
 
 LIVE = delivery(0, is_live=True)

@@ -115,7 +115,7 @@ class Fold:
         for node, its in tallies.about[Role.CONTAINER].items():
             if its[0].facts.container_id:
                 self._container(node, its, threads.get(node))
-        for node, its in threads.items():
+        for node, its in sorted(threads.items(), key=lambda each: each[1][0].facts.json):
             if its[0].facts.thread_id:
                 self._thread(node, its)
         self._participants(tallies.presences)
@@ -205,26 +205,21 @@ class Fold:
 
     def _participants(self, presences: list[Presence]) -> None:
         """A row's own events are, in a container, those outside threads, and in a thread, those that count above it."""
-        in_threads: dict[str, dict[Sender, list[Presence]]] = defaultdict(lambda: defaultdict(list))
-        in_containers: dict[int, dict[Sender, list[Presence]]] = defaultdict(lambda: defaultdict(list))
+        targets: dict[tuple[Any, ...], dict[Sender, list[Presence]]] = defaultdict(lambda: defaultdict(list))
         for each in presences:
             thread, sender = each.thread, each.facts.sender
             if thread.thread_id:
-                in_threads[thread.node][sender].append(each)
+                targets[thread.platform, thread.account_id, thread.container_id, thread.thread_id][sender].append(each)
                 if each.kind in MEMBERSHIP_KINDS:  # leaving a thread is not leaving its container
                     continue
             if thread.container_id:
-                in_containers[each.place][sender].append(each)
+                targets[thread.platform, thread.account_id, thread.container_id, ""][sender].append(each)
         rows = self._senders_rows[tables.PARTICIPANTS]
-        for members in in_containers.values():
-            key = _target(next(iter(members.values()))[0].thread)[1:4]
-            target = (_container_node(*key), *key, "")
-            for sender, theirs in members.items():
-                rows.append((sender, _participant(target, theirs, [p for p in theirs if not p.thread.thread_id])))
-        for members in in_threads.values():
-            target = _target(next(iter(members.values()))[0].thread)
-            for sender, theirs in members.items():
-                own = [p for p in theirs if p.kind not in MEMBERSHIP_KINDS]
+        for key in sorted(targets):  # so that neighbouring rows are written together
+            target, members = (ids.target_node(*key), *key), targets[key]
+            for sender in sorted(members):
+                theirs = members[sender]
+                own = [p for p in theirs if (p.kind not in MEMBERSHIP_KINDS if key[3] else not p.thread.thread_id)]
                 rows.append((sender, _participant(target, theirs, own)))
 
     def _contacts(self, tallies: Tallies) -> None:

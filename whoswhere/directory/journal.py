@@ -8,17 +8,10 @@ from typing import Any
 
 from whoswhere.db import Session, Transaction, state
 from whoswhere.db.engine import EACH_GROUPED, Row, grouped
-from whoswhere.directory import tallies
-from whoswhere.directory.entries import JournalEntry, Key
-from whoswhere.directory.facts import Facts, Role, SenderFacts, Setting, ThreadFacts
-from whoswhere.directory.tallies import UNCOUNTED, Presence, Reference, Totals
-from whoswhere.model.events import EventKind
-from whoswhere.model.times import NEVER
-
-KINDS = tuple(EventKind(each) for each in ("message", "observation", "join", "leave", "invite", "kick", "ban", "unban"))
-"""Stored by position, so a new one goes last."""
-CODE = {kind: code for code, kind in enumerate(KINDS)}
-MESSAGE, OBSERVATION = CODE[EventKind.MESSAGE], CODE[EventKind.OBSERVATION]
+from whoswhere.directory import recounting, tallies
+from whoswhere.directory.entries import CODE, KINDS, OBSERVATION, JournalEntry, Key, delivery
+from whoswhere.directory.facts import Role, SenderFacts, Setting, ThreadFacts
+from whoswhere.directory.tallies import Reference, spanning
 
 COLUMN_OF = {
     Role.SPACE: Setting.KIND,
@@ -70,8 +63,7 @@ async def rewrite(tx: Transaction, old: Collection[JournalEntry], new: Collectio
     """Put `new` in place of `old`, and count their facts again. The directory's rows are left to the caller."""
     await tx.remove_many("journal", _KEY, [row[:4] for row in rows_of(old)])
     await put(tx, new)
-    facts = {(entry.setting.place, each.number): each for entry in (*old, *new) for each in entry.facts}
-    await tallies.correct(tx, await tallies.miscounted(tx, facts, await count(tx, facts)))
+    await recounting.after_a_rewrite(tx, old, new)
 
 
 async def where(session: Session, condition: str, /, **params: Any) -> list[JournalEntry]:
@@ -87,6 +79,15 @@ async def versions_of(
     return await _entries(session, await session.rows(f"{_SELECT} {_BY_KEY} AND {only}", groups=groups, **params))
 
 
+async def delivered_by(session: Session, import_number: int, last_place: int, most: int) -> list[JournalEntry]:
+    """The first so many, by place."""
+    sql = f"""{_SELECT} import_places i CROSS JOIN journal j
+        WHERE i.import = :number AND i.place <= :last AND j.place = i.place AND j.occurred_at >= i.since
+            AND ' ' || j.deliveries || ' ' LIKE :by ORDER BY i.place LIMIT :most"""
+    by = f"% {delivery(import_number)} %"
+    return await _entries(session, await session.rows(sql, number=import_number, last=last_place, by=by, most=most))
+
+
 async def marked(session: Session, marks: Collection[int]) -> list[JournalEntry]:
     return await where(session, "j.mark = ANY(:marks) AND j.mark IS NOT NULL", marks=marks) if marks else []
 
@@ -94,26 +95,20 @@ async def marked(session: Session, marks: Collection[int]) -> list[JournalEntry]
 async def stating(session: Session, references: Collection[Reference]) -> list[JournalEntry]:
     """Every version that states any of these facts."""
     either = " OR ".join(f"j.{column} = ANY(:numbers)" for column in _FACT_COLUMNS)
-    found = (
-        await where(session, f"j.place = ANY(:places) AND ({either})", **_spanning(references)) if references else []
-    )
+    found = await where(session, f"j.place = ANY(:places) AND ({either})", **spanning(references)) if references else []
     wanted = set(references)
     return [entry for entry in found if any((entry.setting.place, facts.number) in wanted for facts in entry.facts)]
 
 
 async def membership_stating(session: Session, senders: Collection[Reference]) -> list[JournalEntry]:
     theirs = f"j.place = ANY(:places) AND j.sender = ANY(:numbers) AND j.stands = 1 AND j.kind > {OBSERVATION}"
-    found = await where(session, theirs, **_spanning(senders)) if senders else []
+    found = await where(session, theirs, **spanning(senders)) if senders else []
     return [entry for entry in found if (entry.setting.place, entry.sender_number) in senders]
 
 
 async def clear(tx: Transaction, places: Collection[int]) -> None:
     for table in ("journal", "journal_facts"):
         await tx.execute(f"DELETE FROM {table} WHERE place = ANY(:places)", places=places)
-
-
-def _spanning(references: Collection[Reference]) -> dict[str, set[int]]:
-    return {"places": {place for place, _ in references}, "numbers": {number for _, number in references}}
 
 
 async def _entries(session: Session, rows: Sequence[Row]) -> list[JournalEntry]:
@@ -127,33 +122,3 @@ async def _entries(session: Session, rows: Sequence[Row]) -> list[JournalEntry]:
         )
         for place, at, event_id, version, kind, setting, thread, sender, stands, deliveries, mark in rows
     ]
-
-
-async def count(session: Session, facts: dict[Reference, Facts]) -> dict[Reference, Totals]:
-    """Afresh, for those of these facts that any version states."""
-    found: dict[Reference, Totals] = {}
-    standing, message = "CASE WHEN stands = 1 THEN occurred_at END", f"stands = 1 AND kind = {MESSAGE}"
-    for column in _FACT_COLUMNS:
-        if references := [key for key, each in facts.items() if column == each.KIND]:
-            for place, number, first, last, recency, messages in await session.rows(
-                f"""SELECT place, {column}, MIN({standing}), MAX({standing}),
-                    MAX(CASE WHEN {message} THEN occurred_at ELSE {NEVER} END), COUNT(CASE WHEN {message} THEN 1 END)
-                FROM journal WHERE place = ANY(:places) AND {column} = ANY(:numbers) GROUP BY place, {column}""",
-                **_spanning(references),
-            ):
-                found[place, number] = UNCOUNTED if first is None else (first, last, recency, messages)
-    return found
-
-
-async def presences(session: Session, senders: dict[Reference, SenderFacts]) -> list[Presence]:
-    """Of the events that state these facts."""
-    sql = """SELECT place, sender, thread, kind, MIN(occurred_at), MAX(occurred_at), COUNT(*) FROM journal
-        WHERE place = ANY(:places) AND sender = ANY(:numbers) AND stands = 1 GROUP BY place, sender, thread, kind"""
-    rows = [row for row in await session.rows(sql, **_spanning(senders)) if (row[0], row[1]) in senders]
-    threads: dict[Reference, Any] = await tallies.facts_at(session, {(row[0], row[2]) for row in rows})
-    found = []
-    for place, sender, thread, kind, first, last, times in rows:
-        recency, messages = (last, times) if kind == MESSAGE else (NEVER, 0)
-        facts = senders[place, sender]
-        found.append(Presence(place, facts, first, last, recency, messages, threads[place, thread], KINDS[kind]))
-    return found

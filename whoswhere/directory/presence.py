@@ -3,7 +3,7 @@
 Their membership events mostly tell. The journal is read only for those who left, to see if they wrote again.
 """
 
-from whoswhere.directory import journal
+from whoswhere.directory.entries import MESSAGE, OBSERVATION
 
 _THEIRS = "own.person_id = x.person_id AND r.entity_id = own.entity_id AND r.platform = own.platform"
 _ROWS = f"FROM entities own CROSS JOIN %s r WHERE {_THEIRS} AND r.target_node = x.target_node"
@@ -21,7 +21,7 @@ _SIGNS = [
     WHERE {_THEIRS} AND f.subject = r.sender_key AND f.role = 'sender'
         AND f.place + 0 = (SELECT t.place {_OF_THE_TARGET} LIMIT 1) AND j.place = f.place
         AND j.occurred_at BETWEEN GREATEST(absence.since, f.first_seen) AND LEAST(:at, f.last_seen)
-        AND j.sender = f.number AND j.kind IN ({journal.MESSAGE}, {journal.OBSERVATION})
+        AND j.sender = f.number AND j.kind IN ({MESSAGE}, {OBSERVATION})
         AND (x.target_node LIKE 'con%' OR j.thread IN (SELECT t.number {_OF_THE_TARGET}))""",
 ]
 WAS_PRESENT = f"""EXISTS (SELECT 1 FROM ({_ABSENCE}) AS absence WHERE CASE

@@ -120,6 +120,11 @@ def summed(tallies: Sequence[Tally]) -> Totals:
     return first, last, recency, count
 
 
+def spanning(references: Collection[Reference]) -> dict[str, set[int]]:
+    """As parameters. They take in more than the references, but can use an index."""
+    return {"places": {place for place, _ in references}, "numbers": {number for _, number in references}}
+
+
 def _row(place: int, facts: Facts, subject: Subject) -> Row:
     return place, facts.number, subject.role.value, subject.id, subject.name, facts.json
 
@@ -157,7 +162,7 @@ async def mentions(session: Session, subjects: Collection[str]) -> Iterator[tupl
         f"SELECT role, subject, place, number, facts_json, {_TOTALS} FROM journal_facts WHERE subject = ANY(:subjects)"
     )
     return (
-        (role, subject, Tally(place, decoded(role, number, text), *totals))
+        (Role(role), subject, Tally(place, decoded(role, number, text), *totals))
         for role, subject, place, number, text, *totals in await session.rows(sql, subjects=subjects)
     )
 
@@ -170,10 +175,13 @@ async def about(session: Session, subjects: Collection[str]) -> Tallies:
     return tallies
 
 
-async def miscounted(session: Session, facts: dict[Reference, Facts], counted: dict[Reference, Totals]) -> list[Row]:
+async def rows_at(session: Session, references: Iterable[Reference]) -> set[Row]:
+    sql = f"SELECT f.{_COLUMNS.replace(', ', ', f.')} FROM {_GIVEN}"
+    return set(map(tuple, await session.rows(sql, groups=grouped(references))))
+
+
+def miscounted(stored: set[Row], facts: dict[Reference, Facts], counted: dict[Reference, Totals]) -> list[Row]:
     """The rows of these facts as they should be, where they are not. Those that nothing states have no totals."""
-    found = await session.rows(f"SELECT f.{_COLUMNS.replace(', ', ', f.')} FROM {_GIVEN}", groups=grouped(facts))
-    stored = set(map(tuple, found))
     rows = (
         (*_row(key[0], each, subject), *counted.get(key, ()))
         for key, each in facts.items()

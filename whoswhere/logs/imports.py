@@ -1,6 +1,6 @@
 """The record of imports, and of where in the journal each has delivered events."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from whoswhere.db import Session, Transaction
 from whoswhere.db.paging import Listing, Order
@@ -41,7 +41,9 @@ async def start(tx: Transaction, source: str) -> Import:
     return started
 
 
-async def note_delivery(tx: Transaction, number: int, places: Collection[int], accepted: int, duplicates: int) -> None:
+async def note_delivery(
+    tx: Transaction, number: int, places: Mapping[int, int], accepted: int, duplicates: int
+) -> None:
     """Refuses once an undo has begun, which would otherwise miss what came after it."""
     if not await tx.execute(
         """UPDATE imports SET accepted = accepted + :accepted, duplicates = duplicates + :duplicates
@@ -51,11 +53,13 @@ async def note_delivery(tx: Transaction, number: int, places: Collection[int], a
         duplicates=duplicates,
     ):
         raise Refusal(ErrorCode.CONFLICT, "This import has been undone while it ran.")
-    await note_places(tx, {(number, place) for place in places})
+    await note_places(tx, [(number, place, since) for place, since in places.items()])
 
 
-async def note_places(tx: Transaction, pairs: Collection[tuple[int, int]]) -> None:
-    await tx.add_many("import_places", "import, place", sorted(pairs), "DO NOTHING")
+async def note_places(tx: Transaction, rows: Collection[tuple[int, int, int]]) -> None:
+    """Each is an import, a place, and a time before which it has no event there."""
+    earlier = "DO UPDATE SET since = LEAST(import_places.since, excluded.since)"
+    await tx.add_many("import_places", "import, place, since", sorted(rows), earlier)
 
 
 async def note_reading(

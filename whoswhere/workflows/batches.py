@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 from whoswhere.db.engine import Row, grouped
@@ -46,8 +47,11 @@ class Batch:
         self.firsts = range(self.size) if len(by_key) == self.size else sorted(by_key.values())
         """The positions of the entries that do not repeat an earlier one."""
         self.keys = grouped(by_key)
-        settings = {entry.setting for entry in entries}
-        self.places = {setting.place for setting in settings}
+        settings = {
+            entry.setting: entry.timestamp for entry in sorted(entries, key=attrgetter("timestamp"), reverse=True)
+        }
+        self.places = {each.place: at for each, at in sorted(settings.items(), key=itemgetter(1), reverse=True)}
+        """Each with the time of its earliest entry."""
         self.has_spellings = any(setting.container_spelling for setting in settings)
         self.marks = {entry.mark for entry in entries if entry.mark is not None}
         self.threads_with_roots = roots.threads_to_look_at(entries)

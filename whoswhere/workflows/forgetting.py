@@ -98,7 +98,7 @@ async def erase_containers(tx: Transaction, containers: list[str], until: int) -
         nowhere = {setting: _with_no_container(setting) for setting in {entry.setting for entry in entries}}
         residue = [_left_of(entry, nowhere[entry.setting]) for entry in entries]
         await journal.rewrite(tx, entries, residue)
-        await imports.note_places(tx, {(number, each.setting.place) for each in residue for number in each.imports})
+        await imports.note_places(tx, {(number, each.setting.place, 0) for each in residue for number in each.imports})
     threads = await tx.column(_THREADS, ids=containers)
     await _remove(tx, containers, {*containers, *threads}, Scope(whole=set(containers)))
 

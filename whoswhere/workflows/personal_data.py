@@ -7,6 +7,7 @@ from whoswhere.db import Database, Transaction
 from whoswhere.db.view import View
 from whoswhere.directory import places, tables
 from whoswhere.directory.records import Container
+from whoswhere.directory.tallies import UNCOUNTED
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import times
@@ -162,5 +163,7 @@ async def export_person(db: Database, actor: Actor, person_id: str) -> dict[str,
 
 def _readable(column: str, value: Any) -> tuple[str, Any]:
     if type(value) is int and column.endswith(("_seen", "_at")):
-        return column, times.format_time(value)
+        return column, times.format_time(value) if 0 <= value < UNCOUNTED[0] else None
+    if type(value) is int and value > 2**53:  # which many readers of JSON would round
+        return column, str(value)
     return column, value.hex() if isinstance(value, bytes) else value

@@ -6,7 +6,7 @@ from functools import partial
 
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.engine import Row
-from whoswhere.directory import journal, moves, tallies
+from whoswhere.directory import moves, recounting, tallies
 from whoswhere.directory.comparison import Comparison, Differences, Scope
 from whoswhere.directory.facts import number_of
 from whoswhere.logs import audit, feed
@@ -81,7 +81,7 @@ def _counted(found: Differences, miscounted: list[Row]) -> Counter[str]:
 
 async def _miscounted(session: Session, scope: Scope) -> list[Row]:
     facts = await tallies.facts_in(session, list(map(number_of, scope.whole)))
-    return await tallies.miscounted(session, facts, await journal.count(session, facts))
+    return tallies.miscounted(await tallies.rows_at(session, facts), facts, await recounting.afresh(session, facts))
 
 
 async def _everything(session: Session) -> AsyncIterator[Scope]:

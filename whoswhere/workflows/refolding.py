@@ -54,9 +54,10 @@ async def refold(tx: Transaction, scope: Scope) -> Differences:
     gone = [each.row for each in changed[CONTACTS] if not each.due]
     people = await _people(tx, gone)
     await dormant.retire(tx, gone)
-    in_scope = set(comparison.sender_keys)
-    identities = {each.id: each.entity_id for each in enrolled.values() if each.sender_key in in_scope}
-    identities |= {row["id"]: row["entity_id"] for row in gone}
+    staying = await tx.rows(
+        "SELECT id, entity_id FROM contacts WHERE sender_key = ANY(:keys)", keys=comparison.sender_keys
+    )
+    identities = dict(map(tuple, staying)) | {row["id"]: row["entity_id"] for row in gone}
     people |= await tying.retie(tx, identities, {(tie, enrolled[who].id) for tie, who in comparison.fold.ties})
     await dormant.let_go(tx, people)
     return changed

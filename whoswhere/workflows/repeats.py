@@ -33,7 +33,7 @@ class Past:
     async def of(cls, tx: Transaction, batch: Batch) -> "Past":
         found = set(await tx.column(_WHAT_TO_LOOK_FOR, places=str(list(batch.places))))
         stored = await journal.versions_of(tx, batch.keys)
-        if with_veiled := found & batch.places:
+        if with_veiled := found & batch.places.keys():
             keys = {entry.veiled.key for entry in batch.entries if entry.setting.place in with_veiled}
             stored += await journal.versions_of(tx, keys - {entry.key for entry in stored})
         versions = defaultdict(list)
@@ -79,9 +79,7 @@ async def note(tx: Transaction, past: Past, repeats: Sequence[JournalEntry], imp
     wanted = [
         entry
         for entry in repeats
-        if not any(
-            "+" in v.deliveries or delivery(import_number) in v.deliveries for v in past.versions.get(entry.key, ())
-        )
+        if not any("+" in v.deliveries or import_number in v.imports for v in past.versions.get(entry.key, ()))
     ]
     if not wanted:
         return
@@ -89,7 +87,7 @@ async def note(tx: Transaction, past: Past, repeats: Sequence[JournalEntry], imp
     again, otherwise = [], []
     for entry in wanted:
         if same := next(filter(entry.says_the_same, past.versions.get(entry.key, ())), None):
-            again.append(same.but(deliveries=same.deliveries + by.lstrip()))
+            again.append(same.but(deliveries=f"{same.deliveries} {by}"))
         else:
             otherwise.append(past.as_a_new_version(entry).but(deliveries=by, stands=False))
     await journal.put(tx, again + otherwise)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from whoswhere.db import Transaction
 from whoswhere.directory import journal, tallies
-from whoswhere.directory.entries import VEILED, JournalEntry, Key
+from whoswhere.directory.entries import MESSAGE, VEILED, JournalEntry, Key
 from whoswhere.directory.facts import OUTSIDE_THREADS, Setting, ThreadFacts
 from whoswhere.lookup import messages
 from whoswhere.model.events import event_key
@@ -31,7 +31,7 @@ async def take_in(tx: Transaction, threads: Collection[str]) -> None:
         place = Setting(platform, account_id, container_id).place
         home = ThreadFacts(platform, account_id, container_id, thread_id, is_inferred=True)
         homes[place, thread_id] = homes[place, VEILED + event_key(platform, account_id, container_id, thread_id)] = home
-    is_outside = f"j.kind = {journal.MESSAGE} AND j.thread = {OUTSIDE_THREADS}"
+    is_outside = f"j.kind = {MESSAGE} AND j.thread = {OUTSIDE_THREADS}"
     if roots := await journal.versions_of(tx, homes, is_outside) if homes else []:
         await _move(tx, roots, [root.but(thread=homes[root.key]) for root in roots])
 

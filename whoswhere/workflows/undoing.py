@@ -25,7 +25,7 @@ from whoswhere.workflows.turns import make_way
 
 ENTRIES_A_TURN = 2_000
 _PLACES_A_TURN = 1_000
-_MESSAGES_READ_A_TURN = 250_000
+_MESSAGES_READ_A_TURN = 300_000
 _NEXT_PLACES = f"""SELECT i.place, (
         SELECT COALESCE(SUM(f.message_count), 0) FROM journal_facts f WHERE f.place = i.place AND f.role = 'container'
     ) FROM import_places i WHERE i.import = :number ORDER BY i.place LIMIT {_PLACES_A_TURN}"""
@@ -72,16 +72,10 @@ async def _take_a_turn(tx: Transaction, record: Import) -> int | None:
         if await tx.execute(sql, id=record.id, now=times.now()):
             await feed.append(tx, [Entry(ChangeKind.IMPORT_UNDONE, record.id)])
         return None
-    by = delivery(record.number)
-    its = await journal.where(
-        tx,
-        f"j.place = ANY(:places) AND j.deliveries LIKE :by ORDER BY j.place, j.occurred_at LIMIT {ENTRIES_A_TURN}",
-        places=places,
-        by=f"%{by}%",
-    )
+    its = await journal.delivered_by(tx, record.number, max(places), ENTRIES_A_TURN)
     done = [place for place in places if len(its) < ENTRIES_A_TURN or place < its[-1].setting.place]
     await tx.remove_many("import_places", "import, place", [(record.number, place) for place in done])
-    await _withdraw(tx, its, by)
+    await _withdraw(tx, its, record.number)
     return len(its)
 
 
@@ -92,19 +86,21 @@ async def _next_places(tx: Transaction, number: int) -> list[int]:
     return [place for (place, _), read in zip(rows, before, strict=False) if read < _MESSAGES_READ_A_TURN]
 
 
-async def _withdraw(tx: Transaction, its: list[JournalEntry], by: str) -> None:
+async def _withdraw(tx: Transaction, its: list[JournalEntry], import_number: int) -> None:
     """An event that also came another way stays, as it came then."""
     alike = await journal.marked(tx, {entry.mark for entry in its if entry.mark is not None})
-    others = await journal.versions_of(tx, {e.key for e in (*its, *alike)}, "j.deliveries NOT LIKE :by", by=f"%{by}%")
+    others = await journal.versions_of(
+        tx, {e.key for e in (*its, *alike)}, "j.deliveries <> :by", by=delivery(import_number)
+    )
     before = {(entry.key, entry.version): entry for entry in (*alike, *others, *its)}
-    after = before | {(e.key, e.version): e.but(deliveries=e.deliveries.replace(by, " ")) for e in its}
-    winners = standing(entry for entry in after.values() if entry.deliveries.strip())
+    after = before | {(e.key, e.version): e.less(import_number) for e in its}
+    winners = standing(entry for entry in after.values() if entry.deliveries)
     old, new, relabelled = [], [], []
     for key, entry in after.items():
         stands = winners.get(entry.key) is entry
-        if not entry.deliveries.strip() or stands != entry.stands:
+        if not entry.deliveries or stands != entry.stands:
             old.append(before[key])
-            new += [entry.but(stands=stands)] if entry.deliveries.strip() else []
+            new += [entry.but(stands=stands)] if entry.deliveries else []
         elif entry is not before[key]:
             relabelled.append(entry)
     await journal.put(tx, relabelled)

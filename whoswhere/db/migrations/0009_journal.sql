@@ -15,8 +15,13 @@ CREATE TABLE imports (
 );
 CREATE UNIQUE INDEX imports_by_id ON imports (id);
 
--- Where in the journal an import has delivered anything.
-CREATE TABLE import_places (import INTEGER NOT NULL, place INTEGER NOT NULL, PRIMARY KEY (import, place)) WITHOUT ROWID;
+-- Where in the journal an import has delivered anything, and the time of its earliest event there.
+CREATE TABLE import_places (
+    import INTEGER NOT NULL,
+    place INTEGER NOT NULL,
+    since INTEGER NOT NULL,
+    PRIMARY KEY (import, place)
+) WITHOUT ROWID;
 
 -- The grants, policies and the like that an import of another system's database made. key_json holds ids only.
 CREATE TABLE import_additions (

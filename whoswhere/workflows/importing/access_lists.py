@@ -40,7 +40,7 @@ class Carried:
 
 async def carry_over(db: Database, listed: AccessList, import_number: int) -> Carried:
     async def work(tx: Transaction) -> Carried:
-        await imports.note_delivery(tx, import_number, (), 0, 0)
+        await imports.note_delivery(tx, import_number, {}, 0, 0)
         carrier = _Carrier(tx, listed)
         carried = await carrier.carry()
         await additions.note(tx, import_number, carrier.source or "", carrier.added)
