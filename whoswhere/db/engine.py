@@ -9,10 +9,10 @@ Features write their SQL once, in PostgreSQL's spelling with `:named` parameters
 - in migrations, `PRIMARY KEY (natural key) OR (digests)`: PostgreSQL cannot index long text, so it takes the second
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ import msgspec
 Row = Sequence[Any]
 Params = Mapping[str, Any]
 
-_MOST_PARAMETERS = 32_766  # in one statement, for PostgreSQL and for SQLite as it is usually built
+MOST_PARAMETERS = 32_766  # in one statement, for PostgreSQL and for SQLite as it is usually built
 
 
 EACH_GROUPED = "json_each(:groups::json) AS g CROSS JOIN json_array_elements_text(g.value) AS m"
@@ -33,18 +33,6 @@ def grouped(pairs: Iterable[tuple[int | str, int | str]]) -> str:
     for key, member in pairs:
         groups[key].append(member)
     return msgspec.json.encode(groups).decode()
-
-
-def in_chunks(rows: Sequence[Row]) -> Iterator[tuple[int, Iterable[list[Any]]]]:
-    """For each of a few sizes, the parameters of statements that insert that many rows.
-
-    A statement for each row would cost a hand-over of Python's lock for each. Few sizes mean few statements to prepare.
-    """
-    done = 0
-    for size in (min(1024, _MOST_PARAMETERS // len(rows[0])), 128, 12, 1):
-        if starts := range(done, len(rows) - size + 1, size):
-            yield size, (list(chain.from_iterable(rows[start : start + size])) for start in starts)
-            done += size * len(starts)
 
 
 class Conflict(Exception):
@@ -68,6 +56,8 @@ class Engine(ABC):
     """A condition: the message `x` holds all of `:words`, each of which is in double quotes."""
     is_one_of: str
     """After a column: that it is among the few values of the query `{}`, which is to be run first."""
+    worth_a_copy: float = math.inf
+    """From so many rows on, it has a quicker way to insert those that are known to be new."""
     poll_interval: float
     """Seconds between looks for other processes' commits."""
 

@@ -7,21 +7,20 @@ what keeps the feed's cursors in commit order and the audit log a single chain.
 import asyncio
 import re
 import time
-from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 import asyncpg
 
-from whoswhere.db.engine import Conflict, Engine, Params, Row, in_chunks
+from whoswhere.db.engine import MOST_PARAMETERS, Conflict, Engine, Params, Row
 from whoswhere.db.postgres_errors import RETRY, SHARED_SESSIONS, explained
 from whoswhere.db.postgres_url import read_url
 from whoswhere.model.errors import Unavailable, UnusableDatabase
 
 READERS = 8
-_WORTH_A_COPY = 100  # rows
 
 _CHANNEL = "whoswhere"
 _BEGIN = """BEGIN ISOLATION LEVEL READ COMMITTED;
@@ -65,6 +64,15 @@ def _bound(sql: str, params: Params) -> list[Any]:
     return [numbered, *(params[name] for name in names)]
 
 
+def _in_chunks(rows: Sequence[Row]) -> Iterator[tuple[int, Iterable[list[Any]]]]:
+    """For each of a few sizes, the parameters of statements that insert that many rows. Few sizes, few to prepare."""
+    done = 0
+    for size in (min(1024, MOST_PARAMETERS // len(rows[0])), 128, 12, 1):
+        if starts := range(done, len(rows) - size + 1, size):
+            yield size, (list(chain.from_iterable(rows[start : start + size])) for start in starts)
+            done += size * len(starts)
+
+
 @lru_cache(maxsize=200)
 def _values(rows: int, width: int) -> str:
     numbers = count(1)
@@ -78,6 +86,7 @@ class Postgres(Engine):
     each_key = "unnest(:parents::text[]) WITH ORDINALITY AS parent(value, place) ORDER BY parent.place"
     is_one_of = "= ANY(ARRAY({}))"  # IN would be joined last, after all else had been read
     holds_words = "to_tsvector('english', x.text) @@ plainto_tsquery('english', :words)"
+    worth_a_copy = 100
     poll_interval = 5.0
 
     def __init__(self, url: str, lock_timeout: float) -> None:
@@ -172,10 +181,10 @@ class Postgres(Engine):
 
     async def insert(self, table: str, columns: str, rows: Sequence[Row], tail: str, are_new: bool) -> None:
         with self._writing() as writer:
-            if are_new and len(rows) >= _WORTH_A_COPY:
+            if are_new and len(rows) >= self.worth_a_copy:
                 await writer.copy_records_to_table(table, records=rows, columns=columns.split(", "))
                 return
-            for size, chunks in in_chunks(rows):
+            for size, chunks in _in_chunks(rows):
                 values = _values(size, len(rows[0]))
                 await writer.executemany(f"INSERT INTO {table} ({columns}) VALUES {values} {tail}", chunks)
 

@@ -8,16 +8,18 @@ import time
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import aiosqlite
 import msgspec
 
-from whoswhere.db.engine import Engine, Params, Row, in_chunks
+from whoswhere.db.engine import MOST_PARAMETERS, Engine, Params, Row
 from whoswhere.model.errors import Unavailable, UnusableDatabase
 
 READERS = 4
+_ROWS_AT_ONCE = 512
 _READER_PRAGMAS = ("mmap_size = 2000000000",)  # readers share the system's cache, and make no call for each page
 _WRITER_PRAGMAS = (
     "synchronous = FULL",
@@ -63,6 +65,12 @@ def translate(sql: str) -> str:
     for pattern, spelling in _SPELLINGS:
         sql = re.sub(pattern, spelling, sql)
     return sql
+
+
+@lru_cache(maxsize=500)
+def _inserting(table: str, columns: str, rows: int, tail: str) -> str:
+    row = f"({','.join('?' * (columns.count(',') + 1))})"
+    return f"INSERT INTO {table} ({columns}) SELECT * FROM (VALUES {','.join([row] * rows)}) LIMIT ? {translate(tail)}"
 
 
 def bind(params: Params) -> dict[str, Any]:
@@ -176,10 +184,20 @@ class SQLite(Engine):
             return (await self.writer.execute(translate(sql), bind(params))).rowcount
 
     async def insert(self, table: str, columns: str, rows: Sequence[Row], tail: str, are_new: bool) -> None:
-        head, marks = f"INSERT INTO {table} ({columns})", f"({','.join('?' * len(rows[0]))})"
+        """Each run of a statement hands Python's lock over, and each length is one more statement to prepare. So there
+        are few lengths, and the last run is padded with rows that its LIMIT leaves out.
+        """
+        width = len(rows[0])
+        longest = min(_ROWS_AT_ONCE, MOST_PARAMETERS // width - 1)
+        whole, rest = divmod(len(rows), longest)
         with self._explained():
-            for size, chunks in in_chunks(rows):
-                await self.writer.executemany(f"{head} VALUES {','.join([marks] * size)} {translate(tail)}", chunks)
+            if whole:
+                runs = ([*chain.from_iterable(rows[n * longest : (n + 1) * longest]), longest] for n in range(whole))
+                await self.writer.executemany(_inserting(table, columns, longest, tail), runs)
+            if rest:
+                length = min(longest, 1 << (rest - 1).bit_length())
+                values = [*chain.from_iterable(rows[-rest:]), *[0] * (width * (length - rest)), rest]
+                await self.writer.execute_fetchall(_inserting(table, columns, length, tail), values)
 
     async def delete(self, table: str, key: list[str], rows: Sequence[Row]) -> None:
         with self._explained():

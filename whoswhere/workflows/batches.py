@@ -7,13 +7,10 @@ from typing import NamedTuple
 
 from whoswhere.db.engine import Row, grouped
 from whoswhere.directory import journal
-from whoswhere.directory.entries import LIVE, JournalEntry
+from whoswhere.directory.entries import JournalEntry
 from whoswhere.directory.fold import Fold
 from whoswhere.directory.tallies import Tallies
-from whoswhere.model.events import Event
 from whoswhere.workflows import roots
-
-WORTH_A_THREAD = 200  # entries
 
 
 class Folded(NamedTuple):
@@ -55,16 +52,13 @@ class Batch:
         self.has_spellings = any(setting.container_spelling for setting in settings)
         self.marks = {entry.mark for entry in entries if entry.mark is not None}
         self.threads_with_roots = roots.threads_to_look_at(entries)
-        # A guess that every entry is new, as nearly always. Small batches are folded together instead.
-        self.folded = Folded.of([entries[at] for at in self.firsts]) if self.size >= WORTH_A_THREAD else None
+        self.folded: Folded | None = None
 
-    @classmethod
-    def live(cls, events: Sequence[Event]) -> "Batch":
-        return cls([JournalEntry.of(event, LIVE) for event in events])
-
-    def unload(self, again: Callable[[], Sequence[JournalEntry]]) -> None:
-        """For the way to the process that writes, which needs no entries where the guess is right."""
-        self._load = again
+    def fold_ahead(self, entries_again: Callable[[], Sequence[JournalEntry]]) -> None:
+        """On the guess that every entry is new. Where that is right, the process that writes needs no entries."""
+        entries = self._load()
+        self.folded = Folded.of([entries[position] for position in self.firsts])
+        self._load = entries_again
 
     @cached_property
     def entries(self) -> Sequence[JournalEntry]:

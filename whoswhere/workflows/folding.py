@@ -55,8 +55,9 @@ async def _write_rows(tx: Transaction, effects: Effects, enrolled: Mapping[Sende
                 await table.upsert(tx, [row])
             continue
         owner = table.columns.index(table.key.split()[0])
-        await table.upsert(tx, [row for row in rows if row[owner] in had_rows])
-        await table.upsert(tx, [row for row in rows if row[owner] not in had_rows], are_new=True)
+        new = [row for row in rows if row[owner] not in had_rows] if len(rows) >= tx.engine.worth_a_copy else []
+        await table.upsert(tx, new, are_new=True)
+        await table.upsert(tx, [row for row in rows if row[owner] in had_rows] if new else rows)
 
 
 async def _refiled_threads(tx: Transaction, effects: Effects) -> list[Entry]:

@@ -3,22 +3,27 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from itertools import accumulate, groupby
+from functools import partial
+from itertools import accumulate, chain
+from typing import Any, TypeVar
 
 from whoswhere.db import Database, Transaction
-from whoswhere.directory.entries import JournalEntry
+from whoswhere.directory.entries import LIVE, JournalEntry
 from whoswhere.logs import imports
 from whoswhere.lookup import messages
 from whoswhere.model import times
 from whoswhere.model.events import Event
 from whoswhere.workflows import repeats, roots
-from whoswhere.workflows.batches import WORTH_A_THREAD, Batch, Folded
+from whoswhere.workflows.batches import Batch, Folded
 from whoswhere.workflows.erased import Bars
 from whoswhere.workflows.folding import write_folded
 from whoswhere.workflows.repeats import Past
 from whoswhere.workflows.respelling import in_stored_spellings
 from whoswhere.workflows.threads import aside
 
+T = TypeVar("T")
+
+_WORTH_A_THREAD = 200  # events
 _ONE_TURN = 2_000
 
 
@@ -52,7 +57,9 @@ class Ingestor:
 
     async def ingest(self, events: Sequence[Event]) -> Stored:
         """Returns once the events are on disk."""
-        return await self.store(Batch.live(events) if len(events) < WORTH_A_THREAD else await aside(Batch.live, events))
+        if not events:
+            return Stored(0, 0)
+        return self._told(await self.db.write_together(self._store_live, events, weight=len(events)))
 
     async def ingest_in_turns(self, events: Sequence[Event]) -> Stored:
         """Likewise, in several transactions if there are many, so that other writes need not wait for them all."""
@@ -60,24 +67,19 @@ class Ingestor:
         return Stored(sum(part.accepted for part in parts), sum(part.duplicates for part in parts))
 
     async def store(self, batch: Batch) -> Stored:
-        if not batch.size:
-            return Stored(0, 0)
-        stored = await self.db.write_together(self._store_all, batch, weight=batch.size)
+        """Of an import."""
+        return self._told(Stored.of(await self.db.write(partial(self._store, batch=batch)) if batch.size else b""))
+
+    def _told(self, stored: Stored) -> Stored:
         for listener in self.after_storing:
             listener(stored)
         return stored
 
-    async def _store_all(self, tx: Transaction, batches: list[Batch]) -> list[Stored]:
-        """Small live batches go in as one."""
-        fates = b""
-        for are_joined, run in groupby(batches, key=lambda batch: not (batch.folded or batch.import_number)):
-            some = list(run)
-            if are_joined and len(some) > 1:
-                some = [Batch([entry for batch in some for entry in batch.entries])]
-            for batch in some:
-                fates += await self._store(tx, batch)
-        ends = accumulate(batch.size for batch in batches)
-        return [Stored.of(fates[end - batch.size : end]) for batch, end in zip(batches, ends, strict=True)]
+    async def _store_live(self, tx: Transaction, requests: list[Sequence[Event]]) -> list[Stored]:
+        """Those that have waited together are one batch, in which a row that they share is written once."""
+        fates = await self._store(tx, await _worked_out(_live_batch, list(chain.from_iterable(requests))))
+        ends = accumulate(map(len, requests))
+        return [Stored.of(fates[end - len(events) : end]) for events, end in zip(requests, ends, strict=True)]
 
     async def _store(self, tx: Transaction, batch: Batch) -> bytes:
         if batch.has_spellings and (respelt := await in_stored_spellings(tx, batch.entries)):
@@ -126,5 +128,13 @@ async def _store_what_is_new(
         fates[position] = Fate.ACCEPTED if kept else Fate.BARRED
         new += [kept] if kept else []
     if new:
-        await write_folded(tx, Folded.of(new) if len(new) < WORTH_A_THREAD else await aside(Folded.of, new))
+        await write_folded(tx, await _worked_out(Folded.of, new))
     return [entry for entry in loggable if bars.spares(entry)]
+
+
+def _live_batch(events: Sequence[Event]) -> Batch:
+    return Batch([JournalEntry.of(event, LIVE) for event in events])
+
+
+async def _worked_out(work: Callable[[Sequence[Any]], T], items: Sequence[Any]) -> T:
+    return work(items) if len(items) < _WORTH_A_THREAD else await aside(work, items)

@@ -149,7 +149,7 @@ class _Pile:
 
     def taken(self) -> Sorted:
         batch = Batch(self._entries, self._import_number, self._former_keys)
-        batch.unload(partial(_unpacked, self._packed, self._import_number))
+        batch.fold_ahead(partial(_unpacked, self._packed, self._import_number))
         whole = Sorted(batch, self._records)
         self._start()
         return whole
