@@ -6,7 +6,7 @@ from whoswhere.directory import journal, tables
 
 async def make_it_the_opening_balance(directory):
     async def work(tx):
-        keys = [(entry.digest,) for entry in await journal.where(tx, "j.stands = 1")]
+        keys = [(entry.digest,) for entry in await journal.where(tx, "j.version = 0")]
         await tx.add_many("event_ledger", "event_key", keys)
         for table in ("journal", "journal_facts", "imports", "import_places", "import_additions"):
             await tx.execute(f"DELETE FROM {table}")

@@ -174,7 +174,7 @@ def _changes(shape: Shape) -> str:
 def _journal(shape: Shape) -> str:
     in_sight = f"""EXISTS (SELECT 1 FROM journal_facts home
         WHERE home.place = o.place AND home.number = o.thread AND {shape.target("home.subject")})"""
-    return f"SELECT * FROM journal o WHERE o.stands = 1 AND {'TRUE' if shape.misses_nothing else in_sight}"
+    return f"SELECT * FROM journal o WHERE o.version = 0 AND {'TRUE' if shape.misses_nothing else in_sight}"
 
 
 @cache

@@ -24,6 +24,8 @@ Params = Mapping[str, Any]
 MOST_PARAMETERS = 32_766  # in one statement, for PostgreSQL and for SQLite as it is usually built
 
 
+ONCE = f"LIMIT {2**31}"
+"""Ends a subquery in FROM, so that its columns are worked out once, and not again for each row that it is joined to."""
 EACH_GROUPED = "json_each(:groups::json) AS g CROSS JOIN json_array_elements_text(g.value) AS m"
 """A FROM clause over the pairs that `grouped` was given, as `g.key` and `m.value`. Both may come as text."""
 

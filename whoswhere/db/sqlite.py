@@ -48,7 +48,7 @@ _SPELLINGS = [
     (r"<> ALL\((:\w+)\)", r"NOT IN (SELECT value FROM json_each(\1))"),
     (r"::json\b", ""),
     (r"\bjson_array_elements(_text)?\(", "json_each("),
-    (r"(\w+\.value)->>(\d)", r"json_extract(\1, '$[\2]')"),
+    (r"(\w+\.\w+)->>(\d)", r"json_extract(\1, '$[\2]')"),
     (r"\bGREATEST\(", "MAX("),
     (r"\bLEAST\(", "MIN("),
     (r" ON CONSTRAINT \w+", ""),

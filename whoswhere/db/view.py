@@ -31,7 +31,7 @@ EVERYTHING = {
     "messages": "messages",
     "tags": "tags",
     "merges": "merges",
-    "journal": "(SELECT * FROM journal WHERE stands = 1)",
+    "journal": "(SELECT * FROM journal WHERE version = 0)",
 }
 _RELATION = re.compile(r"\{(\w+)\}")
 

@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import msgspec
 
+from whoswhere.db.engine import ONCE
 from whoswhere.db.view import View
 from whoswhere.directory import journal
 from whoswhere.directory.entries import MESSAGE
 from whoswhere.directory.facts import Role
 from whoswhere.directory.records import Container, Place, Space, Thread
-from whoswhere.model.calendar import MAX_INTERVALS
 
 _ROLES = {Space: Role.SPACE, Container: Role.CONTAINER, Thread: Role.THREAD}
 _FACTS = """SELECT place, number, first_seen, recency FROM journal_facts
     WHERE subject = ANY(:subjects) AND role = :role AND first_seen < :until AND recency >= :since"""
 _RUNS = f"""SELECT CAST(r.value->>0 AS BIGINT) AS since, CAST(r.value->>1 AS BIGINT) AS until,
         CAST(r.value->>2 AS BIGINT) AS origin, CAST(r.value->>3 AS BIGINT) AS size
-    FROM json_array_elements(:runs::json) AS r LIMIT {MAX_INTERVALS}"""
+    FROM json_array_elements(:runs::json) AS r {ONCE}"""
 _PERSON = """(SELECT e.person_id FROM journal_facts who CROSS JOIN contacts k CROSS JOIN entities e
     WHERE who.place = t.place AND who.number = t.sender AND who.role = 'sender' AND k.sender_key = who.subject
         AND e.entity_id = k.entity_id AND e.platform = k.platform)"""

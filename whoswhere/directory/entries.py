@@ -46,12 +46,16 @@ class JournalEntry(msgspec.Struct, gc=False):
     mark: int | None = None
     """Shared by the events of one record, in whichever container a reader has put it."""
     version: int = 0
-    stands: bool = True
+    """0 for the one that stands."""
 
     @classmethod
     def of(cls, event: Event, deliveries: str) -> "JournalEntry":
         setting, thread, sender = facts_of(event)
         return cls(event.event_id, event.timestamp, event.kind, setting, thread, sender, deliveries, event.content)
+
+    @property
+    def stands(self) -> bool:
+        return self.version == 0
 
     @property
     def key(self) -> Key:

@@ -40,7 +40,6 @@ class Subject(NamedTuple):
     role: Role
     id: str
     """A place's node id, or a sender's key."""
-    name: str | None = None
 
 
 def number_of(digest: str) -> int:
@@ -85,7 +84,7 @@ class _Facts(msgspec.Struct, frozen=True, eq=False, array_like=True, dict=True):
         return self
 
     def but(self, **changes: Any) -> Self:
-        return type(self)(**msgspec.structs.asdict(self) | changes)
+        return msgspec.structs.replace(self, **changes)
 
 
 class Setting(_Facts, frozen=True):
@@ -136,9 +135,9 @@ class Setting(_Facts, frozen=True):
 
     @_Kept
     def subjects(self) -> list[Subject]:
-        found, account = [Subject(Role.CONTAINER, self.node, self.container_name)], (self.platform, self.account_id)
+        found, account = [Subject(Role.CONTAINER, self.node)], (self.platform, self.account_id)
         if self.space_id:
-            found.append(Subject(Role.SPACE, ids.space_node(*account, self.space_id), self.space_name))
+            found.append(Subject(Role.SPACE, ids.space_node(*account, self.space_id)))
         if self.moved_to_container_id:
             found.append(Subject(Role.DESTINATION, ids.container_node(*account, self.moved_to_container_id)))
         if self.own_sender:
@@ -172,14 +171,13 @@ class ThreadFacts(_Facts, frozen=True):
 
     @_Kept
     def subjects(self) -> list[Subject]:
-        return [Subject(Role.THREAD, self.node, self.thread_name)]
+        return [Subject(Role.THREAD, self.node)]
 
 
 class SenderFacts(_Facts, frozen=True):
     KIND = "sender"
 
     sender: Sender
-    account_id: str
     sender_name: str | None = None
     sender_handle: str | None = None
     avatar_url: str | None = None
@@ -189,8 +187,13 @@ class SenderFacts(_Facts, frozen=True):
     sender_other_names: str | None = None
     sender_is_active: bool | None = None
     sender_is_self: bool | None = None
+    account_id: str | None = None
+    """Only with `sender_is_self`, which is of that account."""
     other_senders: tuple[Sender, ...] = ()
     ties: tuple[str, ...] = ()
+
+    def tidied(self) -> Self:
+        return self.but(account_id=None) if self.sender_is_self is None else self
 
     @_Kept
     def key(self) -> str:
@@ -199,14 +202,19 @@ class SenderFacts(_Facts, frozen=True):
     @_Kept
     def subjects(self) -> list[Subject]:
         others = (Subject(Role.OTHER_ID, each.key) for each in self.other_senders)
-        return [Subject(Role.SENDER, self.key, self.sender_name), *others]
+        return [Subject(Role.SENDER, self.key), *others]
 
 
 Facts = Setting | ThreadFacts | SenderFacts
 F = TypeVar("F", Setting, ThreadFacts, SenderFacts)
 
-_KINDS = {Role.THREAD: ThreadFacts, Role.SENDER: SenderFacts, Role.OTHER_ID: SenderFacts}
+_KINDS: dict[Role, type[Facts]] = {Role.THREAD: ThreadFacts, Role.SENDER: SenderFacts, Role.OTHER_ID: SenderFacts}
 _DECODERS = {role: msgspec.json.Decoder(_KINDS.get(role, Setting)) for role in Role}
+
+
+def name_sql(role: Role, row: str) -> str:
+    """The name that a row of journal_facts gives its subject, which has this role."""
+    return f"{row}.facts_json::json->>{_KINDS.get(role, Setting).__struct_fields__.index(f'{role}_name')}"
 
 
 def decoded(role: Role, number: int, text: str) -> Facts:

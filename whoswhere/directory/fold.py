@@ -285,7 +285,7 @@ def _seen_as(other: Sender, tally: Tally) -> Tally:
     """Another id of a sender is seen whenever it is named, though nowhere."""
     phone_of = platform_named(other.platform).phone_of
     about = {"sender_phone": phone_of and phone_of(other.sender_id), "sender_is_bot": tally.facts.sender_is_bot}
-    return Tally(0, SenderFacts(other, tally.facts.account_id, **about), tally.first_seen, tally.last_seen, NEVER, 0)
+    return Tally(0, SenderFacts(other, **about), tally.first_seen, tally.last_seen, NEVER, 0)
 
 
 def _names(key: Row, tallies: list[Tally], field: str) -> dict[str, Row]:

@@ -22,7 +22,7 @@ COLUMN_OF = {
 """The column that refers to the facts about a subject."""
 
 _KEY = "place, occurred_at, event_id, version"
-_COLUMNS = f"{_KEY}, kind, setting, thread, sender, stands, deliveries, mark"
+_COLUMNS = f"{_KEY}, kind, setting, thread, sender, deliveries, mark"
 _SELECT = f"SELECT j.{_COLUMNS.replace(', ', ', j.')} FROM"
 # A place that has no entries yet, as in a first import, is passed over whole. `k` makes SQLite use the index.
 _BY_KEY = f"""{EACH_GROUPED} CROSS JOIN journal k CROSS JOIN journal j
@@ -46,8 +46,7 @@ def rows_of(entries: Iterable[JournalEntry]) -> Sequence[Row]:
 
 def _row(e: JournalEntry) -> tuple[Any, ...]:
     place, setting, thread, sender = e.setting.place, e.setting.number, e.thread.number, e.sender_number
-    kind, stands = CODE[e.kind], 1 if e.stands else 0
-    return place, e.timestamp, e.event_id, e.version, kind, setting, thread, sender, stands, e.deliveries, e.mark
+    return place, e.timestamp, e.event_id, e.version, CODE[e.kind], setting, thread, sender, e.deliveries, e.mark
 
 
 async def append(tx: Transaction, rows: Sequence[Row]) -> None:
@@ -56,7 +55,7 @@ async def append(tx: Transaction, rows: Sequence[Row]) -> None:
 
 async def put(tx: Transaction, entries: Collection[JournalEntry]) -> None:
     """New versions, or stored ones with other deliveries. Neither is counted in the tallies."""
-    await tx.put_many("journal", _COLUMNS, rows_of(entries), "stands, deliveries")
+    await tx.put_many("journal", _COLUMNS, rows_of(entries), "deliveries")
 
 
 async def rewrite(tx: Transaction, old: Collection[JournalEntry], new: Collection[JournalEntry]) -> None:
@@ -101,7 +100,7 @@ async def stating(session: Session, references: Collection[Reference]) -> list[J
 
 
 async def membership_stating(session: Session, senders: Collection[Reference]) -> list[JournalEntry]:
-    theirs = f"j.place = ANY(:places) AND j.sender = ANY(:numbers) AND j.stands = 1 AND j.kind > {OBSERVATION}"
+    theirs = f"j.place = ANY(:places) AND j.sender = ANY(:numbers) AND j.version = 0 AND j.kind > {OBSERVATION}"
     found = await where(session, theirs, **spanning(senders)) if senders else []
     return [entry for entry in found if (entry.setting.place, entry.sender_number) in senders]
 
@@ -118,7 +117,7 @@ async def _entries(session: Session, rows: Sequence[Row]) -> list[JournalEntry]:
     return [
         JournalEntry(
             *(event_id, at, KINDS[kind], facts[place, setting], facts[place, thread], facts.get((place, sender))),
-            *(deliveries, None, mark, version, bool(stands)),
+            *(deliveries, None, mark, version),
         )
-        for place, at, event_id, version, kind, setting, thread, sender, stands, deliveries, mark in rows
+        for place, at, event_id, version, kind, setting, thread, sender, deliveries, mark in rows
     ]

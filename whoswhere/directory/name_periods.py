@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+from whoswhere.db.engine import ONCE
 from whoswhere.db.paging import Listing, Order, Page, Window
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
 from whoswhere.directory import journal, tables
-from whoswhere.directory.facts import Role
+from whoswhere.directory.facts import Role, name_sql
 from whoswhere.model.ids import Prefix
 
 
@@ -21,17 +22,21 @@ class NamePeriod(Record):
 
 
 def _listing(relation: str, names: tables.Table, role: Role, subject: str = "parent.value") -> Listing[NamePeriod]:
-    took_turns = f"""EXISTS (SELECT 1 FROM {{{relation}}} mine CROSS JOIN {{{relation}}} other
-        WHERE mine.owner = parent.value AND mine.name = n.name AND other.owner = parent.value AND other.name <> n.name
-            AND other.first_seen <= mine.last_seen AND other.last_seen >= mine.first_seen)"""
+    def took_turns(name: str) -> str:
+        return f"""EXISTS (SELECT 1 FROM {{{relation}}} mine CROSS JOIN {{{relation}}} other
+            WHERE mine.owner = parent.value AND mine.name = {name}
+                AND other.owner = parent.value AND other.name <> mine.name
+                AND other.first_seen <= mine.last_seen AND other.last_seen >= mine.first_seen)"""
+
     sightings = [
         f"SELECT n.{end} AS seen, n.name FROM {source} n WHERE n.owner = parent.value AND {condition}"
-        for source, condition in ((f"{{{relation}}}", "TRUE"), (names.opening, took_turns))
+        for source, condition in ((f"{{{relation}}}", "TRUE"), (names.opening, took_turns("n.name")))
         for end in ("first_seen", "last_seen")
     ]
+    stated = f"""SELECT f.place, f.number, f.first_seen, f.last_seen, {name_sql(role, "f")} AS name FROM journal_facts f
+        WHERE f.subject = {subject} AND f.role = '{role}' AND {took_turns(name_sql(role, "f"))} {ONCE}"""
     sightings.append(
-        f"""SELECT j.occurred_at, n.name FROM journal_facts n CROSS JOIN {{journal}} j
-        WHERE n.subject = {subject} AND n.role = '{role}' AND {took_turns} AND j.place = n.place
+        f"""SELECT j.occurred_at, n.name FROM ({stated}) AS n CROSS JOIN {{journal}} j WHERE j.place = n.place
             AND j.occurred_at BETWEEN n.first_seen AND n.last_seen AND j.{journal.COLUMN_OF[role]} = n.number"""
     )
     # Of two names at one instant the greater stands, as it does for the current name.

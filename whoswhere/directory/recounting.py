@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from whoswhere.db import Session, Transaction
+from whoswhere.db.engine import ONCE
 from whoswhere.directory import tallies
 from whoswhere.directory.entries import KINDS, MESSAGE, JournalEntry
 from whoswhere.directory.facts import Facts, SenderFacts
@@ -48,13 +49,13 @@ async def after_a_rewrite(tx: Transaction, old: Collection[JournalEntry], new: C
 def _nearby(column: str) -> str:
     def nearest(direction: str, only: str = "TRUE") -> str:
         return f"""(SELECT occurred_at FROM (
-            SELECT occurred_at, {column}, stands, kind FROM journal j
+            SELECT occurred_at, {column}, version, kind FROM journal j
             WHERE j.place = f.place AND j.occurred_at BETWEEN f.since AND f.until
             ORDER BY occurred_at {direction} LIMIT {_NEARBY}
-        ) AS near WHERE {column} = f.number AND stands = 1 AND {only} LIMIT 1)"""
+        ) AS near WHERE {column} = f.number AND version = 0 AND {only} LIMIT 1)"""
 
     return f"""SELECT f.place, f.number, {nearest("ASC")}, {nearest("DESC")}, {nearest("DESC", f"kind = {MESSAGE}")}
-        FROM (SELECT {_BOUNDS} FROM json_array_elements(:rows::json) AS r LIMIT {2**31}) AS f"""
+        FROM (SELECT {_BOUNDS} FROM json_array_elements(:rows::json) AS r {ONCE}) AS f"""
 
 
 def _by_column(facts: dict[Reference, Facts]) -> dict[str, list[Reference]]:
@@ -64,7 +65,7 @@ def _by_column(facts: dict[Reference, Facts]) -> dict[str, list[Reference]]:
 async def afresh(session: Session, facts: dict[Reference, Facts]) -> dict[Reference, Totals]:
     """For those of these facts that any version states."""
     found: dict[Reference, Totals] = {}
-    standing, message = "CASE WHEN stands = 1 THEN occurred_at END", f"stands = 1 AND kind = {MESSAGE}"
+    standing, message = "CASE WHEN version = 0 THEN occurred_at END", f"version = 0 AND kind = {MESSAGE}"
     for column, references in _by_column(facts).items():
         for place, number, first, last, recency, messages in await session.rows(
             f"""SELECT place, {column}, MIN({standing}), MAX({standing}),
@@ -79,7 +80,7 @@ async def afresh(session: Session, facts: dict[Reference, Facts]) -> dict[Refere
 async def presences(session: Session, senders: dict[Reference, SenderFacts]) -> list[Presence]:
     """Of the events that state these facts."""
     sql = """SELECT place, sender, thread, kind, MIN(occurred_at), MAX(occurred_at), COUNT(*) FROM journal
-        WHERE place = ANY(:places) AND sender = ANY(:numbers) AND stands = 1 GROUP BY place, sender, thread, kind"""
+        WHERE place = ANY(:places) AND sender = ANY(:numbers) AND version = 0 GROUP BY place, sender, thread, kind"""
     rows = [row for row in await session.rows(sql, **spanning(senders)) if (row[0], row[1]) in senders]
     threads: dict[Reference, Any] = await tallies.facts_at(session, {(row[0], row[2]) for row in rows})
     found = []

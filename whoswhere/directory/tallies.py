@@ -25,7 +25,7 @@ Reference = tuple[int, int]
 """A place's number, and that of some facts in it."""
 
 _TOTALS = "first_seen, last_seen, recency, message_count"
-_COLUMNS = f"place, number, role, subject, name, facts_json, {_TOTALS}"
+_COLUMNS = f"place, number, role, subject, facts_json, {_TOTALS}"
 _ADDED = """DO UPDATE SET first_seen = LEAST(journal_facts.first_seen, excluded.first_seen),
     last_seen = GREATEST(journal_facts.last_seen, excluded.last_seen),
     recency = GREATEST(journal_facts.recency, excluded.recency),
@@ -87,7 +87,7 @@ class Tallies:
                 parts[place, sender.number].append(presence)
         for alike in parts.values():
             tally = Tally(alike[0].place, alike[0].facts, *summed(alike)) if len(alike) > 1 else alike[0]
-            for role, subject, _ in tally.facts.subjects:
+            for role, subject in tally.facts.subjects:
                 tallies.about[role][subject].append(tally)
         return tallies
 
@@ -126,7 +126,7 @@ def spanning(references: Collection[Reference]) -> dict[str, set[int]]:
 
 
 def _row(place: int, facts: Facts, subject: Subject) -> Row:
-    return place, facts.number, subject.role.value, subject.id, subject.name, facts.json
+    return place, facts.number, subject.role.value, subject.id, facts.json
 
 
 async def add(tx: Transaction, rows: Sequence[Row], are_new: bool = False) -> None:

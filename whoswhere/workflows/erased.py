@@ -61,9 +61,7 @@ class Bars:
         """A barred sender's entries lose their sender. Those in their one-to-one containers, or a barred place, go."""
         if not self._erased:
             return entry
-        barred = {
-            role for facts in entry.facts for role, digest, _ in facts.subjects if self._bars(digest, entry, role)
-        }
+        barred = {role for facts in entry.facts for role, digest in facts.subjects if self._bars(digest, entry, role)}
         elsewhere = (_other_party(entry.setting), (entry.as_a_root or entry.thread).node)
         if barred & {Role.SPACE, Role.CONTAINER, Role.THREAD} or any(self._bars(each, entry) for each in elsewhere):
             return None
@@ -130,7 +128,7 @@ def _other_party(setting: Setting) -> str:
 
 
 def _at_work_in(entry: JournalEntry) -> list[str]:
-    return [digest for facts in entry.facts for role, digest, _ in facts.subjects if role not in _MERELY_NAMED]
+    return [digest for facts in entry.facts for role, digest in facts.subjects if role not in _MERELY_NAMED]
 
 
 async def note_return(tx: Transaction, event: Event) -> None:

@@ -29,7 +29,7 @@ async def events(session: Session) -> AsyncIterator[Rows]:
     """Every event that counts, container by container and oldest first."""
     after: tuple[int, int, str] = (-1, 0, "")
     order = "j.place, j.occurred_at, j.event_id"
-    condition = f"({order}) > (:place, :at, :id) AND j.stands = 1 ORDER BY {order} LIMIT {_AT_ONCE}"
+    condition = f"({order}) > (:place, :at, :id) AND j.version = 0 ORDER BY {order} LIMIT {_AT_ONCE}"
     while entries := await journal.where(session, condition, place=after[0], at=after[1], id=after[2]):
         said = {facts: _fields(facts) for facts in {each for entry in entries for each in entry.facts}}
         yield [_event(entry, said) for entry in entries]

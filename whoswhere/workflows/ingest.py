@@ -116,7 +116,7 @@ async def _store_what_is_new(
         if not is_elsewhere:
             loggable.append(entry)
         if not (is_elsewhere or past.has(entry)):
-            fresh[position] = past.as_a_new_version(entry)
+            fresh[position] = entry
         elif not past.opened_with(entry, former_keys) and (kept := bars.applied(entry)):
             again.append(kept.but(event_id=entry.event_id) if entry.key in past.versions else kept)
     await repeats.note(tx, past, again, batch.import_number)

@@ -69,10 +69,6 @@ class Past:
     def opened_with(self, entry: JournalEntry, former_keys: Sequence[str] = ()) -> bool:
         return bool(self.in_the_ledger) and not self.in_the_ledger.isdisjoint([entry.digest, *former_keys])
 
-    def as_a_new_version(self, entry: JournalEntry) -> JournalEntry:
-        others = self.versions.get(entry.key)
-        return entry.but(version=max(each.version for each in others) + 1) if others else entry
-
 
 async def note(tx: Transaction, past: Past, repeats: Sequence[JournalEntry], import_number: int) -> None:
     """Nothing need be kept of a repeat that follows a live delivery, or one by the same import."""
@@ -89,6 +85,7 @@ async def note(tx: Transaction, past: Past, repeats: Sequence[JournalEntry], imp
         if same := next(filter(entry.says_the_same, past.versions.get(entry.key, ())), None):
             again.append(same.but(deliveries=f"{same.deliveries} {by}"))
         else:
-            otherwise.append(past.as_a_new_version(entry).but(deliveries=by, stands=False))
+            version = max((each.version for each in past.versions.get(entry.key, ())), default=0) + 1
+            otherwise.append(entry.but(deliveries=by, version=version))
     await journal.put(tx, again + otherwise)
     await tallies.keep_facts(tx, otherwise)

@@ -5,7 +5,7 @@ It is done in turns, each of which leaves the rows true to the journal. So it ca
 
 from collections.abc import Callable
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, count
 
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.directory import journal
@@ -96,11 +96,12 @@ async def _withdraw(tx: Transaction, its: list[JournalEntry], import_number: int
     after = before | {(e.key, e.version): e.less(import_number) for e in its}
     winners = standing(entry for entry in after.values() if entry.deliveries)
     old, new, relabelled = [], [], []
+    unused = count(max((version for _, version in before), default=0) + 1)
     for key, entry in after.items():
         stands = winners.get(entry.key) is entry
         if not entry.deliveries or stands != entry.stands:
             old.append(before[key])
-            new += [entry.but(stands=stands)] if entry.deliveries else []
+            new += [entry.but(version=0 if stands else next(unused))] if entry.deliveries else []
         elif entry is not before[key]:
             relabelled.append(entry)
     await journal.put(tx, relabelled)

@@ -42,7 +42,6 @@ CREATE TABLE journal (
     setting INTEGER NOT NULL,
     thread INTEGER NOT NULL,
     sender INTEGER NOT NULL,
-    stands INTEGER NOT NULL,
     deliveries TEXT NOT NULL,
     mark INTEGER,
     PRIMARY KEY (place, occurred_at, event_id, version)
@@ -55,7 +54,6 @@ CREATE TABLE journal_facts (
     number INTEGER NOT NULL,
     subject TEXT NOT NULL,
     role TEXT NOT NULL,
-    name TEXT,
     facts_json TEXT NOT NULL,
     first_seen INTEGER NOT NULL,
     last_seen INTEGER NOT NULL,
