@@ -5,6 +5,7 @@ Features write their SQL once, in PostgreSQL's spelling with `:named` parameters
 - `x = ANY(:list)` and `x <> ALL(:list)`, for lists of text or of integers
 - `json_each(:text::json)`, `json_array_elements(...)` and its `_text` form, and `x.value->>0`
 - `GREATEST` and `LEAST`, which give NULL in SQLite if either value is, and in PostgreSQL only if both are
+- what `looked_up` gives
 - `ON CONFLICT ON CONSTRAINT <table>_pkey`
 - in migrations, `PRIMARY KEY (natural key) OR (digests)`: PostgreSQL cannot index long text, so it takes the second
 """
@@ -28,6 +29,11 @@ ONCE = f"LIMIT {2**31}"
 """Ends a subquery in FROM, so that its columns are worked out once, and not again for each row that it is joined to."""
 EACH_GROUPED = "json_each(:groups::json) AS g CROSS JOIN json_array_elements_text(g.value) AS m"
 """A FROM clause over the pairs that `grouped` was given, as `g.key` and `m.value`. Both may come as text."""
+
+
+def looked_up(table: str, alias: str, condition: str) -> str:
+    """A join that goes to an index for each row before it. PostgreSQL might otherwise read the whole table."""
+    return f"CROSS JOIN LATERAL (SELECT * FROM {table} {alias} WHERE {condition} OFFSET 0) AS {alias}"
 
 
 def grouped(pairs: Iterable[tuple[int | str, int | str]]) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from whoswhere.db import Session
-from whoswhere.db.engine import EACH_GROUPED, Row, grouped
+from whoswhere.db.engine import EACH_GROUPED, Row, grouped, looked_up
 from whoswhere.directory import journal, recounting, tables, tallies
 from whoswhere.directory.entries import JournalEntry
 from whoswhere.directory.facts import Facts, Role, SenderFacts, number_of
@@ -157,7 +157,7 @@ async def _read(
     select = f"SELECT r.{', r.'.join(table.columns)} FROM"
     rows = [*await session.rows(f"{select} {name} r WHERE r.{column} = ANY(:ids)", ids=wanted)] if wanted else []
     if others := [pair for pair in pairs if pair[0] not in wanted]:
-        sql = f"{select} {EACH_GROUPED} CROSS JOIN {name} r WHERE r.target_node = g.key AND r.entity_id = m.value"
+        sql = f"{select} {EACH_GROUPED} {looked_up(name, 'r', 'r.target_node = g.key AND r.entity_id = m.value')}"
         rows += await session.rows(sql, groups=grouped(others))
     return list(map(_less_shared_privacy if table is tables.THREADS else tuple, rows))
 

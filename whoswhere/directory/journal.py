@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from whoswhere.db import Session, Transaction, state
-from whoswhere.db.engine import EACH_GROUPED, Row, grouped
+from whoswhere.db.engine import EACH_GROUPED, Row, grouped, looked_up
 from whoswhere.directory import recounting, tallies
 from whoswhere.directory.entries import CODE, KINDS, OBSERVATION, JournalEntry, Key, delivery
 from whoswhere.directory.facts import Role, SenderFacts, Setting, ThreadFacts
@@ -25,10 +25,10 @@ _KEY = "place, occurred_at, event_id, version"
 _COLUMNS = f"{_KEY}, kind, setting, thread, sender, deliveries, mark"
 _SELECT = f"SELECT j.{_COLUMNS.replace(', ', ', j.')} FROM"
 # A place that has no entries yet, as in a first import, is passed over whole. `k` makes SQLite use the index.
-_BY_KEY = f"""{EACH_GROUPED} CROSS JOIN journal k CROSS JOIN journal j
-    WHERE EXISTS (SELECT 1 FROM journal known WHERE known.place = CAST(g.key AS BIGINT))
-        AND k.place = CAST(g.key AS BIGINT) AND k.event_id = m.value
-        AND (j.place, j.occurred_at, j.event_id, j.version) = (k.place, k.occurred_at, k.event_id, k.version)"""
+_HAS_ENTRIES = "(SELECT 1 FROM journal known WHERE known.place = CAST(g.key AS BIGINT) LIMIT 1) = 1"
+_WHOLE_ROW = "(j.place, j.occurred_at, j.event_id, j.version) = (k.place, k.occurred_at, k.event_id, k.version)"
+_BY_KEY = f"""{EACH_GROUPED} {looked_up("journal", "k", "k.place = CAST(g.key AS BIGINT) AND k.event_id = m.value")}
+    {looked_up("journal", "j", _WHOLE_ROW)} WHERE {_HAS_ENTRIES}"""
 _FACT_COLUMNS = (Setting.KIND, ThreadFacts.KIND, SenderFacts.KIND)
 
 
@@ -80,8 +80,9 @@ async def versions_of(
 
 async def delivered_by(session: Session, import_number: int, last_place: int, most: int) -> list[JournalEntry]:
     """The first so many, by place."""
-    sql = f"""{_SELECT} import_places i CROSS JOIN journal j
-        WHERE i.import = :number AND i.place <= :last AND j.place = i.place AND j.occurred_at >= i.since
+    there = looked_up("journal", "j", "j.place = i.place AND j.occurred_at >= i.since")
+    sql = f"""{_SELECT} import_places i {there}
+        WHERE i.import = :number AND i.place <= :last
             AND ' ' || j.deliveries || ' ' LIKE :by ORDER BY i.place LIMIT :most"""
     by = f"% {delivery(import_number)} %"
     return await _entries(session, await session.rows(sql, number=import_number, last=last_place, by=by, most=most))

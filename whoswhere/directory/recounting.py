@@ -15,7 +15,7 @@ from whoswhere.directory.tallies import UNCOUNTED, Presence, Reference, Totals, 
 from whoswhere.model.events import EventKind
 from whoswhere.model.times import NEVER
 
-_NEARBY = 400  # entries
+_NEARBY = 400  # entries. As a parameter, or PostgreSQL would expect fewer, and sort them all.
 _BOUNDS = ", ".join(
     f"CAST(r.value->>{n} AS BIGINT) AS {name}" for n, name in enumerate(("place", "number", "since", "until"))
 )
@@ -38,7 +38,7 @@ async def after_a_rewrite(tx: Transaction, old: Collection[JournalEntry], new: C
         # Those with no messages may well have no entries either, which only reading them all can show.
         near = [(*key, *bounds[key]) for key in references if messages[key] > 0]
         for place, number, first, last, recency in await tx.rows(
-            _nearby(column), rows=msgspec.json.encode(near).decode()
+            _nearby(column), rows=msgspec.json.encode(near).decode(), nearby=_NEARBY
         ):
             if None not in (first, last, recency):
                 counted[place, number] = (first, last, recency, messages[place, number])
@@ -51,7 +51,7 @@ def _nearby(column: str) -> str:
         return f"""(SELECT occurred_at FROM (
             SELECT occurred_at, {column}, version, kind FROM journal j
             WHERE j.place = f.place AND j.occurred_at BETWEEN f.since AND f.until
-            ORDER BY occurred_at {direction} LIMIT {_NEARBY}
+            ORDER BY occurred_at {direction} LIMIT :nearby
         ) AS near WHERE {column} = f.number AND version = 0 AND {only} LIMIT 1)"""
 
     return f"""SELECT f.place, f.number, {nearest("ASC")}, {nearest("DESC")}, {nearest("DESC", f"kind = {MESSAGE}")}

@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 
 from whoswhere.db import Session, Transaction
-from whoswhere.db.engine import EACH_GROUPED, Row, grouped
+from whoswhere.db.engine import EACH_GROUPED, Row, grouped, looked_up
 from whoswhere.directory.entries import JournalEntry
 from whoswhere.directory.facts import Facts, Role, SenderFacts, Subject, ThreadFacts, decoded
 from whoswhere.model.events import MEMBERSHIP_KINDS, EventKind
@@ -30,8 +30,8 @@ _ADDED = """DO UPDATE SET first_seen = LEAST(journal_facts.first_seen, excluded.
     last_seen = GREATEST(journal_facts.last_seen, excluded.last_seen),
     recency = GREATEST(journal_facts.recency, excluded.recency),
     message_count = journal_facts.message_count + excluded.message_count"""
-_GIVEN = f"{EACH_GROUPED} CROSS JOIN journal_facts f WHERE f.place = CAST(g.key AS BIGINT)"
-_GIVEN += " AND f.number = CAST(m.value AS BIGINT)"
+_IS_GIVEN = "f.place = CAST(g.key AS BIGINT) AND f.number = CAST(m.value AS BIGINT)"
+_GIVEN = f"{EACH_GROUPED} {looked_up('journal_facts', 'f', _IS_GIVEN)} WHERE TRUE"
 MAIN_ROLES = (Role.CONTAINER, Role.THREAD, Role.SENDER)
 """Each set of facts has a row for each of its subjects, of which just one is in one of these."""
 

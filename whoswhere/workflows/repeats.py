@@ -13,9 +13,9 @@ from whoswhere.workflows.batches import Batch
 _HAS_A_LEDGER, _HAS_ERASURES = -1, -2
 _WHAT_TO_LOOK_FOR = f"""SELECT {_HAS_A_LEDGER} WHERE EXISTS (SELECT 1 FROM event_ledger)
     UNION ALL SELECT {_HAS_ERASURES} WHERE EXISTS (SELECT 1 FROM erased)
-    UNION ALL SELECT CAST(p.value AS BIGINT) FROM json_array_elements_text(:places::json) AS p WHERE EXISTS (
+    UNION ALL SELECT CAST(p.value AS BIGINT) FROM json_array_elements_text(:places::json) AS p WHERE 1 = (
         SELECT 1 FROM journal j WHERE j.place = CAST(p.value AS BIGINT)
-            AND j.event_id > '{VEILED}' AND j.event_id < '{VEILED}g')"""
+            AND j.event_id > '{VEILED}' AND j.event_id < '{VEILED}g' ORDER BY j.event_id LIMIT 1)"""
 
 
 @dataclass
