@@ -232,3 +232,12 @@ async def test_too_many_rows_of_activity_are_refused_before_the_journal_is_read(
     with directory.statements() as seen:
         assert code_of(await directory.answer(asked)) == "LIMIT_EXCEEDED"
     assert not any("journal" in sql for sql, _ in seen)
+
+
+async def test_nor_does_one_in_the_opening_balance(directory):
+    hidden = event(sender_id="bob", thread_id="t", thread_is_private=True, timestamp=T0 + 9)
+    await directory.ingest(event(timestamp=T0), event(sender_id="bob", kind="leave", timestamp=T0), hidden)
+    await make_it_the_opening_balance(directory)
+    asked = f"participants(filter: {{presentAt: {T0 + 9}}}) {{ totalCount }}"
+    seen = [await container(viewer, asked) for viewer in (directory, await as_person(directory, "ada"))]
+    assert [each["participants"]["totalCount"] for each in seen] == [2, 1]

@@ -17,6 +17,7 @@ from tests.support.directory import open_directory
 from tests.support.events import event, json_lines
 from tests.support.imports import import_path
 from tests.support.journal import make_it_the_opening_balance, rows_of
+from tests.support.mail import letter, mailbox
 from tests.support.processes import COMMAND, cli, environment
 from whoswhere.model import ids
 from whoswhere.workflows import integrity
@@ -57,15 +58,18 @@ async def test_an_export_imports_into_an_empty_database_and_gives_the_same_direc
         event(platform="imessage", thread_id="imessage:c1", sender_name="\u202eeve\n=1+1"),
         event(platform="whatsapp", container_id="+12025550100", container_kind="dm", sender_other_ids=["5@lid"]),
         *(event(container_id="gone", container_kind="dm", space_id="s", sender_id=who) for who in ("gone", "bot")),
+        *(event(container_id=each, event_id="erased:1", kind="join") for each in "ab"),
         event(sender_id="gone"),
     ]
     live = [*payloads.SLACK, payloads.slack(40), payloads.slack(41, thread_ts="1600000040.000100")]
     live += [payloads.slack(42, subtype="channel_topic", topic=""), payloads.slack(43, channel="C-of-no-kind")]
     live += [payloads.slack(44) | {"enterprise_id": "E1", "authorizations": [{"team_id": "T1", "user_id": "UBOT"}]}]
+    reply = letter(3, In_Reply_To="<2@example.org>")
     location, file = new_location(), tmp_path / "events.jsonl"
     async with open_directory(location) as first, open_directory(new_location()) as second:
         await first.ingest(*model.random_events(random.Random(3), 150), *odd)
         await import_path(first, exports.zipped(tmp_path, exports.slack_files()), save(exports.TELEGRAM_ACCOUNT))
+        await import_path(first, save(mailbox(letter(1), letter(2, In_Reply_To="<1@example.org>"), reply), "mails"))
         for platform, some in (("slack", live), ("telegram", payloads.TELEGRAM)):
             for payload in some:
                 await take_payload(first.services.ingestor, platform, "default", payload)
@@ -75,6 +79,8 @@ async def test_an_export_imports_into_an_empty_database_and_gives_the_same_direc
         assert file.read_text() == cli("export", db=location).stdout and "\u202e" not in file.read_text()
         assert (await import_path(second, file)).refusals == []
         assert await rows_of(second) == await rows_of(first)
+        assert await integrity.problems(first.db) == []
+        assert (await import_path(second, save(reply, "reply"))).records.duplicates == 1
         assert (await import_path(first, file)).accepted == (await second.ingest(odd[-1])).accepted == 0
     assert "cannot be made" in cli("export", "--output", file, db=location, status=1).stderr
 

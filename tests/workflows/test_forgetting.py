@@ -1,9 +1,10 @@
 import random
+from functools import partial
 
 import pytest
 
 from tests.support import model
-from tests.support.access import grant
+from tests.support.access import decision, grant
 from tests.support.directory import as_person, open_directory
 from tests.support.events import event
 from tests.support.imports import import_path, message_counts
@@ -92,3 +93,34 @@ async def test_what_is_not_a_place_is_refused(directory):
     await directory.ingest(event())
     [refusal] = (await directory.attempt("forgetPlace", place=await directory.person_id("ada")))["userErrors"]
     assert (refusal["code"], refusal["field"]) == ("NOT_FOUND", ["place"])
+
+
+async def test_forgetting_a_conversation_s_old_id_opens_nothing_and_parts_nobody(directory):
+    old, new = (ids.container_node("telegram", "default", each) for each in ("old", "c1"))
+    await directory.ingest(event(), event(sender_id="bob"), event(sender_id="ada2"), event(container_id="old"))
+    await directory.do("setSenderPolicy", container=new, policy="PUBLIC")
+    await directory.do("setSenderPolicy", container=old, policy="REQUEST_APPROVAL")
+    await directory.ingest(event(container_id="old", moved_to_container_id="c1", sender_other_ids=["ada2"]))
+    await grant(directory, "BLOCKED", "bob", old)
+    await directory.do("forgetPlace", place=old)
+    assert [await decision(directory, who, new) for who in ("bob", "ada")] == [
+        "DENY BLOCKED",
+        "ASK POLICY_REQUEST_APPROVAL",
+    ]
+    assert await directory.person_id("ada") == await directory.person_id("ada2")
+
+
+async def test_someone_whose_only_grant_was_there_goes_with_it(directory):
+    await directory.ingest(event(sender_id="zenobia"))
+    await grant(directory, "MEMBER", "zenobia", place := ids.container_node("telegram", "default", "c1"))
+    await directory.do("forgetPlace", place=place)
+    assert "zenobia" not in str(await directory.tables())
+
+
+async def test_a_later_edit_in_a_forgotten_thread_is_not_kept(location):
+    async with open_directory(location, keep_messages=True) as directory:
+        deliver = partial(take_payload, directory.services.ingestor, "slack", "default")
+        await deliver(slack(2, thread_ts="1.1"))
+        await directory.do("forgetPlace", place=ids.thread_node("slack", "default", "C1", "1.1"))
+        await deliver(slack(3, subtype="message_changed", message={"ts": "1600000002.000100", "text": "Xanadu"}))
+        assert "Xanadu" not in str(await directory.tables())

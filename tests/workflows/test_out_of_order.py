@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.directory import open_directory
 from tests.support.payloads import slack, telegram
+from whoswhere.model import times
 from whoswhere.workflows import housekeeping, integrity
 from whoswhere.workflows.payloads import take_payload
 
@@ -56,8 +57,10 @@ async def test_so_does_telegram_s(location):
     assert (await seen_after(location, [edited, sent], "telegram"))["messages"]["nodes"][0]["text"] == "second"
 
 
-@pytest.mark.parametrize("why", ["the log is off", "deleted", "erased before", "erased after", "too old"])
-async def test_an_early_edit_is_content_like_any_other(location, why):
+@pytest.mark.parametrize(
+    "why", ["the log is off", "deleted", "erased before", "erased after", "too old", "never claimed"]
+)
+async def test_an_early_edit_is_content_like_any_other(location, clock, why):
     async with open_directory(location, keep_messages=why != "the log is off") as directory:
 
         async def deliver(callback):
@@ -73,4 +76,7 @@ async def test_an_early_edit_is_content_like_any_other(location, why):
             await deliver(slack(3, subtype="message_deleted", deleted_ts=ROOT))
         elif why == "too old":
             await housekeeping.tidy(directory.db, housekeeping.Retention(messages=30))
+        elif why == "never claimed":
+            clock(8 * times.DAY)
+            await housekeeping.tidy(directory.db, housekeeping.Retention())
         assert "confidence" not in str(await directory.tables())

@@ -193,3 +193,75 @@ async def test_housekeeping_finishes_an_undo_that_was_cut_short(directory, save,
     assert (await message_counts(directory), await integrity.problems(directory.db)) == ([3], [])
     await housekeeping.tidy(directory.db, housekeeping.Retention())
     assert await message_counts(directory) == [] and await directory.db.value("SELECT undone_at FROM imports")
+
+
+@pytest.mark.parametrize("is_the_other_left", [False, True])
+async def test_parting_what_the_import_had_merged_lifts_no_block(directory, save, clock, is_the_other_left):
+    earlier = await import_path(directory, save([event(sender_id="first")]))
+    clock(1000)  # so that the first is the survivor
+    report = await import_path(directory, save([event(sender_id="first", sender_other_ids=["ada"])]))
+    await directory.ingest(event(), event(container_id="c2"))
+    if not is_the_other_left:
+        await undo(directory, earlier)
+    await grant(directory, "BLOCKED", "ada", GROUP)
+    await grant(directory, "MEMBER", "ada")
+    await undo(directory, report)
+    elsewhere = await decision(directory, "ada", ids.container_node("telegram", "default", "c2"))
+    assert await decision(directory, "ada", GROUP) == "DENY BLOCKED"
+    assert elsewhere == ("DENY POLICY_STRICT" if is_the_other_left else "ALLOW ROLE")
+
+
+async def test_erasing_someone_who_is_only_kept_takes_their_dm_and_the_import_s_name(directory, save):
+    await directory.ingest(event(container_id="77", container_kind="dm", sender_id="bot", container_name="Zenobia"))
+    report = await import_path(directory, save([event(sender_id="77")], "Chat with Zenobia"))
+    await directory.do("updateTags", person=(person := await directory.person_id("77")), add=["staff"])
+    await undo(directory, report)
+    await directory.do("erasePerson", person=person)
+    assert "Zenobia" not in str(await directory.tables())
+
+
+async def test_an_alias_can_be_taken_from_a_place_that_is_not_there(directory, save):
+    report = await import_path(directory, save([event()]), account_id="wrong")
+    await directory.do("setAliases", node=ids.container_node("telegram", "wrong", "c1"), aliases=["home"])
+    await undo(directory, report)
+    await directory.ingest(event())
+    await directory.do("setAliases", node=GROUP, aliases=["home"])
+    assert await directory.one('{ resolve(text: "home") { match { id } } }') == {"match": {"id": GROUP}}
+
+
+async def test_what_an_admin_has_said_again_is_theirs_and_stays(directory, tmp_path):
+    report = await import_path(directory, exports.database(tmp_path / "v2.db", exports.NANOCLAW_V2))
+    [given, *_] = await directory.nodes("{ grants { nodes { id role person { id } scope { id } } } }")
+    await directory.do(
+        "grantRole", role=given["role"], person=given["person"]["id"], scope=given["scope"] and given["scope"]["id"]
+    )
+    [(container, policy), *_] = await directory.db.rows("SELECT container_node, policy FROM policies")
+    await directory.do("setSenderPolicy", container=container, policy=policy.upper())
+    await undo(directory, report)
+    assert await directory.db.column("SELECT id FROM grants UNION ALL SELECT container_node FROM policies") == [
+        given["id"],
+        container,
+    ]
+
+
+@pytest.mark.parametrize("removal", ["erasePerson", "forgetPlace"])
+async def test_a_mail_that_two_imports_put_in_two_places_goes_from_both_for_good(directory, save, removal):
+    last = letter(3, In_Reply_To="<2@example.org>", Subject="Zenobia", To="bo@example.com")
+    whole = await import_path(
+        directory, save(mailbox(letter(1, To="bo@example.com"), letter(2, In_Reply_To="<1@example.org>"), last), "a")
+    )
+    await import_path(directory, part := save(last, "b"))
+    [container] = await directory.nodes("{ containers { nodes { id } } }")
+    if removal == "forgetPlace":
+        await directory.do(removal, place=container["id"])
+    else:
+        await directory.do(
+            removal,
+            person=await directory.db.value(
+                "SELECT person_id FROM entities JOIN contacts USING (entity_id) WHERE message_count = 0"
+            ),
+        )
+    assert "Zenobia" not in str(await directory.tables())
+    await undo(directory, whole)
+    await import_path(directory, part)
+    assert "Zenobia" not in str(await directory.tables())

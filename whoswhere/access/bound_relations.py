@@ -195,6 +195,7 @@ def relations(shape: Shape) -> Relations:
             "container_names": _container_names(shape),
             "thread_names": f"SELECT * FROM delivery_thread_names o WHERE {shape.target('o.owner')}",
             "participants": _participants(shape),
+            "opening_participants": "SELECT * FROM opening_container_participants WHERE target_node <> ALL(:veiled)",
             "membership": f"SELECT * FROM delivery_membership_events o WHERE {shape.target('o.target_node')}",
             "messages": f"SELECT * FROM messages o WHERE {shape.target('o.target_node')}",
             "contacts": _contacts(shape, is_met),

@@ -27,6 +27,8 @@ async def set_sender_policy(db: Database, actor: Actor, container_node: str, pol
         await put(tx, container.id, policy)
         sql = f"UPDATE imported_chats SET is_denied = 0 WHERE container_node IN {same_conversation('(:id)')}"
         await tx.execute(sql, id=container.id)
+        sql = "DELETE FROM import_additions WHERE table_name = 'policies' AND key_json LIKE :naming"
+        await tx.execute(sql, naming=f"%{container.id}%")  # it is now an admin's own
         return container
 
     return await audit.perform(db, actor, Action.SET_POLICY, work)

@@ -36,6 +36,7 @@ async def grant_role(
         grant, _ = await ensure(
             tx, role, holder, None if tag is None else _read_tag(tag, "tag"), scope_id or EVERYTHING
         )
+        await tx.execute("UPDATE grants SET imported_from = NULL WHERE id = :id", id=grant.id)  # now an admin's own
         draft.resource, draft.reason = grant.id, describe(grant)
         return grant
 

@@ -20,6 +20,7 @@ EVERYTHING = {
     "container_names": "delivery_container_names",
     "thread_names": "delivery_thread_names",
     "participants": "delivery_container_participants",
+    "opening_participants": "opening_container_participants",
     "membership": "delivery_membership_events",
     "contacts": "contacts",
     "listed_contacts": "contacts",  # the same rows, for reading many of them and not for finding one

@@ -1,5 +1,6 @@
 """An event in the form that the journal keeps, and the record of who delivered it."""
 
+import re
 from collections.abc import Iterable
 from operator import attrgetter
 
@@ -23,6 +24,8 @@ MESSAGE, OBSERVATION = CODE[EventKind.MESSAGE], CODE[EventKind.OBSERVATION]
 
 VEILED = "erased:"
 """Before the key of an event, in place of its id. An id can spell out its sender's."""
+
+_IS_VEILED = re.compile(VEILED + "[0-9a-f]{24}").fullmatch
 
 Key = tuple[int, str]
 """A place's number and an event's id. The versions of one event share it."""
@@ -64,9 +67,14 @@ class JournalEntry(msgspec.Struct, gc=False):
     @property
     def digest(self) -> str:
         """Its key as text, which is the id of its message or membership event."""
-        if self.event_id.startswith(VEILED):
+        if _IS_VEILED(self.event_id):
             return self.event_id.removeprefix(VEILED)
         return event_key(self.setting.platform, self.setting.account_id, self.setting.container_id, self.event_id)
+
+    @property
+    def mark_digest(self) -> str:
+        """One of which its mark is the number, or nothing."""
+        return "" if self.mark is None else f"{self.mark << 33:024x}"
 
     @property
     def sender_number(self) -> int:

@@ -79,17 +79,17 @@ async def versions_of(
 
 
 async def delivered_by(session: Session, import_number: int, last_place: int, most: int) -> list[JournalEntry]:
-    """The first so many, by place."""
+    """The first so many, by place and time."""
     there = looked_up("journal", "j", "j.place = i.place AND j.occurred_at >= i.since")
     sql = f"""{_SELECT} import_places i {there}
         WHERE i.import = :number AND i.place <= :last
-            AND ' ' || j.deliveries || ' ' LIKE :by ORDER BY i.place LIMIT :most"""
+            AND ' ' || j.deliveries || ' ' LIKE :by ORDER BY i.place, j.occurred_at LIMIT :most"""
     by = f"% {delivery(import_number)} %"
     return await _entries(session, await session.rows(sql, number=import_number, last=last_place, by=by, most=most))
 
 
 async def marked(session: Session, marks: Collection[int]) -> list[JournalEntry]:
-    return await where(session, "j.mark = ANY(:marks) AND j.mark IS NOT NULL", marks=marks) if marks else []
+    return await where(session, "j.mark = ANY(:marks) AND j.mark IS NOT NULL", marks=list(marks)) if marks else []
 
 
 async def stating(session: Session, references: Collection[Reference]) -> list[JournalEntry]:

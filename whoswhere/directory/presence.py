@@ -15,7 +15,7 @@ _ABSENCE = f"""SELECT MAX(r.occurred_at + CASE WHEN r.action = 'invite' THEN 0 E
 _OF_THE_TARGET = "FROM journal_facts t WHERE t.subject = x.target_node AND t.role IN ('container', 'thread')"
 _SIGNS = [
     f"{_MEMBERSHIP} AND r.action = 'join' AND r.occurred_at >= absence.since",
-    f"""{_ROWS % "opening_container_participants"} AND (r.recency BETWEEN absence.since AND :at
+    f"""{_ROWS % "{opening_participants}"} AND (r.recency BETWEEN absence.since AND :at
         OR r.state = 'present' AND r.state_seen BETWEEN absence.since AND :at)""",
     f"""FROM entities own CROSS JOIN contacts r CROSS JOIN journal_facts f CROSS JOIN {{journal}} j
     WHERE {_THEIRS} AND f.subject = r.sender_key AND f.role = 'sender'

@@ -12,6 +12,8 @@ from whoswhere.model.ids import Prefix
 from whoswhere.model.terms import words
 from whoswhere.model.text import storable
 
+ERASED = "(erased)"
+
 
 class Import(Record):
     number: int
@@ -78,7 +80,7 @@ async def blank_sources(tx: Transaction, names: Collection[str | None]) -> None:
     """An export is often named for whoever or whatever it is about."""
     wanted = {name for name in names if name and len(name) > 2}
     named = [its_id for its_id, source in await tx.rows("SELECT id, source FROM imports") if _names(source, wanted)]
-    await tx.execute("UPDATE imports SET source = '(erased)' WHERE id = ANY(:ids)", ids=named)
+    await tx.execute(f"UPDATE imports SET source = '{ERASED}' WHERE id = ANY(:ids)", ids=named)
 
 
 def _names(source: str, names: set[str]) -> bool:

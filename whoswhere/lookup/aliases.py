@@ -49,16 +49,20 @@ async def set_aliases(db: Database, actor: Actor, node_id: str, aliases: Collect
             raise Invalid(f"One thing has at most {MAX_ALIASES} aliases.", "aliases")
         wanted = {fold(name): name for name in map(_read, aliases)}
         holders = set(await tx.column(_holders("CAST(:node AS TEXT)"), node=node.id))
+        absent = set()
         sql = "SELECT name_key, node_id FROM node_aliases WHERE name_key = ANY(:keys)"
         for key, holder in await tx.rows(sql, keys=list(wanted)):
-            if holder not in holders:
+            if holder not in holders and not (holder.startswith(Prefix.PERSON) or await places.one(View(tx), holder)):
+                absent.add(holder)  # an undo has taken it away
+                await tx.execute("DELETE FROM node_aliases WHERE name_key = :key", key=key)
+            elif holder not in holders:
                 raise Refusal(ErrorCode.CONFLICT, f"The alias {wanted[key]} belongs to {holder}.", "aliases")
         sql = "DELETE FROM node_aliases WHERE node_id = ANY(:holders) AND name_key <> ALL(:keys)"
         await tx.execute(sql, holders=holders, keys=list(wanted))
         # One that stays keeps its holder, and so goes back with them if a merge is undone.
         rows = [(key, name, node.id) for key, name in wanted.items()]
         await tx.add_many("node_aliases", "name_key, name, node_id", rows, "DO UPDATE SET name = excluded.name")
-        for holder in sorted(holders):
+        for holder in sorted(holders | absent):
             names = await tx.column("SELECT name FROM node_aliases WHERE node_id = :id", id=holder)
             await name_index.replace(tx, holder, terms.ALIASES, names)
         await feed.append(

@@ -19,6 +19,7 @@ from whoswhere.model.ids import Prefix
 from whoswhere.model.viewer import Actor
 
 _MOST_WORDS = 32
+_LONGEST_WAIT = 7 * times.DAY  # of an edit, for its message. Its author may be nobody who could be erased.
 
 
 class Message(Record):
@@ -87,18 +88,24 @@ async def append(tx: Transaction, entries: Sequence[JournalEntry], not_before: i
         await correct(tx, node, text, at)
 
 
-async def refile(
-    tx: Transaction, old: Sequence[JournalEntry], new: Sequence[JournalEntry], keep_edits: bool = True
-) -> None:
+async def refile(tx: Transaction, old: Sequence[JournalEntry], new: Sequence[JournalEntry]) -> None:
     """Take out the messages of `old`, and put back under `new` those that it has too. An edit waits again."""
     was, now = _by_node(old), _by_node(new)
     sql = "DELETE FROM messages WHERE id = ANY(:ids) RETURNING id, text, edited_at"
     taken = await tx.rows(sql, ids=list(was)) if was else []
     for node, text, edited_at in taken:
-        if keep_edits and edited_at and text is not None:
+        if edited_at and text is not None:
             sender = was[node].sender
             await _keep_edit(tx, node, text, edited_at, was[node].setting.node, sender.key if sender else "")
     await append(tx, [now[node].but(content=None if edited else text) for node, text, edited in taken if node in now])
+
+
+async def drop(tx: Transaction, entries: Sequence[JournalEntry]) -> None:
+    """For good, so that no later edit brings their text back."""
+    nodes = list(_by_node(entries))
+    await tx.add_many("deleted_messages", "id, deleted_at", [(node, times.now()) for node in nodes], "DO NOTHING")
+    for table in ("messages", "early_edits"):
+        await tx.execute(f"DELETE FROM {table} WHERE id = ANY(:ids)", ids=nodes)
 
 
 def _by_node(entries: Sequence[JournalEntry]) -> dict[str, JournalEntry]:
@@ -134,8 +141,8 @@ async def take_correction(tx: Transaction, platform: str, account_id: str, given
 
 
 async def _keep_edit(tx: Transaction, node: str, text: str, at: int, container_node: str, sender_key: str) -> None:
-    row = (node, at, text, container_node, sender_key)
-    await tx.put_many("early_edits", "id, edited_at, text, container_node, sender_key", [row], "text")
+    row = (node, at, text, container_node, sender_key, times.now() + _LONGEST_WAIT)
+    await tx.put_many("early_edits", "id, edited_at, text, container_node, sender_key, expires_at", [row], "text")
 
 
 async def correct(tx: Transaction, node: str, text: str | None, at: int) -> None:

@@ -235,15 +235,17 @@ class Hints(NamedTuple):
     """The fields that the platform says are now empty, where a blank would clear nothing."""
 
 
+_Digest = Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f]{24}\Z")]
+
+
 class Exported(msgspec.Struct, omit_defaults=True):
     """What goes under `EXPORTED`."""
 
     own_sender_id: Annotated[str, msgspec.Meta(max_length=MAX_ID, pattern="^[^\0\ud800-\udfff]+$")] | None = None
-    ties: Annotated[
-        list[Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f]{24}\Z")]], msgspec.Meta(max_length=MAX_OTHERS)
-    ] = []
+    ties: Annotated[list[_Digest], msgspec.Meta(max_length=MAX_OTHERS)] = []
     cleared: list[Literal["container_topic", "sender_handle"]] = []
     kind_is_guessed: bool = False
+    mark: _Digest | None = None
     is_of_an_erased_chat: bool = False
     """A message that has no container, and counts only for its space and its sender."""
 

@@ -4,9 +4,20 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from whoswhere.db import Session, Transaction
+from whoswhere.db.session import Record
 from whoswhere.people import likeness
 
-_COLUMNS = "sender_key, id, entity_id, anonymous_id, platform, sender_id"
+
+class Dormant(Record):
+    sender_key: str
+    id: str
+    entity_id: str
+    anonymous_id: str
+    platform: str
+    sender_id: str
+
+
+_COLUMNS = ", ".join(Dormant.__struct_fields__)
 _SAME_ENTITY = "e.entity_id = d.entity_id AND e.platform = d.platform"
 _DECISIONS = {
     "p.id": "merges.source_id merges.into_id splits.home_id tags.person_id grants.person_id tokens.person_id "
@@ -41,17 +52,15 @@ async def retire(tx: Transaction, contacts: Collection[Mapping[str, Any]]) -> No
     )
 
 
-async def let_go(tx: Transaction, people: Collection[str]) -> None:
-    """Those of these people who are dormant, and about whom nothing has been decided."""
-    keys = [row[0] for row in await of_people(tx, people)]
+async def let_go(tx: Transaction, keys: Collection[str]) -> None:
+    """Those of these senders who are dormant, and about whom nothing has been decided."""
     if undecided := await tx.rows(_UNDECIDED, keys=keys) if keys else ():
         await tx.remove_many("dormant_identities", "sender_key", [row[:1] for row in undecided])
         await tx.remove_many("entities", "entity_id, platform", [row[1:3] for row in undecided])
         await tx.remove_many("people", "id", [row[3:] for row in undecided])
 
 
-async def of_people(session: Session, people: Collection[str]) -> list[tuple[str, str, str]]:
-    """Each one's sender key, id and anonymous id."""
-    sql = f"""SELECT d.sender_key, d.id, d.anonymous_id FROM entities e CROSS JOIN dormant_identities d
+async def of_people(session: Session, people: Collection[str]) -> list[Dormant]:
+    sql = f"""SELECT d.* FROM entities e CROSS JOIN dormant_identities d
         WHERE e.person_id = ANY(:people) AND {_SAME_ENTITY}"""
-    return [(row[0], row[1], row[2]) for row in await session.rows(sql, people=people)]
+    return await session.records(Dormant, sql, people=people) if people else []

@@ -4,7 +4,7 @@ from typing import Any
 
 from whoswhere.files.faults import Rejected
 from whoswhere.model.fields import EXPORTED, Fields, camel_case
-from whoswhere.platforms.records import Found, dig, word
+from whoswhere.platforms.records import Found, Twins, dig, text, word
 
 _OLDER_NAMES = {"channel": "platform", "peer_id": "container_id", "peer_kind": "container_kind"}
 # Their adapters say `direct` for a one-to-one chat. On any other platform it is the host's own web chat or API.
@@ -16,6 +16,9 @@ _CAMEL_CASE = {
 
 
 def in_our_shape(record: Fields, file: str, line: int) -> Found | Rejected:
+    if EXPORTED in record:  # which is taken at its word
+        mark = text(record, EXPORTED, "mark")
+        return Found([record], file, line, twins=Twins([], mark) if mark else None)
     if _is_plainly_ours(record):
         return Found([record], file, line)
     is_nested = isinstance(record.get("routing"), dict)
@@ -42,8 +45,8 @@ def in_our_shape(record: Fields, file: str, line: int) -> Found | Rejected:
 
 
 def _is_plainly_ours(record: Fields) -> bool:
-    """As nearly all are. One that we have exported is taken at its word."""
-    return EXPORTED in record or (
+    """As nearly all are."""
+    return (
         _OF_OTHER_SHAPES.isdisjoint(record)
         and record.get("container_kind") in ("channel", "group", "dm")
         and "imessage" not in f"{record.get('thread_id')}"

@@ -54,6 +54,7 @@ class Bars:
         digests = {subject.id for each in facts for subject in each.subjects}
         digests.update(_other_party(each) for each in facts if isinstance(each, Setting))
         digests.update(root.node for entry in entries if (root := entry.as_a_root))
+        digests.update(entry.mark_digest for entry in entries)
         found = await tx.records(_Erased, "SELECT * FROM erased WHERE digest = ANY(:digests)", digests=digests)
         return cls({each.digest: each for each in found})
 
@@ -62,7 +63,7 @@ class Bars:
         if not self._erased:
             return entry
         barred = {role for facts in entry.facts for role, digest in facts.subjects if self._bars(digest, entry, role)}
-        elsewhere = (_other_party(entry.setting), (entry.as_a_root or entry.thread).node)
+        elsewhere = (_other_party(entry.setting), (entry.as_a_root or entry.thread).node, entry.mark_digest)
         if barred & {Role.SPACE, Role.CONTAINER, Role.THREAD} or any(self._bars(each, entry) for each in elsewhere):
             return None
         if Role.DESTINATION in barred:

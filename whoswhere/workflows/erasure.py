@@ -8,12 +8,14 @@ from whoswhere.access import view_changes
 from whoswhere.db import Database, Transaction, state
 from whoswhere.directory import journal, tallies
 from whoswhere.directory.comparison import Scope
+from whoswhere.directory.entries import JournalEntry
 from whoswhere.directory.facts import Facts, SenderFacts, Setting
 from whoswhere.logs import audit, feed, imports
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.logs.feed import ChangeKind
 from whoswhere.model import times
 from whoswhere.model.errors import Unavailable
+from whoswhere.model.events import ContainerKind
 from whoswhere.model.viewer import Actor
 from whoswhere.people import likeness
 from whoswhere.people.storage_keys import announced
@@ -36,7 +38,7 @@ async def erase_person(db: Database, actor: Actor, person_id: str) -> Erased:
         held = await holdings_of(tx, person_id)
         draft.resource = held.person.id
         persistent = "SELECT persistent_id FROM people WHERE id = ANY(:family) AND persistent_id IS NOT NULL"
-        storage_keys = held.keys["anonymous_ids"] + await tx.column(persistent, **held.keys)
+        storage_keys = [each.anonymous_id for each in held.ever_seen] + await tx.column(persistent, **held.keys)
         until = max([times.now(), *(identity.last_seen for identity in held.identities)])
         async with announced(tx, ChangeKind.PERSON_ERASED, held.person.id, [held.person.id]):
             await _erase(tx, held)
@@ -68,6 +70,8 @@ async def _erase(tx: Transaction, held: Holdings) -> None:
     await likeness.mark_due(tx, digests)  # with one sharer fewer, a value may now suggest something
     await tx.execute("DELETE FROM blocked_values WHERE digest = ANY(:digests)", digests=digests)
     await imports.blank_sources(tx, [*values, *(identity.handle for identity in held.identities)])
+    if len(held.ever_seen) > len(held.identities):  # their names went with an import, which may be named for them
+        await tx.execute(f"UPDATE imports SET source = '{imports.ERASED}' WHERE undo_started_at IS NOT NULL")
     theirs = f"SELECT DISTINCT target_node FROM delivery_container_participants WHERE {OWN_ROWS['messages']}"
     await feed.append(tx, feed.touched(await tx.column(theirs, **held.keys)))
     await tx.execute(f"DELETE FROM tokens WHERE {OWN_ROWS['tokens']}", **held.keys)  # so that they are told nothing
@@ -85,13 +89,21 @@ async def _erase_from_the_journal(tx: Transaction, keys: set[str]) -> None:
             others.add_facts([tally.facts])
     for references in naming.values():
         entries = await journal.stating(tx, references)
-        theirs = {entry.key for entry in entries if entry.sender and entry.sender.key in keys}
+        theirs = {entry.key for entry in entries if not _is_anothers(entry, keys)}
         # The versions of an event share their id, so all take the new one.
         entries = [e for e in entries if e.key not in theirs] + await journal.versions_of(tx, theirs)
         less_them = {facts: _less(facts, keys) for facts in {each for entry in entries for each in entry.facts}}
-        without = [e.but(setting=less_them[e.setting], sender=e.sender and less_them[e.sender]) for e in entries]
+        # A version that does not stand may be all that there is of a DM of theirs.
+        kept = [
+            e for e in entries if e.stands or e.setting.container_kind is not ContainerKind.DM or _is_anothers(e, keys)
+        ]
+        without = [e.but(setting=less_them[e.setting], sender=e.sender and less_them[e.sender]) for e in kept]
         await journal.rewrite(tx, entries, [e.veiled if e.key in theirs else e for e in without])
     await refold(tx, others)
+
+
+def _is_anothers(entry: JournalEntry, keys: set[str]) -> bool:
+    return not entry.sender or entry.sender.key not in keys
 
 
 def _less(facts: Facts, keys: set[str]) -> Facts | None:
@@ -109,8 +121,8 @@ async def _values(tx: Transaction, held: Holdings) -> list[str | None]:
         "UNION SELECT contact FROM proofs WHERE identity_id = ANY(:identities)",
         **held.keys,
     )
-    values += [value for each in held.identities for value in (each.email, each.phone, each.sender_id)]
-    return [*values, held.person.name]
+    values += [value for each in held.identities for value in (each.email, each.phone)]
+    return [*values, *(each.sender_id for each in held.ever_seen), held.person.name]
 
 
 async def scrub(db: Database) -> bool:

@@ -58,6 +58,7 @@ def _event(entry: JournalEntry, said: dict[Any, dict[str, Any]]) -> dict[str, An
     exported = Exported(
         own_sender_id=setting.own_sender.sender_id if setting.own_sender else None,
         ties=list(sender.ties) if sender else [],
+        mark=entry.mark_digest or None,
         kind_is_guessed=setting.kind_is_guessed,
         is_of_an_erased_chat=entry.kind is EventKind.MESSAGE and not setting.container_id,
     )

@@ -3,9 +3,10 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from whoswhere.access import grants, policies, roles
 from whoswhere.db import Session, Transaction, state
 from whoswhere.db.view import View
-from whoswhere.directory import journal, places, tallies
+from whoswhere.directory import journal, moves, places, tallies
 from whoswhere.directory.comparison import Scope
 from whoswhere.directory.entries import JournalEntry
 from whoswhere.directory.facts import Role, Setting, number_of
@@ -16,6 +17,7 @@ from whoswhere.lookup import messages
 from whoswhere.model import times
 from whoswhere.model.errors import NotFound
 from whoswhere.model.events import MEMBERSHIP_KINDS, EventKind
+from whoswhere.people import dormant
 from whoswhere.workflows.personal_data import PLACE_ROWS, PLACES_OPENING
 from whoswhere.workflows.refolding import revise
 
@@ -72,9 +74,11 @@ async def forget(tx: Transaction, extent: Extent) -> None:
     latest = await tx.value(
         "SELECT MAX(last_seen) FROM delivery_containers WHERE id = ANY(:ids)", ids=extent.containers
     )
-    await remember(tx, {place.id, *extent.containers}, max(times.now(), place.last_seen, latest or 0))
+    await remember(tx, {place.id, *extent.containers}, until := max(times.now(), place.last_seen, latest or 0))
+    await _keep_the_rest_closed(tx, extent.containers)
     await imports.blank_sources(tx, [place.name])
     cleared = set(map(number_of, extent.containers))
+    marked = await journal.where(tx, "j.place = ANY(:places) AND j.mark + 0 IS NOT NULL", places=cleared)
     scope.add_facts((await tallies.facts_in(tx, cleared)).values())
     await journal.clear(tx, cleared)
     if isinstance(place, Thread):
@@ -83,10 +87,12 @@ async def forget(tx: Transaction, extent: Extent) -> None:
     rest = await journal.stating(
         tx, [(t.place, t.facts.number) for role, _, t in named if role is not Role.DESTINATION]
     )
-    await messages.refile(tx, rest, [], keep_edits=False)
+    await messages.drop(tx, rest)
     await journal.rewrite(tx, rest, [])
+    await _bar_their_twins(tx, [*marked, *rest], until)
     scope.add_entries(rest)
     await _remove(tx, extent.containers, extent.nodes, scope)
+    await dormant.let_go(tx, scope.subjects)  # whose only grants were there
     await feed.append(tx, [Entry(ChangeKind.PLACE_FORGOTTEN, place.id)])
 
 
@@ -96,11 +102,31 @@ async def erase_containers(tx: Transaction, containers: list[str], until: int) -
     for container in containers:
         entries = await journal.where(tx, "j.place = :place", place=number_of(container))
         nowhere = {setting: _with_no_container(setting) for setting in {entry.setting for entry in entries}}
-        residue = [_left_of(entry, nowhere[entry.setting]) for entry in entries]
+        residue = [_left_of(entry, nowhere[entry.setting]) for entry in entries if entry.stands or entry.mark is None]
         await journal.rewrite(tx, entries, residue)
+        await _bar_their_twins(tx, entries, until)
         await imports.note_places(tx, {(number, each.setting.place, 0) for each in residue for number in each.imports})
     threads = await tx.column(_THREADS, ids=containers)
     await _remove(tx, containers, {*containers, *threads}, Scope(whole=set(containers)))
+
+
+async def _bar_their_twins(tx: Transaction, gone: list[JournalEntry], until: int) -> None:
+    """The same mails, where an import has put them in another container, or a later one would."""
+    marked = {entry.mark: entry.mark_digest for entry in gone if entry.stands and entry.mark is not None}
+    await remember(tx, list(marked.values()), until)
+    await journal.rewrite(tx, [entry for entry in await journal.marked(tx, marked.keys()) if not entry.stands], [])
+
+
+async def _keep_the_rest_closed(tx: Transaction, containers: list[str]) -> None:
+    """A block or a policy holds for a whole conversation, so it passes to the ids of that which are not forgotten."""
+    sql = "SELECT id FROM delivery_containers WHERE id = ANY(:ids) AND conversation IS NOT NULL"
+    for container in await tx.column(sql, ids=containers):
+        blocks = await grants.GRANTS.where("x.scope_id = :scope AND x.role = 'blocked'", scope=container).all(tx)
+        for other in sorted((await moves.linked_with(tx, [container])).keys() - set(containers)):
+            for block in blocks:
+                await roles.ensure(tx, block.role, block.person_id, block.tag, other)
+            if await tx.value("SELECT 1 FROM policies WHERE container_node = :id", id=container):
+                await policies.put(tx, other, (await policies.of_containers(View(tx), [other]))[0])
 
 
 def _with_no_container(setting: Setting) -> Setting:
@@ -110,7 +136,7 @@ def _with_no_container(setting: Setting) -> Setting:
 
 def _left_of(entry: JournalEntry, setting: Setting) -> JournalEntry:
     kind = EventKind.OBSERVATION if entry.kind in MEMBERSHIP_KINDS else entry.kind
-    return entry.veiled.but(kind=kind, setting=setting, thread=setting.outside_threads)
+    return entry.veiled.but(kind=kind, setting=setting, thread=setting.outside_threads, mark=None)
 
 
 async def _remove(tx: Transaction, containers: list[str], nodes: Collection[str], scope: Scope) -> None:

@@ -14,6 +14,7 @@ from whoswhere.model import times
 from whoswhere.model.events import ContainerKind
 from whoswhere.model.viewer import Actor
 from whoswhere.people import direct, dormant, identities, people
+from whoswhere.people.dormant import Dormant
 from whoswhere.people.identities import Identity
 from whoswhere.people.people import Person
 from whoswhere.platforms.catalog import platform_named
@@ -101,6 +102,7 @@ _NOT_EXPORTED = {"code_hash", "secret_hash", "tiebreak", "recency", "likeness_du
 class Holdings:
     person: Person
     identities: list[Identity]
+    ever_seen: list[Identity | Dormant]
     keys: dict[str, list[str]]
     """The parameters that the conditions above need."""
 
@@ -109,25 +111,23 @@ async def holdings_of(tx: Transaction, person_id: str) -> Holdings:
     person = await people.require(tx, person_id)
     theirs = await identities.of_people(View(tx), [person.id])
     entities = await tx.rows("SELECT entity_id, platform FROM entities WHERE person_id = :id", id=person.id)
-    containers = await _one_to_one(tx, person, theirs)
+    ever_seen: list[Identity | Dormant] = [*theirs, *await dormant.of_people(tx, [person.id])]
+    containers = await _one_to_one(tx, person, ever_seen)
     threads = await tx.column("SELECT id FROM delivery_threads WHERE container_node = ANY(:ids)", ids=containers)
-    ever_seen = [(each.sender_key, each.id, each.anonymous_id) for each in theirs]
-    ever_seen += await dormant.of_people(tx, [person.id])
-    sender_keys, identity_ids, anonymous_ids = ([each[part] for each in ever_seen] for part in range(3))
+    identity_ids = [each.id for each in ever_seen]
     keys = {
         "family": await tx.column(_FAMILY, id=person.id, identities=identity_ids),
         "identities": identity_ids,
-        "sender_keys": sender_keys,
-        "anonymous_ids": anonymous_ids,
+        "sender_keys": [each.sender_key for each in ever_seen],
         "entities": [entity_id for entity_id, _ in entities],
         "entities_on_platforms": [" ".join(entity) for entity in entities],
         "containers": containers,
         "targets": containers + threads,
     }
-    return Holdings(person, theirs, keys)
+    return Holdings(person, theirs, ever_seen, keys)
 
 
-async def _one_to_one(tx: Transaction, person: Person, theirs: list[Identity]) -> list[str]:
+async def _one_to_one(tx: Transaction, person: Person, theirs: list[Identity | Dormant]) -> list[str]:
     if person.is_bot:  # a bot's DMs belong to the people it talks to
         return []
     view = View(tx)

@@ -25,17 +25,21 @@ _UNUSED_ACCOUNT = "DELETE FROM accounts WHERE platform = :platform AND account_i
 
 
 async def revise(
-    tx: Transaction, old: Sequence[JournalEntry], new: Sequence[JournalEntry], scope: Scope | None = None
+    tx: Transaction,
+    old: Sequence[JournalEntry],
+    new: Sequence[JournalEntry],
+    scope: Scope | None = None,
+    is_an_undo: bool = False,
 ) -> Differences:
     """Put `new` in place of `old`. `scope` is whatever else needs working out."""
     await journal.rewrite(tx, old, new)
     scope = scope or Scope()
     scope.add_entries(entry for entry in (*old, *new) if entry.stands)
-    return await refold(tx, scope)
+    return await refold(tx, scope, is_an_undo)
 
 
-async def refold(tx: Transaction, scope: Scope) -> Differences:
-    """Gives what it changed."""
+async def refold(tx: Transaction, scope: Scope, is_an_undo: bool = False) -> Differences:
+    """Gives what it changed. Only an undo says that a platform's word was never given, and so takes back merges."""
     comparison = await Comparison.of(tx, scope)
     enrolled = await enrol(tx, comparison.senders)
     changed = await comparison.differences(tx, enrolled)
@@ -58,8 +62,10 @@ async def refold(tx: Transaction, scope: Scope) -> Differences:
         "SELECT id, entity_id FROM contacts WHERE sender_key = ANY(:keys)", keys=comparison.sender_keys
     )
     identities = dict(map(tuple, staying)) | {row["id"]: row["entity_id"] for row in gone}
-    people |= await tying.retie(tx, identities, {(tie, enrolled[who].id) for tie, who in comparison.fold.ties})
-    await dormant.let_go(tx, people)
+    people |= await tying.retie(
+        tx, identities, {(tie, enrolled[who].id) for tie, who in comparison.fold.ties}, is_an_undo
+    )
+    await dormant.let_go(tx, [each.sender_key for each in await dormant.of_people(tx, people)])
     return changed
 
 

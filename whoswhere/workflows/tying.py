@@ -3,9 +3,12 @@
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 
+from whoswhere.access import grants, roles
+from whoswhere.access.grants import Grant
 from whoswhere.db import Transaction
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action
+from whoswhere.model.access import Role
 from whoswhere.model.errors import Refusal
 from whoswhere.model.viewer import A_PLATFORM
 from whoswhere.people.identities import SAME_ENTITY, of_person_sql
@@ -47,7 +50,9 @@ async def tie(tx: Transaction, ties: Collection[tuple[str, str]]) -> None:
     await tx.execute("UPDATE sender_ties SET is_due = 0 WHERE is_due = 1")
 
 
-async def retie(tx: Transaction, entities: Mapping[str, str], ties: Collection[tuple[str, str]]) -> set[str]:
+async def retie(
+    tx: Transaction, entities: Mapping[str, str], ties: Collection[tuple[str, str]], may_part: bool
+) -> set[str]:
     """Make these all the ties of some identities, each given with its entity. Gives the people that it parts."""
     sql = "SELECT tie, identity_id FROM {} WHERE identity_id = ANY(:ids)".format
     stored = set(map(tuple, await tx.rows(f"{sql('sender_ties')} EXCEPT {sql('opening_ties')}", ids=list(entities))))
@@ -56,7 +61,7 @@ async def retie(tx: Transaction, entities: Mapping[str, str], ties: Collection[t
     shared = set(await tx.column(held, ties={its_tie for its_tie, _ in lost}))
     await tx.remove_many("sender_ties", "tie, identity_id", lost)
     await tx.execute("UPDATE contacts SET likeness_due = 1 WHERE id = ANY(:ids)", ids={who for _, who in lost})
-    parted = await _take_back_merges(tx, {entities[who] for its_tie, who in lost if its_tie in shared})
+    parted = await _take_back_merges(tx, {entities[who] for its_tie, who in lost if may_part and its_tie in shared})
     await tie(tx, ties)
     return parted
 
@@ -66,13 +71,27 @@ async def _take_back_merges(tx: Transaction, entities: Collection[str]) -> set[s
     parted = set()
     for merge in sorted(await tx.records(Merge, _BY_THE_PLATFORM, entities=entities), key=lambda each: -each.seq):
         with suppress(Refusal):  # an admin's later merge or split rests on it
+            held = await grants.in_force(merge.into_id, ()).all(tx)
             await part(tx, merge)
+            await _share_grants(tx, merge, [each for each in held if each.tag or each.granted_at >= merge.merged_at])
             await tx.execute("DELETE FROM merges WHERE id = :id", id=merge.id)
             await audit.append(tx, A_PLATFORM, Action.UNDO_MERGE, merge.source_id, f"{merge.id} from {merge.into_id}")
             parted |= {merge.source_id, merge.into_id}
     theirs = of_person_sql("ANY(:people)")
     await tx.execute(f"UPDATE sender_ties SET is_due = 1 WHERE identity_id IN ({theirs})", people=parted)
     return parted
+
+
+async def _share_grants(tx: Transaction, merge: Merge, held: list[Grant]) -> None:
+    """What was given to them as one may have been meant for either. A block errs wide. Another role goes with the one
+    who leaves only if nobody else is left for it.
+    """
+    is_anyone_left = await tx.value(of_person_sql(":person"), person=merge.into_id)
+    for grant in held:
+        if grant.role == Role.BLOCKED or not (is_anyone_left or grant.tag):
+            copy, is_new = await roles.ensure(tx, grant.role, merge.source_id, None, grant.scope_id)
+            if is_new:
+                await audit.append(tx, A_PLATFORM, Action.GRANT, copy.id, grants.describe(copy))
 
 
 async def _merge_holders(tx: Transaction, tie: str) -> None:

@@ -75,6 +75,9 @@ async def _take_a_turn(tx: Transaction, record: Import) -> int | None:
     its = await journal.delivered_by(tx, record.number, max(places), ENTRIES_A_TURN)
     done = [place for place in places if len(its) < ENTRIES_A_TURN or place < its[-1].setting.place]
     await tx.remove_many("import_places", "import, place", [(record.number, place) for place in done])
+    if len(its) == ENTRIES_A_TURN:
+        sql = "UPDATE import_places SET since = :at WHERE import = :number AND place = :place"
+        await tx.execute(sql, at=its[-1].timestamp, number=record.number, place=its[-1].setting.place)
     await _withdraw(tx, its, record.number)
     return len(its)
 
@@ -107,7 +110,7 @@ async def _withdraw(tx: Transaction, its: list[JournalEntry], import_number: int
     await journal.put(tx, relabelled)
     if not old:
         return
-    await revise(tx, old, new)
+    await revise(tx, old, new, is_an_undo=True)
     await messages.refile(tx, old, new)
     await roots.let_out(tx, roots.threads_to_look_at([entry for entry in old if entry.thread.thread_id]))
     await roots.take_in(tx, roots.threads_to_look_at(new))

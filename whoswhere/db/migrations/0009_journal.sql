@@ -84,6 +84,7 @@ CREATE TABLE early_edits (
     text TEXT NOT NULL,
     container_node TEXT NOT NULL,
     sender_key TEXT NOT NULL,
+    expires_at INTEGER NOT NULL,
     PRIMARY KEY (id, edited_at)
 );
 CREATE INDEX early_edits_by_time ON early_edits (edited_at);

@@ -59,7 +59,8 @@ async def take_back(tx: Transaction, actor: Actor, import_number: int) -> None:
 
 
 async def _remove(tx: Transaction, actor: Actor, source: str, added: list[Addition]) -> None:
-    for grant in (await grants.GRANTS.by_id(tx, [key["id"] for table, key in added if table == "grants"])).values():
+    imported = grants.GRANTS.where("x.imported_from = :source", source=source)
+    for grant in (await imported.by_id(tx, [key["id"] for table, key in added if table == "grants"])).values():
         await roles.remove(tx, grant)
         await audit.append(tx, actor, Action.REVOKE_GRANT, grant.id, grants.describe(grant))
     for table, condition in _REMOVABLE.items():
