@@ -5,7 +5,7 @@ from typing import Annotated
 import strawberry
 
 from resolvers.access.decisions import AccessDecision
-from resolvers.common import After, First, Node, Payload, connection
+from resolvers.common import Node, Payload, connection
 from resolvers.context import Info
 from resolvers.directory.types import Container, Target, node_ids
 from resolvers.fields import arg, doc, input_type, level_field, mutation, object_type, root_field
@@ -54,25 +54,21 @@ class Agent(Node):
 
     @level_field(connection(Container))
     @staticmethod
-    async def containers(
-        parents: Agents, info: Info, first: First = 10, after: After = None
-    ) -> list[Page[records.Container]]:
+    async def containers(parents: Agents, info: Info, window: Window) -> list[Page[records.Container]]:
         """The containers it serves, under every id that a move has given them, latest message first."""
-        return await agents.SERVED.pages(info.context.view, node_ids(parents), Window(first, after))
+        return await agents.SERVED.pages(info.context.view, node_ids(parents), window)
 
     @level_field(connection(Destination))
     @staticmethod
-    async def destinations(
-        parents: Agents, info: Info, first: First = 10, after: After = None
-    ) -> list[Page[routes.Destination]]:
+    async def destinations(parents: Agents, info: Info, window: Window) -> list[Page[routes.Destination]]:
         """Where it may send, oldest first."""
-        return await routes.DESTINATIONS.pages(info.context.view, node_ids(parents), Window(first, after))
+        return await routes.DESTINATIONS.pages(info.context.view, node_ids(parents), window)
 
     @level_field(connection(Route))
     @staticmethod
-    async def routes(parents: Agents, info: Info, first: First = 10, after: After = None) -> list[Page[routes.Route]]:
+    async def routes(parents: Agents, info: Info, window: Window) -> list[Page[routes.Route]]:
         """The routes that start from it, oldest first."""
-        return await routes.ROUTES.pages(info.context.view, node_ids(parents), Window(first, after))
+        return await routes.ROUTES.pages(info.context.view, node_ids(parents), window)
 
 
 @object_type
@@ -110,9 +106,9 @@ class AgentQueries:
         return await routes.check_route(info.context.db, from_, to, chain or [], info.context.services.max_hops)
 
     @root_field(connection(Agent), unbound=True)
-    async def agents(self, info: Info, first: First = 25, after: After = None) -> Page[agents.Agent]:
+    async def agents(self, info: Info, window: Window) -> Page[agents.Agent]:
         """Agents, oldest first."""
-        return await agents.AGENTS.page(info.context.view, Window(first, after))
+        return await agents.AGENTS.page(info.context.view, window)
 
 
 @input_type

@@ -30,7 +30,6 @@ SCALARS: dict[object, Any] = {
 }
 
 First = Annotated[int, arg("How many to give, from 0 to 100.")]
-After = Annotated[str | None, arg("Start after this cursor: the endCursor of the previous page.")]
 
 
 def read_time(value: object, field: str) -> int | None:
@@ -64,9 +63,9 @@ class Node:
 class PageInfo:
     """Where a page lies in its list."""
 
-    has_next_page: bool = doc("Whether more follow endCursor.")
-    has_previous_page: bool = doc("Whether this page was asked for after a cursor.")
-    start_cursor: str | None = doc("The cursor of the first item, if there is one.")
+    has_next_page: bool = doc("Whether more follow endCursor. With last, whether there was a before.")
+    has_previous_page: bool = doc("Whether more come before startCursor. With first, whether there was an after.")
+    start_cursor: str | None = doc("The cursor of the first item. Pass it as before for the previous page.")
     end_cursor: str | None = doc("The cursor of the last item. Pass it as after for the next page.")
 
 
@@ -75,7 +74,7 @@ class Edge(Generic[T]):
     """An item and its place in a list."""
 
     node: T = doc("The item.")
-    cursor: str = doc("Pass it as after to read on from here.")
+    cursor: str = doc("Pass it as after or before to read on from here.")
 
 
 @object_type

@@ -5,11 +5,13 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, TypeVar, dataclass_transform
 
 import strawberry
+from strawberry.annotation import StrawberryAnnotation
 from strawberry.extensions import FieldExtension
+from strawberry.types.arguments import StrawberryArgument
 from strawberry.types.field import StrawberryField
 
 from resolvers.context import Info
-from whoswhere.db.paging import Page
+from whoswhere.db.paging import Page, Window
 from whoswhere.logs import audit
 from whoswhere.model.errors import Forbidden, Refusal
 from whoswhere.model.viewer import Scope
@@ -20,6 +22,13 @@ Resolver = Callable[..., Awaitable[Any]]
 READ = (Scope.READ,)
 ADMIN = (Scope.ADMIN,)
 ANY_SCOPE = tuple(Scope)
+
+_WINDOW: dict[str, tuple[Any, str]] = {
+    "first": (int, "How many to give, from 0 to 100."),
+    "after": (str, "Start after this cursor: the endCursor of the previous page."),
+    "last": (int, "Give so many from the end instead, from 0 to 100."),
+    "before": (str, "Stop before this cursor: the startCursor of the next page."),
+}
 
 
 def doc(description: str, **options: Any) -> Any:
@@ -51,14 +60,39 @@ def input_type(cls: type[T]) -> type[T]:
 
 
 class Guarded(FieldExtension):
-    """Checks the caller's scopes before a field is resolved, and counts what it gives."""
+    """Checks the caller's scopes before a field is resolved, and counts what it gives.
+
+    A resolver's parameter `window` stands for the four arguments that every list has.
+    """
+
+    PAGE = 25
+    _is_a_list = False
 
     def __init__(self, scopes: Sequence[Scope], unbound: bool = False) -> None:
         self.scopes = scopes
         self._unbound = unbound
 
+    def apply(self, field: StrawberryField) -> None:
+        others = [argument for argument in field.arguments if argument.python_name != "window"]
+        if len(others) < len(field.arguments):
+            self._is_a_list = True
+            field.arguments = others + [
+                StrawberryArgument(
+                    name,
+                    None,
+                    StrawberryAnnotation(kind | None),
+                    description=text,
+                    default=self.PAGE if name == "first" else None,
+                )
+                for name, (kind, text) in _WINDOW.items()
+            ]
+
     async def resolve_async(self, *passed: Any, **arguments: Any) -> Any:
         resolve, source, info = passed  # not named above, as a field may have an argument called source
+        if self._is_a_list:
+            first, after, last, before = (arguments.pop(name, None) for name in _WINDOW)
+            size = next(each for each in (last, first, self.PAGE) if each is not None)
+            arguments["window"] = Window(size, after, before, is_last=last is not None)
         return await self._resolve(resolve, source, info, arguments)
 
     async def _resolve(self, resolve: Resolver, source: Any, info: Info, arguments: dict[str, Any]) -> Any:
@@ -78,6 +112,8 @@ class Level(list[Any]):
 
 class Batched(Guarded):
     """The resolver takes `parents`, all the objects at one level of the answer, and gives a result for each."""
+
+    PAGE = 10
 
     async def _resolve(self, resolve: Resolver, source: Any, info: Info, arguments: dict[str, Any]) -> Any:
         context = info.context

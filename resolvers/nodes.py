@@ -10,12 +10,12 @@ from resolvers.context import Context, Info
 from resolvers.fields import ADMIN, READ, arg, level_field, object_type, root_field
 from whoswhere.access import approvals, grants
 from whoswhere.agents import agents
-from whoswhere.db.paging import Listing
+from whoswhere.db.paging import MAX_PAGE, Listing
 from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.logs import imports
 from whoswhere.lookup import messages
-from whoswhere.model.errors import Invalid
+from whoswhere.model.errors import Invalid, LimitExceeded
 from whoswhere.model.ids import Prefix
 from whoswhere.model.viewer import Scope
 from whoswhere.people import identities, merges, people, suggestions
@@ -77,3 +77,10 @@ class NodeQueries:
         if not id.startswith(tuple(Prefix)):
             raise Invalid("id is not a node id. Those start with a prefix, such as con_ or per_.", "id")
         return (await load_nodes(info.context, [id]))[0]
+
+    @root_field(list[Node | None])
+    async def nodes(self, info: Info, ids: Annotated[list[strawberry.ID], arg("Up to 100.")]) -> list[Any]:
+        """Several things by their ids, in that order. Null for each that there is not."""
+        if len(ids) > MAX_PAGE:
+            raise LimitExceeded(f"nodes takes at most {MAX_PAGE} ids.")
+        return await load_nodes(info.context, ids)

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import strawberry
 
-from resolvers.common import After, DateTime, First, Node, Payload, connection
+from resolvers.common import DateTime, Node, Payload, connection
 from resolvers.context import Info
 from resolvers.directory.types import Container, Target, person_field, place_field
 from resolvers.fields import ADMIN, ANY_SCOPE, arg, doc, level_field, mutation, object_type, root_field
@@ -117,40 +117,37 @@ class AccessQueries:
     async def approvals(
         self,
         info: Info,
+        window: Window,
         status: Annotated[
             ApprovalStatus | None, arg("Only those in this state, or null for all.")
         ] = ApprovalStatus.PENDING,
-        first: First = 25,
-        after: After = None,
     ) -> Page[approvals.Approval]:
         """Approvals, newest first."""
-        return await approvals.listing(status).page(info.context.view, Window(first, after))
+        return await approvals.listing(status).page(info.context.view, window)
 
     @root_field(connection(RefusedSender), GATEKEEPER)
     async def refused_senders(
         self,
         info: Info,
+        window: Window,
         container: Annotated[strawberry.ID | None, arg("Only in this container.")] = None,
-        first: First = 25,
-        after: After = None,
     ) -> Page[Any]:
         """Who has been turned away, and where, latest first."""
-        return await approvals.refused_senders(container).page(info.context.view, Window(first, after))
+        return await approvals.refused_senders(container).page(info.context.view, window)
 
     @root_field(connection(Grant), ADMIN)
     async def grants(
         self,
         info: Info,
+        window: Window,
         person: Annotated[strawberry.ID | None, arg("Only those this person holds, through their tags too.")] = None,
         scope: Annotated[strawberry.ID | None, arg("Only those over exactly this node.")] = None,
         tag: Annotated[str | None, arg("Only those given to this tag.")] = None,
-        first: First = 25,
-        after: After = None,
     ) -> Page[grants.Grant]:
         """Grants, newest first."""
         holder = person and await people.find(info.context.view, person)
         listing = grants.listing(holder.id if holder else person, scope, tag and tag.strip().lower())
-        return await listing.page(info.context.view, Window(first, after))
+        return await listing.page(info.context.view, window)
 
 
 def _result(graphql_type: Any, description: str) -> Any:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import strawberry
 
-from resolvers.common import After, DateTime, First, connection, read_time
+from resolvers.common import DateTime, connection, read_time
 from resolvers.context import Info
 from resolvers.fields import arg, doc, level_field, object_type
 from whoswhere.db.paging import Page, Window
@@ -46,11 +46,9 @@ def name_at_field() -> Any:
 
 
 def name_periods_field() -> Any:
-    async def periods(
-        parents: Parents, info: Info, first: First = 10, after: After = None
-    ) -> list[Page[name_periods.NamePeriod]]:
+    async def periods(parents: Parents, info: Info, window: Window) -> list[Page[name_periods.NamePeriod]]:
         """Its names in the order that they were seen, oldest first. One that it went back to is there again."""
-        return await name_periods.pages(info.context.view, parents, Window(first, after))
+        return await name_periods.pages(info.context.view, parents, window)
 
     return level_field(connection(NamePeriod))(periods)
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import strawberry
 
-from resolvers.common import After, DateTime, First, Node, Payload, connection
+from resolvers.common import DateTime, Node, Payload, connection
 from resolvers.context import Info
 from resolvers.fields import ADMIN, arg, doc, mutation, object_type, root_field
 from whoswhere.db.paging import Page, Window
@@ -40,9 +40,9 @@ class JournalQueries:
     """Asking about the journal."""
 
     @root_field(connection(Import), ADMIN)
-    async def imports(self, info: Info, first: First = 25, after: After = None) -> Page[imports.Import]:
+    async def imports(self, info: Info, window: Window) -> Page[imports.Import]:
         """Every import, undone ones too, newest first."""
-        return await imports.IMPORTS.page(info.context.view, Window(first, after))
+        return await imports.IMPORTS.page(info.context.view, window)
 
     @root_field(DateTime | None)
     async def opening_balance_at(self, info: Info) -> int | None:

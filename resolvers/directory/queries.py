@@ -2,16 +2,22 @@
 
 from typing import Annotated, Any
 
-from resolvers.common import After, First, connection
+from resolvers.common import connection
 from resolvers.context import Info
-from resolvers.directory.types import Account, Container, PlaceFilter, Space, Target, Thread, place_filter
+from resolvers.directory.types import Account, Container, Space, Target, Thread
 from resolvers.fields import arg, object_type, root_field
+from resolvers.lists import (
+    Filter,
+    OrderBy,
+    place_filter,
+    sort_of,
+)
 from whoswhere.db.paging import Page, Window
 from whoswhere.directory import places, records
+from whoswhere.lookup import lists
 from whoswhere.model import ids
 from whoswhere.model.fields import DEFAULT_ACCOUNT
 
-Filter = Annotated[PlaceFilter | None, arg("Only the places that match.")]
 Platform = Annotated[str, arg("Such as slack or telegram, in any letter case.")]
 AccountId = Annotated[str, arg("The bot or login that saw the place.")]
 ContainerId = Annotated[str, arg("The platform's id of the conversation.")]
@@ -28,24 +34,24 @@ class DirectoryQueries:
 
     @root_field(connection(Space))
     async def spaces(
-        self, info: Info, filter: Filter = None, first: First = 25, after: After = None
+        self, info: Info, window: Window, filter: Filter = None, order_by: OrderBy = None
     ) -> Page[records.Space]:
-        """Workspaces and servers, latest message first."""
-        return await place_filter(filter).spaces().page(info.context.view, Window(first, after))
+        """Workspaces and servers."""
+        return await lists.of_places(place_filter(filter).spaces(), sort_of(order_by)).page(info.context.view, window)
 
     @root_field(connection(Container))
     async def containers(
-        self, info: Info, filter: Filter = None, first: First = 25, after: After = None
+        self, info: Info, window: Window, filter: Filter = None, order_by: OrderBy = None
     ) -> Page[records.Container]:
-        """Channels, groups and DMs, in a space or not, latest message first."""
-        return await place_filter(filter).containers().page(info.context.view, Window(first, after))
+        """Channels, groups and DMs, in a space or not."""
+        return await lists.of_places(place_filter(filter).containers(), sort_of(order_by)).page(
+            info.context.view, window
+        )
 
     @root_field(connection(Target))
-    async def recent_targets(
-        self, info: Info, filter: Filter = None, first: First = 25, after: After = None
-    ) -> Page[records.Target]:
+    async def recent_targets(self, info: Info, window: Window, filter: Filter = None) -> Page[records.Target]:
         """Containers and threads together, latest message first."""
-        return await place_filter(filter).targets().page(info.context.view, Window(first, after))
+        return await place_filter(filter).targets().page(info.context.view, window)
 
     @root_field(Space | None)
     async def space(

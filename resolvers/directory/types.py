@@ -1,37 +1,38 @@
 """Spaces, containers, threads, and who is in them."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Any
 
 import strawberry
 
-from resolvers.common import JSON, After, DateTime, First, Node, connection, read_time, type_in
+from resolvers.common import JSON, DateTime, Node, connection, type_in
 from resolvers.context import Info
 from resolvers.directory.history import activity_field, name_at_field, name_periods_field
-from resolvers.fields import ANY_SCOPE, READ, arg, doc, input_type, interface, level_field, object_type
+from resolvers.fields import ANY_SCOPE, READ, doc, interface, level_field, object_type
+from resolvers.lists import (
+    Filter,
+    OfParticipants,
+    OfPeople,
+    OrderBy,
+    participant_filter,
+    person_filter,
+    place_filter,
+    sort_of,
+)
 from whoswhere.access import policies
 from whoswhere.db.paging import Page, Window
-from whoswhere.directory import activity, filters, participants, places, records, statuses
-from whoswhere.lookup import addresses, aliases, labels, links, messages
+from whoswhere.directory import activity, participants, places, records, statuses
+from whoswhere.lookup import addresses, aliases, labels, links, lists, messages
 from whoswhere.model.access import SenderPolicy
 from whoswhere.model.events import ContainerKind, MembershipAction, ParticipantState, PlaceStatus
 from whoswhere.model.viewer import Scope
-from whoswhere.people import identities, people
+from whoswhere.people import identities, listing, people
 
-strawberry.enum(
-    ContainerKind, description="DM is one to one. DIRECT is the host's own web chat or API, and not a platform's."
-)
-strawberry.enum(ParticipantState, description="Follows the newest message, roster or membership event.")
 strawberry.enum(MembershipAction, description="What happened to a member. KICK and UNBAN leave them LEFT.")
 
 strawberry.enum(
     SenderPolicy,
     description="For senders with no sufficient role: STRICT denies, REQUEST_APPROVAL asks, PUBLIC lets them write.",
-)
-strawberry.enum(
-    PlaceStatus,
-    description="UNREACHABLE: the account left, was removed or was blocked. A later message makes a place ACTIVE "
-    "again, unless it is DELETED or has MOVED. A place is no more alive than its parent.",
 )
 
 PersonRef = type_in("people", "Person")
@@ -68,39 +69,6 @@ def aliases_field() -> Any:
         return await aliases.of(info.context.view, node_ids(parents))
 
     return level_field(list[str])(listed)
-
-
-@input_type
-class PlaceFilter:
-    """Narrows a list of places. Every field that is given must match."""
-
-    platform: str | None = doc("Such as slack or telegram, in any letter case.", default=None)
-    account_id: str | None = doc("The bot or login that saw the place.", default=None)
-    space_id: str | None = doc("The platform's id of the workspace or server. Empty for places in none.", default=None)
-    kinds: list[ContainerKind] | None = doc(
-        "Containers of these kinds, with their threads and the spaces that hold them.", default=None
-    )
-    active_since: DateTime | None = doc("Places with a message at or after this time.", default=None)
-
-
-@input_type
-class ParticipantFilter:
-    """Narrows a list of participants. Every field that is given must match."""
-
-    present_at: DateTime | None = doc(
-        "Those whom the events up to this time leave PRESENT. Their own fields are still today's.", default=None
-    )
-
-
-def place_filter(given: PlaceFilter | None) -> filters.PlaceFilter:
-    given = given or PlaceFilter()
-    return filters.PlaceFilter(
-        platform=given.platform and given.platform.strip().lower(),
-        account_id=given.account_id,
-        space_id=given.space_id,
-        kinds=None if given.kinds is None else tuple(given.kinds),
-        active_since=read_time(given.active_since, "activeSince"),
-    )
 
 
 @object_type
@@ -210,10 +178,10 @@ class Place(Totals, Node):
     @level_field(connection(NameRecord))
     @staticmethod
     async def name_history(
-        parents: strawberry.Parent[list[records.Place]], info: Info, first: First = 10, after: After = None
+        parents: strawberry.Parent[list[records.Place]], info: Info, window: Window
     ) -> list[Page[records.NameRecord]]:
         """Every name it has had, oldest first."""
-        return await places.name_history(info.context.view, parents, Window(first, after))
+        return await places.name_history(info.context.view, parents, window)
 
 
 @interface
@@ -239,28 +207,26 @@ class Target(Place):
     async def participants(
         parents: strawberry.Parent[list[records.Target]],
         info: Info,
-        first: First = 10,
-        after: After = None,
-        filter: Annotated[ParticipantFilter | None, arg("Only those who match.")] = None,
+        window: Window,
+        filter: OfParticipants = None,
+        order_by: OrderBy = None,
     ) -> list[Page[records.Participant]]:
-        """Who has been here, latest message first."""
-        present_at = read_time(filter and filter.present_at, "presentAt")
-        return await participants.of_targets(info.context.view, node_ids(parents), Window(first, after), present_at)
+        """Who has been here. By NAME, they go by the labels of the people."""
+        wanted = participant_filter(filter, info)
+        return await lists.participants_of(info.context.view, node_ids(parents), window, wanted, sort_of(order_by))
 
     @level_field(connection(MembershipEvent))
     @staticmethod
     async def membership_events(
-        parents: strawberry.Parent[list[records.Target]], info: Info, first: First = 10, after: After = None
+        parents: strawberry.Parent[list[records.Target]], info: Info, window: Window
     ) -> list[Page[records.MembershipEvent]]:
         """Joins, leaves and the like, newest first."""
-        return await participants.MEMBERSHIP_OF_TARGET.pages(info.context.view, node_ids(parents), Window(first, after))
+        return await participants.MEMBERSHIP_OF_TARGET.pages(info.context.view, node_ids(parents), window)
 
 
 def messages_field(description: str) -> Any:
-    async def listed(
-        parents: strawberry.Parent[list[Any]], info: Info, first: First = 10, after: After = None
-    ) -> list[Any]:
-        return await messages.OF_TARGET.pages(info.context.view, node_ids(parents), Window(first, after))
+    async def listed(parents: strawberry.Parent[list[Any]], info: Info, window: Window) -> list[Any]:
+        return await messages.OF_TARGET.pages(info.context.view, node_ids(parents), window)
 
     listed.__doc__ = f"{description}, last to arrive first. Empty unless the message log is on."
     return level_field(connection(type_in("lookup", "Message")))(listed)
@@ -275,10 +241,28 @@ class Space(Place):
     @level_field(connection(ContainerRef))
     @staticmethod
     async def containers(
-        parents: strawberry.Parent[list[records.Space]], info: Info, first: First = 10, after: After = None
+        parents: strawberry.Parent[list[records.Space]],
+        info: Info,
+        window: Window,
+        filter: Filter = None,
+        order_by: OrderBy = None,
     ) -> list[Page[records.Container]]:
-        """Its channels, groups and DMs, latest message first."""
-        return await places.CONTAINERS_OF_SPACE.pages(info.context.view, node_ids(parents), Window(first, after))
+        """Its channels, groups and DMs."""
+        wanted = place_filter(filter).containers(places.CONTAINERS_OF_SPACE)
+        return await lists.of_places(wanted, sort_of(order_by)).pages(info.context.view, node_ids(parents), window)
+
+    @level_field(connection(PersonRef))
+    @staticmethod
+    async def members(
+        parents: strawberry.Parent[list[records.Space]],
+        info: Info,
+        window: Window,
+        filter: OfPeople = None,
+        order_by: OrderBy = None,
+    ) -> list[Page[people.Person]]:
+        """On Slack, the workspace's users. Elsewhere, whoever is PRESENT in one of its containers. Not those who
+        have been deactivated."""
+        return await listing.members(info.context.view, parents, window, person_filter(filter, info), sort_of(order_by))
 
 
 @object_type
@@ -298,10 +282,15 @@ class Container(Target):
     @level_field(connection(ThreadRef))
     @staticmethod
     async def threads(
-        parents: strawberry.Parent[list[records.Container]], info: Info, first: First = 10, after: After = None
+        parents: strawberry.Parent[list[records.Container]],
+        info: Info,
+        window: Window,
+        filter: Filter = None,
+        order_by: OrderBy = None,
     ) -> list[Page[records.Thread]]:
-        """Its threads, latest message first."""
-        return await places.THREADS_OF_CONTAINER.pages(info.context.view, node_ids(parents), Window(first, after))
+        """Its threads."""
+        wanted = place_filter(filter).threads(places.THREADS_OF_CONTAINER)
+        return await lists.of_places(wanted, sort_of(order_by)).pages(info.context.view, node_ids(parents), window)
 
     moved_to = place_field(
         ContainerRef | None,

@@ -26,7 +26,7 @@ from graphql import (
 )
 from graphql.validation.rules import overlapping_fields_can_be_merged
 
-from whoswhere.db.paging import MAX_PAGE
+from whoswhere.db.paging import Window
 from whoswhere.model.errors import LimitExceeded
 
 MAX_DEPTH = 30
@@ -156,25 +156,28 @@ class _Measure:
             return Size(1, bool(node.alias))
         kind = get_named_type(field.type) if field else None
         below = self.selections(node.selection_set, kind)
-        first = self._first(node, field) if field and "first" in field.args else 1
+        first = self._items(node, field) if field else 1
         here = Size(below.depth + 1, below.aliases + bool(node.alias))
         if kind and kind.name.endswith("Connection"):
             return here._replace(objects=below.objects + first * below.for_each_item)
         each = below.objects + below.for_each_item + (name not in ("edges", "pageInfo"))
-        return here._replace(for_each_item=each) if name in ("nodes", "edges") else here._replace(objects=first * each)
+        is_the_items = name in ("nodes", "edges") and parent is not self._root
+        return here._replace(for_each_item=each) if is_the_items else here._replace(objects=first * each)
 
     def _value(self, argument: ArgumentNode) -> Any:
         return value_from_ast_untyped(argument.value, self._variables)
 
-    def _first(self, node: FieldNode, field: GraphQLField) -> int:
-        first = next(
-            (self._value(argument) for argument in node.arguments or () if argument.name.value == "first"), None
-        )
-        if not isinstance(first, int | float):
-            first = default_of(field.args["first"])
-        if not 0 <= first <= MAX_PAGE:
-            raise LimitExceeded(f"first must be from 0 to {MAX_PAGE}. Use after to read on.")
-        return int(first)
+    def _items(self, node: FieldNode, field: GraphQLField) -> int:
+        """The most that a field can give for one parent."""
+        if "first" not in field.args and "ids" not in field.args:
+            return 1
+        given = {argument.name.value: self._value(argument) for argument in node.arguments or ()}
+        if "ids" in field.args:
+            return len(ids) if isinstance(ids := given.get("ids"), list) else 1
+        for name in ("last", "first"):
+            if isinstance(size := given.get(name), int | float):
+                return int(Window(size, is_last=name == "last").size)  # type: ignore[arg-type]
+        return default_of(field.args["first"])
 
 
 def default_of(argument: Any) -> int:

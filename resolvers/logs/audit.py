@@ -4,7 +4,7 @@ from typing import Annotated
 
 import strawberry
 
-from resolvers.common import After, DateTime, First, connection, read_time
+from resolvers.common import DateTime, connection, read_time
 from resolvers.context import Info
 from resolvers.fields import ADMIN, arg, doc, input_type, object_type, root_field
 from whoswhere.db.paging import Page, Window
@@ -44,13 +44,10 @@ class AuditQueries:
     async def audit_log(
         self,
         info: Info,
+        window: Window,
         filter: Annotated[AuditFilter | None, arg("Only the entries that match.")] = None,
-        first: First = 25,
-        after: After = None,
     ) -> Page[audit.AuditEntry]:
         """What was changed or refused, newest first."""
         given = filter or AuditFilter()
         since, until = read_time(given.since, "since"), read_time(given.until, "until")
-        return await audit.entries(given.action, given.resource, since, until).page(
-            info.context.view, Window(first, after)
-        )
+        return await audit.entries(given.action, given.resource, since, until).page(info.context.view, window)

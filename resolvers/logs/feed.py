@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 import strawberry
 
-from resolvers.common import After, DateTime, First, Node, connection
+from resolvers.common import DateTime, Node, connection
 from resolvers.context import Context, Info, Overtaken
-from resolvers.directory.queries import Filter
-from resolvers.directory.types import Target, node_ids, place_filter
+from resolvers.directory.types import Target, node_ids
 from resolvers.fields import arg, doc, level_field, object_type, root_field, subscription
+from resolvers.lists import Filter, place_filter
 from resolvers.nodes import load_nodes, node_field
 from resolvers.people.types import Merge, Person
 from whoswhere.db.paging import Page, Window
@@ -123,9 +123,9 @@ class FeedQueries:
         return info.context.feed_cursor
 
     @root_field(connection(Change))
-    async def changes(self, info: Info, first: First = 25, after: After = None) -> Page[feed.Change]:
+    async def changes(self, info: Info, window: Window) -> Page[feed.Change]:
         """Changes, oldest first. after also takes a feedCursor. Without it they start from the oldest that is kept."""
-        return await feed.page(info.context.view, Window(first, after))
+        return await feed.page(info.context.view, window)
 
 
 @object_type

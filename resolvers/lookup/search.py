@@ -4,11 +4,11 @@ from typing import Annotated
 
 import strawberry
 
-from resolvers.common import After, First, Node, Payload, connection
+from resolvers.common import First, Node, Payload, connection
 from resolvers.context import Info
-from resolvers.directory.queries import Filter
-from resolvers.directory.types import Address, place_filter
+from resolvers.directory.types import Address
 from resolvers.fields import arg, doc, input_type, mutation, object_type, root_field
+from resolvers.lists import Filter, by_contact, place_filter
 from resolvers.lookup.types import Message
 from whoswhere.db.paging import Page, Window
 from whoswhere.db.view import View
@@ -55,10 +55,6 @@ class Reach:
     candidates: list[SearchHit] = doc("Up to 25, best first.")
 
 
-def _by_contact(info: Info) -> bool:
-    return info.context.viewer.may(Scope.IDENTITY)
-
-
 @object_type
 class AliasMutations:
     """Naming things."""
@@ -85,26 +81,24 @@ class LookUpQueries:
         prefixes, then words within a name; current names before former ones; then the most recently active. With the
         identity scope, also by a whole e-mail address or phone number."""
         return await search.search(
-            info.context.view, text, search.among(place_filter(filter)), Window(first).first, _by_contact(info)
+            info.context.view, text, search.among(place_filter(filter)), Window(first).size, by_contact(info)
         )
 
     @root_field(Resolution)
     async def resolve(self, info: Info, text: Text, filter: Filter = None) -> resolve.Resolution:
         """What #ops, @ada, Acme/ops, a former name or platform:id means. A conversation that has moved gives where
         it went."""
-        return await resolve.resolve(info.context.view, text, search.among(place_filter(filter)), _by_contact(info))
+        return await resolve.resolve(info.context.view, text, search.among(place_filter(filter)), by_contact(info))
 
     @root_field(Reach)
     async def reach(self, info: Info, to: Text, filter: Filter = None) -> reach.Reach:
         """Where to send, for anything that resolve takes: one address, or the reason that there is none."""
-        return await reach.reach(info.context.view, to, place_filter(filter), _by_contact(info))
+        return await reach.reach(info.context.view, to, place_filter(filter), by_contact(info))
 
     @root_field(connection(Message))
-    async def search_messages(
-        self, info: Info, text: Text, first: First = 25, after: After = None
-    ) -> Page[messages.Message]:
+    async def search_messages(self, info: Info, window: Window, text: Text) -> Page[messages.Message]:
         """Messages that hold every word, in any English form, last to arrive first."""
-        return await messages.matching(info.context.view, text).page(info.context.view, Window(first, after))
+        return await messages.matching(info.context.view, text).page(info.context.view, window)
 
 
 @input_type

@@ -4,16 +4,22 @@ from typing import Annotated, Any
 
 import strawberry
 
-from resolvers.common import JSON, After, First, Payload, connection
+from resolvers.common import JSON, Payload, connection
 from resolvers.context import Info
 from resolvers.fields import ADMIN, arg, doc, input_type, mutation, object_type, root_field
+from resolvers.lists import (
+    OfPeople,
+    OrderBy,
+    person_filter,
+    sort_of,
+)
 from resolvers.people.types import READ_OR_IDENTITY, Identity, IdentityFilter, IdentityRef, Merge, Person
 from resolvers.people.verification import IdentityPayload, Ref
 from whoswhere.access import roles
 from whoswhere.db.paging import Page, Window
 from whoswhere.logs.audit import Action
 from whoswhere.model.viewer import Scope
-from whoswhere.people import identities, merges, people, profiles
+from whoswhere.people import identities, listing, merges, people, profiles
 from whoswhere.workflows import erasure, personal_data, regrouping
 
 PersonId = Annotated[strawberry.ID, arg("A person's node id or persistent id.")]
@@ -35,14 +41,13 @@ class PeopleQueries:
     async def identities(
         self,
         info: Info,
+        window: Window,
         filter: Annotated[IdentityFilter | None, arg("Only the identities that match.")] = None,
-        first: First = 25,
-        after: After = None,
     ) -> Page[identities.Identity]:
         """Identities, latest message first."""
         given = filter or IdentityFilter()
         platform = given.platform and given.platform.strip().lower()
-        return await identities.page(info.context.view, Window(first, after), platform, given.verification)
+        return await identities.page(info.context.view, window, platform, given.verification)
 
     @root_field(Person | None, READ_OR_IDENTITY)
     async def person(
@@ -52,9 +57,11 @@ class PeopleQueries:
         return await people.find(info.context.view, id)
 
     @root_field(connection(Person))
-    async def people(self, info: Info, first: First = 25, after: After = None) -> Page[people.Person]:
-        """People, latest message first."""
-        return await people.page(info.context.view, Window(first, after))
+    async def people(
+        self, info: Info, window: Window, filter: OfPeople = None, order_by: OrderBy = None
+    ) -> Page[people.Person]:
+        """People."""
+        return await listing.page(info.context.view, window, person_filter(filter, info), sort_of(order_by))
 
     @root_field(JSON, ADMIN)
     async def export_person(self, info: Info, person: PersonId) -> dict[str, Any]:

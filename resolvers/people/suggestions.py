@@ -4,7 +4,7 @@ from typing import Annotated
 
 import strawberry
 
-from resolvers.common import After, DateTime, First, Node, Payload, connection
+from resolvers.common import DateTime, Node, Payload, connection
 from resolvers.context import Info
 from resolvers.fields import ADMIN, arg, doc, level_field, mutation, object_type, root_field
 from resolvers.people.people import Force, MergePayload
@@ -51,19 +51,15 @@ class SuggestionQueries:
     """Reading suggestions."""
 
     @root_field(connection(MergeSuggestion), ADMIN)
-    async def merge_suggestions(
-        self, info: Info, first: First = 25, after: After = None
-    ) -> Page[suggestions.MergeSuggestion]:
+    async def merge_suggestions(self, info: Info, window: Window) -> Page[suggestions.MergeSuggestion]:
         """People who may be one, likeliest first. After a large import the list takes some minutes to fill."""
         await likeness.catch_up(info.context.db, _CHUNKS_WHILE_WAITING)
-        return await suggestions.OPEN.page(info.context.view, Window(first, after))
+        return await suggestions.OPEN.page(info.context.view, window)
 
     @root_field(connection(BlockedValue), ADMIN)
-    async def blocked_values(
-        self, info: Info, first: First = 25, after: After = None
-    ) -> Page[suggestions.BlockedValue]:
+    async def blocked_values(self, info: Info, window: Window) -> Page[suggestions.BlockedValue]:
         """The values that suggest no merge, newest first."""
-        return await suggestions.BLOCKED_VALUES.page(info.context.view, Window(first, after))
+        return await suggestions.BLOCKED_VALUES.page(info.context.view, window)
 
 
 @object_type

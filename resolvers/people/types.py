@@ -4,7 +4,7 @@ from typing import Annotated
 
 import strawberry
 
-from resolvers.common import JSON, After, DateTime, First, Node, connection
+from resolvers.common import JSON, DateTime, Node, connection
 from resolvers.context import Info
 from resolvers.directory.history import activity_field, name_at_field, name_periods_field
 from resolvers.directory.types import (
@@ -18,9 +18,15 @@ from resolvers.directory.types import (
     person_field,
 )
 from resolvers.fields import ANY_SCOPE, arg, doc, input_type, level_field, object_type
+from resolvers.lists import (
+    Filter,
+    OrderBy,
+    place_filter,
+    sort_of,
+)
 from whoswhere.db.paging import Page, Window
-from whoswhere.directory import participants, records
-from whoswhere.lookup import addresses, links
+from whoswhere.directory import records
+from whoswhere.lookup import addresses, links, lists
 from whoswhere.model import senders
 from whoswhere.model.viewer import Scope
 from whoswhere.people import direct, identities, merges, people, profiles
@@ -108,10 +114,10 @@ class Identity(Totals, Node):
     @level_field(connection(NameRecord))
     @staticmethod
     async def name_history(
-        parents: strawberry.Parent[list[identities.Identity]], info: Info, first: First = 10, after: After = None
+        parents: strawberry.Parent[list[identities.Identity]], info: Info, window: Window
     ) -> list[Page[records.NameRecord]]:
         """Every name it has had, oldest first."""
-        return await identities.NAMES.pages(info.context.view, node_ids(parents), Window(first, after))
+        return await identities.NAMES.pages(info.context.view, node_ids(parents), window)
 
 
 @object_type
@@ -148,11 +154,11 @@ class Merge(Node):
     @level_field(connection(Identity))
     @staticmethod
     async def identities(
-        parents: strawberry.Parent[list[merges.Merge]], info: Info, first: First = 10, after: After = None
+        parents: strawberry.Parent[list[merges.Merge]], info: Info, window: Window
     ) -> list[Page[identities.Identity]]:
         """The identities that came with the person who was merged away."""
         sources = [merge.source_id for merge in parents]
-        return await merges.brought_by_source().pages(info.context.view, sources, Window(first, after))
+        return await merges.brought_by_source().pages(info.context.view, sources, window)
 
 
 @object_type
@@ -183,31 +189,36 @@ class Person(Node):
     @level_field(connection(Identity), READ_OR_IDENTITY)
     @staticmethod
     async def identities(
-        parents: strawberry.Parent[list[people.Person]], info: Info, first: First = 10, after: After = None
+        parents: strawberry.Parent[list[people.Person]], info: Info, window: Window
     ) -> list[Page[identities.Identity]]:
         """Their accounts, latest message first."""
-        return await identities.of_person().pages(info.context.view, node_ids(parents), Window(first, after))
+        return await identities.of_person().pages(info.context.view, node_ids(parents), window)
 
     @level_field(connection(Participant))
     @staticmethod
     async def participations(
-        parents: strawberry.Parent[list[people.Person]], info: Info, first: First = 10, after: After = None
+        parents: strawberry.Parent[list[people.Person]],
+        info: Info,
+        window: Window,
+        filter: Filter = None,
+        order_by: OrderBy = None,
     ) -> list[Page[records.Participant]]:
-        """The containers and threads they have been in, latest message first."""
-        return await participants.of_people(info.context.view, node_ids(parents), Window(first, after))
+        """The containers and threads they have been in. The filter is on those, and so is NAME."""
+        return await lists.participations_of(
+            info.context.view, node_ids(parents), window, place_filter(filter), sort_of(order_by)
+        )
 
     @level_field(connection(Container))
     @staticmethod
     async def direct_containers(
         parents: strawberry.Parent[list[people.Person]],
         info: Info,
+        window: Window,
         platform: OnPlatform = None,
-        first: First = 10,
-        after: After = None,
     ) -> list[Page[records.Container]]:
         """The one-to-one chats between this person and an account, latest message first."""
         listing = direct.containers(platform and platform.strip().lower())
-        return await listing.pages(info.context.view, node_ids(parents), Window(first, after))
+        return await listing.pages(info.context.view, node_ids(parents), window)
 
     @level_field(Profile, READ_OR_IDENTITY)
     @staticmethod
@@ -238,7 +249,7 @@ class Person(Node):
     @level_field(connection(Merge))
     @staticmethod
     async def merges(
-        parents: strawberry.Parent[list[people.Person]], info: Info, first: First = 10, after: After = None
+        parents: strawberry.Parent[list[people.Person]], info: Info, window: Window
     ) -> list[Page[merges.Merge]]:
         """The merges they have been part of, undone ones too, newest first."""
-        return await merges.OF_PERSON.pages(info.context.view, node_ids(parents), Window(first, after))
+        return await merges.OF_PERSON.pages(info.context.view, node_ids(parents), window)

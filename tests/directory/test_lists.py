@@ -46,7 +46,7 @@ def workload(spaces):
 
 
 def page_query(path, arguments):
-    page = "totalCount edges { cursor } pageInfo { hasNextPage hasPreviousPage endCursor }"
+    page = "totalCount edges { cursor } pageInfo { hasNextPage hasPreviousPage startCursor endCursor }"
     return f"{{ {' { '.join(path)}({arguments}) {{ {page} }}" + " }" * len(path)
 
 
@@ -69,7 +69,26 @@ async def test_every_list_pages_through_each_item_once(directory):
             assert page["pageInfo"]["hasPreviousPage"] and page["totalCount"] == whole["totalCount"]
             edges += page["edges"]
         assert edges == whole["edges"], path
+        page = await page_of(directory, path, "last: 2")
+        edges = page["edges"]
+        while page["pageInfo"]["hasPreviousPage"]:
+            page = await page_of(directory, path, f'last: 2, before: "{page["pageInfo"]["startCursor"]}"')
+            assert page["pageInfo"]["hasNextPage"]
+            edges = page["edges"] + edges
+        assert edges == whole["edges"], path
         assert (await page_of(directory, path, "first: 0"))["pageInfo"]["hasNextPage"]
+
+
+async def test_every_list_takes_both_directions_and_the_feed_pages_backwards(directory):
+    fields = [
+        field for kind in directory.schema.core.type_map.values() for field in getattr(kind, "fields", {}).values()
+    ]
+    lists = [field for field in fields if str(field.type).endswith("Connection!")]
+    assert len(lists) > 40 and all({"first", "after", "last", "before"} <= field.args.keys() for field in lists)
+    await directory.ingest(*(event(container_id=str(number)) for number in range(5)))
+    whole = (await page_of(directory, ["changes"], "first: 100"))["edges"]
+    assert (await page_of(directory, ["changes"], f'last: 2, before: "{whole[-1]["cursor"]}"'))["edges"] == whole[-3:-1]
+    assert code_of(await directory.answer(page_query(["changes"], 'last: 2, before: "other.3"'))) == "CURSOR_EXPIRED"
 
 
 async def test_latest_message_first_and_silent_places_last(directory):

@@ -82,6 +82,7 @@ async def fill(directory, save):
             f"{kind}.activity": [f"from: {T0}, until: {T0 + 10**9}, interval: MONTH"]
             for kind in ("Space", "Container", "Thread", "Person")
         },
+        "Query.nodes": [f'ids: ["{SHARED}"]'],
         "Query.search": ['text: "ops"'],
         "Query.resolve": ['text: "op"'],
         "Query.reach": ['to: "@boss"', 'to: "Outage"'],

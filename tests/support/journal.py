@@ -11,7 +11,8 @@ async def make_it_the_opening_balance(directory):
         for table in ("journal", "journal_facts", "imports", "import_places", "import_additions"):
             await tx.execute(f"DELETE FROM {table}")
         for table in tables.ALL:
-            await tx.execute(f"INSERT INTO {table.opening} SELECT {', '.join(table.columns)} FROM {table.name}")
+            columns = ", ".join(table.columns)
+            await tx.execute(f"INSERT INTO {table.opening} ({columns}) SELECT {columns} FROM {table.name}")
         await tx.execute("INSERT INTO opening_ties SELECT tie, identity_id FROM sender_ties")
         await state.put(tx, "opening_balance", 1)
 

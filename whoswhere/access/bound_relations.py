@@ -8,9 +8,16 @@ from functools import cache
 
 from whoswhere.access.sight import NOT_SHUT, THREAD_IS_SHOWN, UNINDEXED, Sight, container_is_open
 from whoswhere.db.view import Relations
+from whoswhere.model import terms
+from whoswhere.model.ids import Prefix
 
 _ACTIVITY = "first_seen, last_seen, recency, message_count"
 _LATEST = 2**62
+_UNSEEN_SHELVES = ", ".join(
+    f"'{terms.shelf(prefix, is_whole, is_former=True)}'"
+    for prefix in (Prefix.SPACE, Prefix.IDENTITY)
+    for is_whole in (True, False)
+)
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,8 @@ def _containers(shape: Shape) -> str:
         "message_count": f"v.message_count - {hidden_count}",
     }
     return f"""SELECT id, platform, account_id, container_id, container_kind, space_id, space_node, current_name,
-            metadata_json, moved_to_node, conversation, is_private, topic, spelling, {shape.unveiled("v.id", again)}
+            name_key, metadata_json, moved_to_node, conversation, is_private, topic, spelling,
+            {shape.unveiled("v.id", again)}
         FROM delivery_containers v WHERE {shape.container()}"""
 
 
@@ -125,13 +133,13 @@ def _contacts(shape: Shape, is_seen: str) -> str:
         (SELECT COALESCE(SUM(m.message_count), 0) {tops}) AS message_count"""
     return f"""SELECT id, platform, space_id, sender_id, sender_key, entity_id, anonymous_id, sender_name,
             sender_name_seen, avatar_url, avatar_url_seen, is_bot, NULL AS email, NULL AS phone,
-            handle, handle_seen, other_names, is_active,
+            name_key, handle, handle_seen, other_names, is_active,
             {_ACTIVITY if shape.misses_nothing else again}
         FROM contacts k WHERE {is_seen}"""
 
 
 def _spaces(shape: Shape) -> str:
-    columns = "s.id, s.platform, s.account_id, s.space_id, s.current_name, NULL AS metadata_json"
+    columns = "s.id, s.platform, s.account_id, s.space_id, s.current_name, s.name_key, NULL AS metadata_json"
     if shape.misses_nothing:
         holds_one = "EXISTS (SELECT 1 FROM {containers} c WHERE c.space_node = s.id)"
         return f"SELECT {columns}, {_ACTIVITY} FROM delivery_spaces s WHERE {holds_one}"
@@ -156,7 +164,7 @@ def _met_in_own_places(shape: Shape) -> str:
 
 def _only_current(relation: str, name: str) -> str:
     """When a former name was last used would tell of messages elsewhere."""
-    columns = f"id AS owner, {name} AS name, first_seen, last_seen, 0 AS tiebreak"
+    columns = f"id AS owner, {name} AS name, first_seen, last_seen, CAST(0 AS BIGINT) AS tiebreak"
     return f"SELECT {columns} FROM {{{relation}}} named WHERE {name} IS NOT NULL"
 
 
@@ -202,6 +210,7 @@ def relations(shape: Shape) -> Relations:
             "listed_contacts": _contacts(shape, is_listed),
             "contact_names": _only_current("contacts", "sender_name"),
             "other_names": "SELECT * FROM contact_other_names WHERE FALSE",
+            "terms": f"SELECT * FROM search_terms WHERE shelf NOT IN ({_UNSEEN_SHELVES})",
             "people": f"""SELECT * FROM people p WHERE p.root_id || '' = ANY(:own) OR EXISTS (
             SELECT 1 FROM entities e WHERE e.person_id = p.root_id AND EXISTS (SELECT 1 {_appearances("e")}))""",
             "changes": _changes(shape),

@@ -1,10 +1,12 @@
 """The steps of migrations that SQL cannot do. Each names its own tables, so later formats do not change it."""
 
+import json
 from collections import defaultdict
 
 from whoswhere.db.session import Transaction
 from whoswhere.model import ids
 from whoswhere.model.conversations import conversations
+from whoswhere.model.sorting import label_key, place_key
 from whoswhere.model.terms import Names, index_rows
 from whoswhere.model.text import load_json
 
@@ -51,3 +53,26 @@ async def link_moves(tx: Transaction) -> None:
             later=moved_to[node],
             conversation=conversation,
         )
+
+
+async def key_names(tx: Transaction) -> None:
+    """Format 10 sorts by name."""
+    places = ("spaces", "id", "current_name", "''"), ("containers", "id", "current_name", "container_id")
+    for what, key, name, its_id in (
+        *places,
+        ("threads", "id", "current_name", "''"),
+        ("contacts", "sender_key", "sender_name", "NULL"),
+    ):
+        for table in (what if what == "contacts" else f"delivery_{what}", f"opening_{what}"):
+            sql = (
+                f"SELECT {key}, {name}, {its_id} FROM {table} WHERE {key} > :last AND {name} > '' ORDER BY 1 LIMIT 5000"
+            )
+            last = ""
+            while rows := await tx.rows(sql, last=last):
+                keys = [(row, label_key(text) if own is None else place_key(text, own)) for row, text, own in rows]
+                await tx.execute(
+                    f"""UPDATE {table} SET name_key = r.value->>1 FROM json_array_elements(:keys::json) AS r
+                    WHERE {table}.{key} = r.value->>0""",
+                    keys=json.dumps(keys),
+                )
+                last = rows[-1][0]

@@ -23,7 +23,7 @@ _SECONDS_BETWEEN_LINES = 1
 _SCRIPTS = sorted(files("whoswhere.db").joinpath("migrations").iterdir(), key=lambda script: script.name)
 LATEST = int(_SCRIPTS[-1].name[:4])
 _PREPARATIONS = {6: adopted_totals.complete}
-_BACKFILLS = {5: backfill.index_names, 6: backfill.link_moves, 8: address_backfill.fill}
+_BACKFILLS = {5: backfill.index_names, 6: backfill.link_moves, 8: address_backfill.fill, 10: backfill.key_names}
 
 
 def statements(version: int, engine_name: str) -> list[str]:

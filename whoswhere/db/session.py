@@ -65,6 +65,10 @@ class Session(ABC):
             found.update(zip(some, lists, strict=True))
         return [found[key] for key in keys]
 
+    async def is_small(self) -> bool:
+        """Whether it holds so little that going through all of it beats an index of the whole directory."""
+        return False
+
     def note_read(self, rows: int, size: int) -> None:  # noqa: B027 (only a caller's view has a limit)
         """Called after each statement of `records_each`, and may raise to stop the rest."""
 

@@ -26,6 +26,7 @@ EVERYTHING = {
     "listed_contacts": "contacts",  # the same rows, for reading many of them and not for finding one
     "contact_names": "contact_names",
     "other_names": "contact_other_names",
+    "terms": "search_terms",
     "people": "people",
     "changes": "(SELECT * FROM changes WHERE audience IS NULL)",
     "agents": "agents",
@@ -64,10 +65,6 @@ class View(Session):
         self.on_read: Callable[[int, int], None] | None = None
         """Is told how many rows and bytes each list takes, and may raise."""
         self._session = session
-
-    async def is_small(self) -> bool:
-        """Whether it holds so little that going through all of it beats an index of the whole directory."""
-        return False
 
     def is_own(self, node: str) -> bool:
         """Whether the viewer may see what is private to a person or identity that has been read through this view."""

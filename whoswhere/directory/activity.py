@@ -52,7 +52,7 @@ class Span:
 async def of_places(view: View, places: Sequence[Place], span: Span) -> list[list[Activity]]:
     found: dict[tuple[str, int], tuple[int, int]] = {}
     for kind, role in _ROLES.items():
-        found |= await _counts(view, role, {place.id for place in places if type(place) is kind}, span)
+        found |= await _counts(view, role, {place.id for place in places if isinstance(place, kind)}, span)
     return [
         [Activity(start, *found.get((place.id, number), (0, 0))) for number, start in enumerate(span.starts)]
         for place in places

@@ -18,6 +18,7 @@ from whoswhere.directory.tallies import Presence, Tallies, Tally, Totals, summed
 from whoswhere.model import ids
 from whoswhere.model.events import MEMBERSHIP_KINDS, STATE_AFTER, EventKind, newest_state
 from whoswhere.model.senders import Sender
+from whoswhere.model.sorting import label_key, place_key
 from whoswhere.model.times import NEVER
 from whoswhere.platforms.catalog import platform_named
 from whoswhere.platforms.senders import dm_user_key
@@ -159,7 +160,7 @@ class Fold:
         facts, totals, stated = tallies[0].facts, summed(tallies), _OF_SPACE(tallies)
         place = (node, facts.platform, facts.account_id, facts.space_id)
         self.accounts.add(place[1:3])
-        self._rows[tables.SPACES].append((*place, *totals, *stated))
+        self._rows[tables.SPACES].append((*place, *totals, *stated, place_key(stated[0], "")))
         self._named(tables.SPACE_NAMES, place, _names(place, tallies, "space_name"), stated, totals, stated[4:6])
 
     def _container(self, node: str, tallies: list[Tally], outside_threads: list[Tally] | None) -> None:
@@ -172,10 +173,11 @@ class Fold:
         space_node = ids.space_node(*account, space_id) if space_id else ""
         moved_to_node = moved_to and ids.container_node(*account, moved_to)
         placed = (moved_to, moved_seen, space_id or "", space_seen, space_node, moved_to_node)
+        name_key = place_key(stated[0], facts.container_id)
         own = summed(outside_threads)[:3] if outside_threads else _NO_TIMES
         dm_user = dm_user_key(facts.platform, facts.container_id)
         self.accounts.add(account)
-        self._rows[tables.CONTAINERS].append((*place, dm_user, *totals, *own, *plain, *placed))
+        self._rows[tables.CONTAINERS].append((*place, dm_user, *totals, *own, *plain, *placed, name_key))
         names = _names(place, tallies, "container_name")
         self._named(tables.CONTAINER_NAMES, place, names, stated, totals, stated[6:8])
         self.containers[node] = ContainerTouch(
@@ -192,7 +194,7 @@ class Fold:
     def _thread(self, node: str, tallies: list[Tally]) -> None:
         place, totals, stated = _target(tallies[0].facts), summed(tallies), _OF_THREAD(tallies)
         container = _container_node(*place[1:4])
-        self._rows[tables.THREADS].append((*place, container, *totals, *stated))
+        self._rows[tables.THREADS].append((*place, container, *totals, *stated, place_key(stated[0], "")))
         self._named(tables.THREAD_NAMES, place, _names(place, tallies, "thread_name"), stated, totals, stated[6:8])
         if container in self.containers:
             self.containers[container].threads[node] = (stated[4], stated[5])
@@ -237,7 +239,9 @@ class Fold:
 
     def _contact(self, sender: Sender, tallies: list[Tally]) -> None:
         totals, stated = summed(tallies), _OF_CONTACT(tallies)
-        self._senders_rows[tables.CONTACTS].append((sender, (*sender, *totals, *stated)))
+        self._senders_rows[tables.CONTACTS].append(
+            (sender, (*sender, *totals, *stated, stated[0] and label_key(stated[0])))
+        )
         names = _names(sender, tallies, "sender_name")
         self._senders_rows[tables.CONTACT_NAMES] += [(sender, row) for row in names.values()]
         findable = Findable(*stated[0:10:2])

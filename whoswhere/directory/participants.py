@@ -6,14 +6,17 @@ at the row that sorts first, and the others are summed into it here.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from whoswhere.db.paging import Listing, Order, Page, Window
 from whoswhere.db.view import View
+from whoswhere.directory import matching
+from whoswhere.directory.matching import Text
 from whoswhere.directory.presence import WAS_PRESENT
 from whoswhere.directory.records import MembershipEvent, Participant
 from whoswhere.model.events import MembershipAction, newest_state
+from whoswhere.model.sorting import OrderField
 
 _OF_CONTACT = "(SELECT MAX(k.%s) FROM contacts k WHERE k.entity_id = p.entity_id AND k.platform = p.platform)"
 # A roster gives no names, so whoever has used none here has their own.
@@ -29,14 +32,14 @@ _SORTS_FIRST = """(e.has_siblings = 0 OR NOT EXISTS (
         AND (other.recency, other.tiebreak) > (p.recency, p.tiebreak)
 ))"""
 
-_OF_TARGET = Listing(
+OF_TARGET = Listing(
     Participant,
     f"""SELECT {_COLUMNS} FROM {{participants}} p CROSS JOIN entities e
     WHERE p.target_node = parent.value AND {_SAME_ENTITY} AND {_SORTS_FIRST}""",
     Order("participants", {"recency": int, "tiebreak": int}),
 )
-_OF_PERSON = replace(
-    _OF_TARGET,
+OF_PERSON = replace(
+    OF_TARGET,
     select=f"""SELECT {_COLUMNS} FROM entities e CROSS JOIN {{participants}} p
     WHERE e.person_id = parent.value AND {_SAME_ENTITY} AND {_SORTS_FIRST}""",
     order=Order("participations", {"recency": int, "target_node": str}),
@@ -60,17 +63,40 @@ class _Share(Participant):
     state_seen: int
 
 
-async def of_targets(
-    view: View, targets: Sequence[str], window: Window, present_at: int | None = None
-) -> list[Page[Participant]]:
-    return await _summed(view, await _OF_TARGET.where(WAS_PRESENT, at=present_at).pages(view, targets, window))
+@dataclass(frozen=True)
+class ParticipantFilter:
+    text: Text | None = None
+    states: tuple[str, ...] | None = None
+    is_bot: bool | None = None
+    active_since: int | None = None
+    present_at: int | None = None
+
+    def of_targets(self) -> Listing[Participant]:
+        state = (
+            f"CASE WHEN x.has_siblings = 0 THEN x.state ELSE {matching.state_in('x.person_id', 'x.target_node')} END"
+        )
+        listing = OF_TARGET.where(f"{state} = ANY(:states)", states=self.states)
+        listing = listing.where("x.recency >= :active_since", active_since=self.active_since)
+        if self.is_bot is not None:
+            listing = listing.where(matching.is_bot("x.person_id", self.is_bot))
+        if self.text:
+            listing = listing.where(*self.text.of_person("x.person_id"), **self.text.params)
+        return listing.where(WAS_PRESENT, at=self.present_at)
 
 
-async def of_people(view: View, people: Sequence[str], window: Window) -> list[Page[Participant]]:
-    return await _summed(view, await _OF_PERSON.pages(view, people, window))
+def total_sql(field: OrderField) -> str:
+    """A column of the participant `x`, as `summed` will leave it."""
+    if not (total := {OrderField.MESSAGE_COUNT: "SUM", OrderField.FIRST_SEEN: "MIN"}.get(field)):
+        return f"x.{field}"
+    theirs = f"SELECT CAST({total}(r.{field}) AS BIGINT) {matching.rows_in('x.person_id', 'x.target_node')}"
+    return f"CASE WHEN x.has_siblings = 0 THEN x.{field} ELSE ({theirs}) END"
 
 
-async def _summed(view: View, pages: list[Page[Participant]]) -> list[Page[Participant]]:
+async def of_targets(view: View, targets: Sequence[str], window: Window) -> list[Page[Participant]]:
+    return await summed(view, await OF_TARGET.pages(view, targets, window))
+
+
+async def summed(view: View, pages: list[Page[Participant]]) -> list[Page[Participant]]:
     merged = [participant for page in pages for participant in page.nodes if participant.has_siblings]
     if not merged:
         return pages

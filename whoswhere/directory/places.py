@@ -16,7 +16,7 @@ from whoswhere.platforms.senders import canonical_dm_id, dm_user_key
 BY_RECENCY = Order("places", {"recency": int, "id": str})
 OLDEST_NAME_FIRST = Order("names", {"first_seen": int, "tiebreak": int}, descending=False)
 
-_PLACE = "id, platform, account_id, current_name AS name, first_seen, last_seen, recency, message_count"
+_PLACE = "id, platform, account_id, current_name AS name, name_key, first_seen, last_seen, recency, message_count"
 SPACES = Listing(Space, f"SELECT {_PLACE}, space_id FROM {{spaces}} s", BY_RECENCY)
 CONTAINERS = Listing(
     Container,
@@ -83,7 +83,7 @@ async def metadata_of(view: View, places: Sequence[Place]) -> list[Any]:
     """It can be large, so it is read only when asked for."""
     found: dict[str, Any] = {}
     for kind, relation in ((Space, "spaces"), (Container, "containers"), (Thread, "threads")):
-        nodes = list({place.id for place in places if type(place) is kind})
+        nodes = list({place.id for place in places if isinstance(place, kind)})
         sql = f"SELECT metadata_json FROM {{{relation}}} p WHERE p.id = parent.value"
         for node, rows in zip(nodes, await view.records_each(_Metadata, sql, nodes), strict=True):
             found[node] = _parsed(rows[0].metadata_json) if rows else None
@@ -172,6 +172,6 @@ async def containers_by_thread(view: View, places: Sequence[Place]) -> dict[str,
 async def name_history(view: View, places: Sequence[Place], window: Window) -> list[Page[NameRecord]]:
     pages: dict[str, Page[NameRecord]] = {}
     for kind, listing in _NAMES.items():
-        if nodes := [place.id for place in places if type(place) is kind]:
+        if nodes := [place.id for place in places if isinstance(place, kind)]:
             pages.update(zip(nodes, await listing.pages(view, nodes, window), strict=True))
     return [pages[place.id] for place in places]

@@ -1,54 +1,50 @@
-"""Whether a place is alive. It is the same for every viewer."""
+"""Whether a place is alive. It is the same for every viewer, and a place is no more alive than its parent."""
 
 from collections.abc import Collection, Sequence
 
 from whoswhere.db import Session
-from whoswhere.db.session import Record
 from whoswhere.model.events import PlaceStatus
+from whoswhere.model.ids import Prefix
 
-_LEAST_ALIVE_LAST = [PlaceStatus(each) for each in ("active", "archived", "moved", "unreachable", "deleted")]
-_STATED = " UNION ALL ".join(
-    f"SELECT id, status, status_seen, recency, {moved} AS moved_to, {parent} AS parent "
-    f"FROM {table} WHERE id = ANY(:ids)"
-    for table, moved, parent in (
-        ("delivery_containers", "moved_to", "space_node"),
-        ("delivery_threads", "NULL", "container_node"),
-        ("delivery_spaces", "NULL", "''"),
-    )
-)
+LEAST_ALIVE_LAST = [PlaceStatus(each) for each in ("active", "archived", "moved", "unreachable", "deleted")]
+
+_TABLES = {Prefix.SPACE: "delivery_spaces", Prefix.CONTAINER: "delivery_containers", Prefix.THREAD: "delivery_threads"}
+_PARENTS = {Prefix.CONTAINER: (Prefix.SPACE, "space_node"), Prefix.THREAD: (Prefix.CONTAINER, "container_node")}
 
 
-class _Stated(Record):
-    id: str
-    status: PlaceStatus | None
-    status_seen: int | None
-    recency: int
-    moved_to: str | None
-    parent: str
+def rank_sql(kind: Prefix, node: str, with_parents: bool = True) -> str:
+    """The position of a place's status in `LEAST_ALIVE_LAST`."""
+    row = f"{kind}row"
+    stated = " ".join(f"WHEN '{status}' THEN {rank}" for rank, status in enumerate(LEAST_ALIVE_LAST))
+    moved = f"WHEN {row}.moved_to IS NOT NULL THEN {LEAST_ALIVE_LAST.index(PlaceStatus.MOVED)}"
+    rank = f"""CASE {moved if kind is Prefix.CONTAINER else ""}
+        WHEN {row}.recency > COALESCE({row}.status_seen, 0) AND {row}.status <> '{PlaceStatus.DELETED}' THEN 0
+        ELSE CASE {row}.status {stated} ELSE 0 END END"""
+    if with_parents and kind in _PARENTS:
+        above, column = _PARENTS[kind]
+        rank = f"GREATEST({rank}, COALESCE({rank_sql(above, f'{row}.{column}')}, 0))"
+    return f"(SELECT {rank} FROM {_TABLES[kind]} {row} WHERE {row}.id = {node})"
 
-    @property
-    def own(self) -> PlaceStatus:
-        if self.moved_to:
-            return PlaceStatus.MOVED
-        is_revived = self.recency > (self.status_seen or 0) and self.status is not PlaceStatus.DELETED
-        return PlaceStatus.ACTIVE if is_revived or not self.status else self.status
+
+def candidates_sql(kind: Prefix) -> str:
+    """For the places that may have one of `:statuses`, of which none is ACTIVE."""
+    found = [f"SELECT id FROM {_TABLES[kind]} WHERE status = ANY(:statuses) AND status <> 'active'"]
+    if kind is Prefix.CONTAINER:
+        found.append(f"SELECT id FROM {_TABLES[kind]} WHERE moved_to_node > '' AND 'moved' = ANY(:statuses)")
+    if kind in _PARENTS:
+        above, column = _PARENTS[kind]
+        found.append(
+            f"""SELECT r.id FROM ({candidates_sql(above)}) AS above CROSS JOIN {_TABLES[kind]} r
+            WHERE r.{column} = above.id"""
+        )
+    return " UNION ALL ".join(found)
 
 
 async def of(session: Session, nodes: Sequence[str], with_parents: bool = True) -> list[PlaceStatus]:
-    """A place is no more alive than its parent."""
-    stated: dict[str, _Stated] = {}
-    wanted = set(nodes)
-    while wanted:
-        found = await session.records(_Stated, _STATED, ids=wanted)
-        stated |= {each.id: each for each in found}
-        wanted = {each.parent for each in found if each.parent and with_parents} - stated.keys()
-
-    def status(node: str) -> PlaceStatus:
-        if not (place := stated.get(node)):
-            return PlaceStatus.ACTIVE
-        return max(place.own, status(place.parent if with_parents else ""), key=_LEAST_ALIVE_LAST.index)
-
-    return list(map(status, nodes))
+    kinds = [kind for kind in _TABLES if any(node.startswith(kind) for node in nodes)]
+    ranks = [rank_sql(kind, "parent.value", with_parents) for kind in kinds]
+    found = await session.value_each(f"SELECT COALESCE({', '.join(ranks)}, 0)", nodes) if kinds else [0] * len(nodes)
+    return [LEAST_ALIVE_LAST[rank] for rank in found]
 
 
 async def below(session: Session, nodes: Collection[str]) -> list[str]:

@@ -112,27 +112,36 @@ def _names(table: str, key: str) -> Table:
     return Table(table, f"owner {key} name tiebreak", "owner tiebreak", counts_messages=False)
 
 
+_SORTED_BY_NAME = {"name_key": "current_name"}
 CONTAINER_DETAILS = "metadata_json status is_private topic spelling"
-SPACES = Table("delivery_spaces", "id platform account_id space_id", "id", "current_name metadata_json status")
+SPACES = Table(
+    "delivery_spaces",
+    "id platform account_id space_id",
+    "id",
+    "current_name metadata_json status",
+    derived=_SORTED_BY_NAME,
+)
 CONTAINERS = Table(
     "delivery_containers",
     "id platform account_id container_id dm_user",
     "id",
     f"current_name container_kind {CONTAINER_DETAILS} moved_to space_id",
     has_own_times=True,
-    derived={"space_node": "space_id", "moved_to_node": "moved_to"},
+    derived={"space_node": "space_id", "moved_to_node": "moved_to"} | _SORTED_BY_NAME,
 )
 THREADS = Table(
     "delivery_threads",
     "id platform account_id container_id thread_id container_node",
     "id",
     "current_name metadata_json is_private status",
+    derived=_SORTED_BY_NAME,
 )
 CONTACTS = Table(
     "contacts",
     "platform space_id sender_id",
     "id",
     "sender_name handle other_names email phone avatar_url is_bot is_active",
+    derived={"name_key": "sender_name"},
     of_sender={name: name for name in ("id", "sender_key", "entity_id", "anonymous_id")},
     due_flag="likeness_due",
 )

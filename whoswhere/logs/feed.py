@@ -116,8 +116,8 @@ class _FeedOrder(Order):
     def cursor(self, node: Change) -> str:
         return node.cursor
 
-    def start(self, cursor: str | None) -> list[Any]:
-        return [0 if cursor is None else _seq(cursor)]
+    def read(self, cursor: str, argument: str) -> list[Any]:
+        return [_seq(cursor)]
 
 
 _SELECT = "SELECT c.*, (SELECT value FROM whoswhere_state WHERE name = 'feed') || '.' || c.seq AS cursor FROM %s c"
@@ -157,12 +157,13 @@ async def extent(session: Session) -> Extent:
 
 async def page(view: View, window: Window) -> Page[Change]:
     found = await CHANGES.page(view, window)
-    if window.after is not None:  # checked afterwards, in case the log was pruned as we read
-        now = await extent(view)
-        first, last = (
-            now.position(window.after) + 1,
-            found.nodes[-1].seq if found.has_next_page and found.nodes else now.head,
-        )
+    if window.after is None and window.before is None:
+        return found
+    now = await extent(view)  # afterwards, in case the log was pruned as we read
+    last = now.head if window.before is None else now.position(window.before)
+    if window.after is not None:
+        first = now.position(window.after) + 1
+        last = found.nodes[-1].seq if found.has_next_page and found.nodes else last
         if not view.sees_everything and await view.value(f"{_BETWEEN} AND kind = 'view_reset'", first=first, last=last):
             raise CursorExpired
     return found

@@ -8,7 +8,7 @@ from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.lookup import aliases
 from whoswhere.lookup.hits import SearchHit, Strength
-from whoswhere.model import phones, terms
+from whoswhere.model import terms
 from whoswhere.model.ids import Prefix
 from whoswhere.model.terms import Closeness
 from whoswhere.people import identities, people
@@ -60,14 +60,14 @@ async def find(view: View, text: str, listings: Mapping[Any, Listing[Any]], boun
 async def by_contact(view: View, text: str, allowed: Listing[Any]) -> list[SearchHit]:
     """A whole e-mail address or phone number, reported or verified. Only for callers who may read those."""
     text = text.strip()
-    email, phone = text.lower() if "@" in text else None, text if phones.looks_like_one(text) else None
-    if not (wanted := terms.contact_terms(email, phone)):
+    wanted, contact = terms.as_a_contact(text)
+    if not wanted:
         return []
     owners = await view.column(
         f"""SELECT owner FROM search_terms WHERE shelf = '{terms.CONTACTS}' AND term = ANY(:terms)
         UNION ALL SELECT identity_id FROM proofs WHERE contact = :contact LIMIT {_MOST}""",
         terms=wanted,
-        contact=email or "+" + "".join(filter(str.isdigit, text)),
+        contact=contact,
     )
     return [
         SearchHit(person, text, False, Closeness.EXACT, Strength.HANDLE)

@@ -9,6 +9,7 @@ from whoswhere.db.session import Record
 from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.filters import PlaceFilter
+from whoswhere.directory.matching import has_identity
 from whoswhere.directory.records import Findable
 from whoswhere.lookup import given_names
 from whoswhere.lookup.hits import SearchHit, Strength, best_of_each
@@ -49,13 +50,15 @@ class _Candidate(Record):
 
 
 def among(wanted: PlaceFilter) -> dict[Prefix, Listing[Any]]:
-    """What a filter lets through. A person matches by their workspace or a container they were in, never by `kinds`."""
+    """What a filter lets through. A person matches by their workspace or a container they were in, and never by
+    what only a place has.
+    """
     found: dict[Prefix, Listing[Any]] = {
         Prefix.SPACE: wanted.spaces(),
         Prefix.CONTAINER: wanted.containers(),
         Prefix.THREAD: wanted.threads(),
     }
-    if wanted.kinds is None:
+    if wanted.kinds is None and wanted.statuses is None and not wanted.with_people:
         been = """EXISTS (SELECT 1 FROM {participants} p CROSS JOIN delivery_containers c
             WHERE p.entity_id = x.entity_id AND c.id = p.target_node AND c.%s)"""
         of_a_space = """x.space_id IN (
@@ -65,14 +68,19 @@ def among(wanted: PlaceFilter) -> dict[Prefix, Listing[Any]]:
             .where(f"{been % 'account_id = :account_id'} OR {of_a_space}", account_id=wanted.account_id)
             .where(f"x.space_id = :space_id OR {been % 'space_id = :space_id'}", space_id=wanted.space_id)
             .where("x.recency >= :active_since", active_since=wanted.active_since)
+            .where(f"NOT {has_identity('x.person_id', 'mk.recency >= :quiet_since')}", quiet_since=wanted.quiet_since)
         )
+        if wanted.text:
+            found[Prefix.IDENTITY] = found[Prefix.IDENTITY].where(
+                wanted.text.of_person("x.person_id")[0], **wanted.text.params
+            )
     return found
 
 
 async def search(view: View, text: str, listings: Among, first: int, by_contact: bool = False) -> list[SearchHit]:
     """`by_contact` is for callers who may read e-mail addresses and phone numbers."""
     text = text[:1000]
-    if not (term := " ".join(terms.words(text))[: terms.LONGEST_TERM]) or not listings or not first:
+    if not (term := terms.term_for(text)) or not listings or not first:
         return []
     bounds = {"term": term, "sealed": term + terms.seal(text), "beyond": term + chr(0x10FFFF)}
     hits = await given_names.find(view, text, listings, bounds)

@@ -91,3 +91,15 @@ def index_rows(owners: Mapping[str, Names]) -> list[Row]:
 def contact_terms(email: str | None, phone: str | None) -> list[str]:
     """Digests, so that the index spells out neither."""
     return [ids.digest("contact", each) for each in (email and email.strip().lower(), phones.comparable(phone)) if each]
+
+
+def term_for(text: str) -> str:
+    """What the terms of the names that match it start with."""
+    return _term(words(text))
+
+
+def as_a_contact(text: str) -> tuple[tuple[str, ...], str]:
+    """If it is a whole e-mail address or phone number: its terms, and it as a verified contact is written."""
+    email, phone = text.lower() if "@" in text else None, text if phones.looks_like_one(text) else None
+    wanted = tuple(contact_terms(email, phone))
+    return wanted, (email or "+" + "".join(filter(str.isdigit, text))) if wanted else ""

@@ -86,7 +86,7 @@ async def mark_due(tx: Transaction, digests: Collection[str]) -> None:
 
 
 async def _refile_due(tx: Transaction) -> None:
-    due = await tx.column(f"SELECT id FROM contacts WHERE likeness_due = 1 ORDER BY id LIMIT {CHUNK}")
+    due = await tx.column(f"SELECT id FROM contacts WHERE likeness_due = 1 LIMIT {CHUNK}")
     filings = [(digest, who) for who, profile in (await _profiles(tx, due)).items() for digest in profile.digests]
     touched = {digest for digest, _ in filings}
     touched.update(await tx.column("SELECT digest FROM likeness WHERE identity_id = ANY(:due)", due=due))

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from whoswhere.db import Session
-from whoswhere.db.paging import Listing, Order, Page, Window
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
 from whoswhere.directory import activity
@@ -38,6 +37,7 @@ class Person:
     sender_key: str
     """With `recency`, of the identity that sorts first: the person's place in the list of people."""
     label: str
+    sort_key: Any = None
 
     @property
     def last_message_at(self) -> int | None:
@@ -71,25 +71,6 @@ class _Contact(Record):
     message_count: int
     recency: int
     sender_key: str
-
-
-class _Lead(Record):
-    person_id: str
-    recency: int
-    sender_key: str
-
-
-_LEADS = Listing(
-    _Lead,
-    f"""SELECT e.person_id, k.recency, k.sender_key FROM {{listed_contacts}} k CROSS JOIN entities e
-    WHERE {SAME_ENTITY} AND NOT EXISTS (
-        SELECT 1 FROM entities sibling CROSS JOIN {{contacts}} other
-        WHERE sibling.person_id = e.person_id AND other.entity_id = sibling.entity_id
-            AND other.platform = sibling.platform AND other.id <> k.id
-            AND (other.recency, other.sender_key) > (k.recency, k.sender_key)
-    )""",
-    Order("people", {"recency": int, "sender_key": str}),
-)
 
 
 async def by_id(view: View, person_ids: Sequence[str]) -> list[Person | None]:
@@ -166,14 +147,3 @@ async def require(session: Session, node_or_persistent_id: str, field: str = "pe
     if person := await find(View(session), node_or_persistent_id):
         return person
     raise NotFound("person", field)
-
-
-async def page(view: View, window: Window) -> Page[Person]:
-    leads = await _LEADS.page(view, window)
-    people = await by_id(view, [lead.person_id for lead in leads.nodes])
-    for lead, person in zip(leads.nodes, people, strict=True):
-        if person:  # a message that arrived between the two reads must not move the cursor
-            person.recency, person.sender_key = lead.recency, lead.sender_key
-    return Page(
-        [person for person in people if person], leads.has_next_page, leads.has_previous_page, leads.order, _LEADS
-    )

@@ -16,7 +16,7 @@ from whoswhere.lookup import labels
 from whoswhere.model import times
 from whoswhere.model.events import EventKind
 from whoswhere.model.fields import EXPORTED, FIELD_NAMES, Exported
-from whoswhere.people import identities, people
+from whoswhere.people import identities, listing
 
 Rows = list[dict[str, Any]]
 
@@ -71,7 +71,7 @@ def _event(entry: JournalEntry, said: dict[Any, dict[str, Any]]) -> dict[str, An
 
 
 async def _people(view: View) -> AsyncIterator[list[tuple[Any, ...]]]:
-    async for some in _pages(partial(people.page, view)):
+    async for some in _pages(partial(listing.page, view)):
         theirs = sorted(await identities.of_people(view, [each.id for each in some]), key=lambda each: each.address)
         rows = []
         for person in some:
@@ -92,8 +92,8 @@ async def _containers(view: View) -> AsyncIterator[list[tuple[Any, ...]]]:
 
 
 async def _participants(view: View) -> AsyncIterator[list[tuple[Any, ...]]]:
-    for listing in (places.CONTAINERS, places.THREADS):
-        async for targets in _pages(partial(listing.page, view)):
+    for kind in (places.CONTAINERS, places.THREADS):
+        async for targets in _pages(partial(kind.page, view)):
             pages = await participants.of_targets(view, [each.id for each in targets], Window(MAX_PAGE))
             for target, label, page in zip(targets, await labels.of(view, targets), pages, strict=True):
                 where = (target.id, *_where(target), getattr(target, "thread_id", None), label)

@@ -11,6 +11,9 @@ MOST_REGROUPED = 2_000
 
 _OF_TARGETS = (ChangeKind.TARGET_UPDATED, ChangeKind.TARGET_REMOVED, InnerKind.TARGET_TOUCHED)
 _REGROUPINGS = (ChangeKind.PEOPLE_MERGED, ChangeKind.MERGE_UNDONE, ChangeKind.IDENTITY_SPLIT)
+_IS_ASKED_FOR = """SELECT 1 FROM {people} asked CROSS JOIN people f
+    WHERE asked.id IN (SELECT id FROM people WHERE id = ANY(:asked) OR persistent_id = ANY(:asked))
+        AND f.root_id = asked.root_id AND f.id || '' = ANY(:regrouped)"""
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,9 @@ async def changes(wanted: PlaceFilter, view: View, entries: list[Change]) -> lis
     for each in entries:
         if each.kind in _OF_TARGETS and each.seq in seen:
             may_have_left = each.kind == ChangeKind.TARGET_REMOVED or bool(each.audience or each.detail("refiled"))
-            found.append(TargetChange(each.seq, each.cursor, each.node_id, wanted, may_have_left))
+            found.append(
+                TargetChange(each.seq, each.cursor, each.node_id, wanted, may_have_left or wanted.is_easily_left)
+            )
         elif each.kind in _REGROUPINGS:
             found += await _regrouped(wanted, view, each)
     return await _listed(wanted, view, found)
@@ -49,6 +54,9 @@ async def _listed(wanted: PlaceFilter, view: View, found: list[TargetChange]) ->
 
 async def _regrouped(wanted: PlaceFilter, view: View, entry: Change) -> list[TargetChange]:
     """The targets in which participants changed person. They are found here, so a merge costs the same for anyone."""
+    regrouped = {person for _, *both in (move[:3] for move in entry.detail("moves")) for person in both if person}
+    if wanted.with_people and await view.value(_IS_ASKED_FOR, asked=wanted.with_people, regrouped=regrouped):
+        raise CursorExpired  # the filter itself now means other people
     nodes = await view.column(
         f"""SELECT DISTINCT p.target_node FROM contacts k CROSS JOIN {{participants}} p
         WHERE k.id = ANY(:moved) AND p.entity_id = k.entity_id AND p.platform = k.platform

@@ -16,10 +16,10 @@ from whoswhere.model.events import Event
 from whoswhere.platforms.records import Checked, Parsed, Twins
 from whoswhere.workflows.batches import Batch
 
-# What a batch costs to write, in events. Other writers wait for as long as it takes.
-HEAVIEST_BATCH = 90_000
-_EACH_PARTICIPANT, _EACH_NAMED_THING, _EACH_MESSAGE = 4, 16, 8
-_BYTES_TO_AN_EVENT = 40
+# What a batch costs to hold and to write. Other writers wait for as long as that takes.
+HEAVIEST_BATCH = 115_000
+_EACH_ENTRY, _EACH_PARTICIPANT, _EACH_NAMED_THING, _EACH_MESSAGE = 4, 4, 16, 10
+_BYTES_TO_ONE = 40
 _PACKED_TOGETHER = 250
 
 _Item = tuple[Event, int, Twins | None]
@@ -144,8 +144,8 @@ class _Pile:
     def weight(self) -> int:
         rows = _EACH_PARTICIPANT * len(self._participants) + _EACH_NAMED_THING * len(self._named)
         if not self._has_messages:
-            return len(self._entries) + rows
-        return _EACH_MESSAGE * len(self._entries) + rows + self._bytes // _BYTES_TO_AN_EVENT
+            return _EACH_ENTRY * len(self._entries) + rows
+        return _EACH_MESSAGE * len(self._entries) + rows + self._bytes // _BYTES_TO_ONE
 
     def taken(self) -> Sorted:
         batch = Batch(self._entries, self._import_number, self._former_keys)

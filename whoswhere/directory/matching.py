@@ -1,0 +1,127 @@
+"""SQL for the conditions that several filters share: a name that matches some text, and being somewhere."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from whoswhere.model import terms
+from whoswhere.model.events import STATES_BY_WEIGHT
+from whoswhere.model.ids import Prefix
+from whoswhere.platforms.catalog import PLATFORMS
+
+MAX_IDS = 20
+"""In a filter that all of them must meet."""
+
+_BELONGING = ", ".join(f"'{each.name}'" for each in PLATFORMS if each.senders_belong_to_a_space)
+_STARTS_SO = "s.term >= :text_from AND s.term < :text_to"
+
+
+@dataclass(frozen=True)
+class Text:
+    """It matches a name, past or present, from the start of any of its words."""
+
+    term: str
+    contact_terms: tuple[str, ...] = ()
+    contact: str = ""
+
+    @classmethod
+    def of(cls, text: str | None, by_contact: bool = False) -> "Text | None":
+        """None if it has no words. `by_contact` is for callers who may read e-mail addresses and phone numbers."""
+        if not (term := terms.term_for(text := (text or "")[:1000].strip())):
+            return None
+        return cls(term, *terms.as_a_contact(text)) if by_contact else cls(term)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {
+            "text_from": self.term,
+            "text_to": self.term + chr(0x10FFFF),
+            "text_contacts": self.contact_terms,
+            "text_contact": self.contact,
+        }
+
+    def of_place(self, kind: Prefix, node: str) -> tuple[str, str]:
+        """The condition, and its candidates."""
+        rows = _rows(kind, terms.ALIASES)
+        condition = f"EXISTS (SELECT 1 FROM {{terms}} s WHERE s.owner = {node} AND {rows})"
+        if kind is not Prefix.CONTAINER:
+            return condition, _owners(rows)
+        # An alias holds under every id of a conversation.
+        linked = f"""SELECT moved.id FROM ({_owners(_rows(terms.ALIASES))}) AS o
+            CROSS JOIN delivery_containers given CROSS JOIN delivery_containers moved
+            WHERE given.id = o.owner AND moved.conversation = given.conversation"""
+        return f"{condition} OR {node} || '' IN ({linked})", f"{_owners(rows)} UNION ALL {linked}"
+
+    def of_person(self, person: str) -> tuple[str, str]:
+        """Likewise. Of a merged person's profiles, only the one that shows counts."""
+        names = [_rows(Prefix.IDENTITY)] + [f"s.shelf = '{terms.CONTACTS}' AND s.term = ANY(:text_contacts)"] * bool(
+            self.contact
+        )
+        of_identity = [f"EXISTS (SELECT 1 FROM {{terms}} s WHERE s.owner = mk.id AND {rows})" for rows in names]
+        owners = list(map(_owners, names))
+        if self.contact:
+            of_identity.append(
+                "EXISTS (SELECT 1 FROM proofs v WHERE v.identity_id = mk.id AND v.contact = :text_contact)"
+            )
+            owners.append("SELECT identity_id FROM proofs WHERE contact = :text_contact")
+        is_shadowed = """EXISTS (SELECT 1 FROM people earlier WHERE earlier.root_id = f.root_id
+            AND earlier.precedence < f.precedence AND earlier.profile_json LIKE '%"display_name":%')"""
+        given = _rows(Prefix.PERSON, terms.ALIASES)
+        condition = f"""{has_identity(person, " OR ".join(of_identity))} OR EXISTS (
+            SELECT 1 FROM people f CROSS JOIN search_terms s WHERE f.root_id = {person} AND s.owner = f.id AND {given}
+                AND (s.shelf LIKE '{terms.ALIASES}%' OR NOT {is_shadowed}))"""
+        candidates = f"""SELECT e.person_id FROM ({" UNION ALL ".join(owners)}) AS o
+                CROSS JOIN contacts k CROSS JOIN entities e
+            WHERE k.id = o.owner AND e.entity_id = k.entity_id AND e.platform = k.platform
+            UNION ALL SELECT f.root_id FROM ({_owners(given)}) AS o CROSS JOIN people f WHERE f.id = o.owner"""
+        return condition, candidates
+
+
+def _rows(*prefixes: str) -> str:
+    kinds = [(is_whole, is_former) for is_whole in (True, False) for is_former in (False, True)]
+    shelves = ", ".join(f"'{terms.shelf(prefix, *kind)}'" for prefix in prefixes for kind in kinds)
+    return f"s.shelf IN ({shelves}) AND {_STARTS_SO}"
+
+
+def _owners(rows: str) -> str:
+    return f"SELECT s.owner FROM search_terms s WHERE {rows}"
+
+
+def has_identity(person: str, condition: str) -> str:
+    """`condition` is on the contact `mk`."""
+    return f"""EXISTS (SELECT 1 FROM entities me CROSS JOIN {{contacts}} mk
+        WHERE me.person_id = {person} AND mk.entity_id = me.entity_id AND mk.platform = me.platform
+            AND ({condition}))"""
+
+
+def is_bot(person: str, wanted: bool) -> str:
+    """A person is one if all their identities are."""
+    return f"{'NOT' * wanted} {has_identity(person, 'COALESCE(mk.is_bot, 0) = 0')}"
+
+
+def rows_in(person: str, target: str) -> str:
+    """FROM and WHERE for a person's rows `r` as a participant, of which they have one for each identity there."""
+    return f"""FROM entities own CROSS JOIN {{participants}} r
+        WHERE own.person_id = {person} AND r.entity_id = own.entity_id AND r.platform = own.platform
+            AND r.target_node = {target}"""
+
+
+def state_in(person: str, target: str) -> str:
+    weight = " ".join(f"WHEN '{state}' THEN {rank}" for rank, state in enumerate(STATES_BY_WEIGHT))
+    return f"""(SELECT r.state {rows_in(person, target)}
+        ORDER BY r.state_seen + 0 DESC, CASE r.state {weight} END DESC LIMIT 1)"""
+
+
+def is_member(contact: str, space_node: str, platform: str, space_id: str, may_belong: bool | None = None) -> str:
+    """An active identity is a member of the workspace that it belongs to. Where none does, as on Discord, it is one of
+    each space where it is present in a container. `may_belong` says which, if that is known.
+    """
+    belongs = f"{contact}.space_id = {space_id} AND {contact}.platform = {platform}"
+    is_there = f"""EXISTS (SELECT 1 FROM {{participants}} r CROSS JOIN delivery_containers c
+        WHERE r.entity_id = {contact}.entity_id AND r.platform = {contact}.platform AND r.target_node < 'd'
+            AND r.state = 'present' AND c.id = r.target_node AND c.space_node || '' = {space_node})"""
+    either = {
+        True: belongs,
+        False: is_there,
+        None: f"CASE WHEN {platform} IN ({_BELONGING}) THEN {belongs} ELSE {is_there} END",
+    }[may_belong]
+    return f"COALESCE({contact}.is_active, 1) = 1 AND ({either})"
