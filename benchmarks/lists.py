@@ -72,9 +72,9 @@ def lists(person: str) -> dict[str, tuple[str, list[str]]]:
     ]
 
     def top(field: str) -> str:
-        return f"{{ {field}(%s) {{ nodes {{ id label messageCount }} pageInfo {{ startCursor endCursor }} }} }}"
+        return f"{{ {field}(%s) {{ nodes {{ id name messageCount }} pageInfo {{ startCursor endCursor }} }} }}"
 
-    def below(node: str, kind: str, field: str, fields: str = "id label messageCount") -> str:
+    def below(node: str, kind: str, field: str, fields: str = "id name messageCount") -> str:
         return f'{{ node(id: "{node}") {{ ... on {kind} {{ {field}(%s) {{ nodes {{ {fields} }} }} }} }} }}'
 
     return {

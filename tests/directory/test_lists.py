@@ -176,6 +176,7 @@ async def test_no_list_scans_a_table(tmp_path):
                     step for step in plan if re.match(r"SCAN (?!parent|found|json_each|CONSTANT)|.*AUTOMATIC", step)
                 ]
                 assert not scans, (sql, plan)
+            assert not [step for step in plan if step.endswith("(platform=?)")], (sql, plan)  # as bad as a scan
             # Only the lists that are small by nature are sorted: names, and what belongs to one person.
             if not re.search(r"n\.owner|e\.person_id = parent", sql):
                 assert not [step for step in plan if "TEMP B-TREE" in step], (sql, plan)

@@ -13,10 +13,15 @@ from whoswhere.model.ids import Prefix
 
 _ACTIVITY = "first_seen, last_seen, recency, message_count"
 _LATEST = 2**62
-_UNSEEN_SHELVES = ", ".join(
-    f"'{terms.shelf(prefix, is_whole, is_former=True)}'"
+_FORMER_NAMES = [
+    terms.shelf(prefix, is_whole, is_former=True)
     for prefix in (Prefix.SPACE, Prefix.IDENTITY)
     for is_whole in (True, False)
+]
+_UNSEEN_SHELVES = ", ".join(f"'{shelf}'" for shelf in (*_FORMER_NAMES, terms.CONTACTS))
+_OWNER_IS_SEEN = " OR ".join(
+    f"EXISTS (SELECT 1 FROM {{{relation}}} owning WHERE owning.id = s.owner)"
+    for relation in ("threads", "containers", "spaces", "contacts", "people")
 )
 
 
@@ -210,7 +215,7 @@ def relations(shape: Shape) -> Relations:
             "listed_contacts": _contacts(shape, is_listed),
             "contact_names": _only_current("contacts", "sender_name"),
             "other_names": "SELECT * FROM contact_other_names WHERE FALSE",
-            "terms": f"SELECT * FROM search_terms WHERE shelf NOT IN ({_UNSEEN_SHELVES})",
+            "terms": f"SELECT * FROM search_terms s WHERE shelf NOT IN ({_UNSEEN_SHELVES}) AND ({_OWNER_IS_SEEN})",
             "people": f"""SELECT * FROM people p WHERE p.root_id || '' = ANY(:own) OR EXISTS (
             SELECT 1 FROM entities e WHERE e.person_id = p.root_id AND EXISTS (SELECT 1 {_appearances("e")}))""",
             "changes": _changes(shape),

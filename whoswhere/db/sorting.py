@@ -50,7 +50,7 @@ class Joined(Pageable[Any]):
 
 @dataclass(frozen=True, eq=False)
 class ByLabel(Pageable[Any]):
-    """Rows whose labels are made from other rows, and depend on the viewer. All are read for each page."""
+    """Rows whose labels may be made from other rows, and depend on the viewer. All are read for each page."""
 
     order: Order
     listing: Listing[Any]
@@ -62,7 +62,7 @@ class ByLabel(Pageable[Any]):
 
     async def ahead(self, session: Session, keys: Sequence[str], window: Window) -> list[list[Any]]:
         stretch, lists = self.order.stretch(window), await self.listing.all_of_each(session, keys)
-        if rows := list(chain(*lists)):
+        if rows := [row for row in chain(*lists) if row.sort_key is None]:
             for row, label in zip(rows, await self.labels(session, rows), strict=True):
                 row.sort_key = label_key(label)
         position = self.order.position

@@ -42,7 +42,7 @@ class Text:
     def of_place(self, kind: Prefix, node: str) -> tuple[str, str]:
         """The condition, and its candidates."""
         rows = _rows(kind, terms.ALIASES)
-        condition = f"EXISTS (SELECT 1 FROM {{terms}} s WHERE s.owner = {node} AND {rows})"
+        condition = f"EXISTS (SELECT 1 FROM {{terms}} s WHERE s.owner = {node} AND {_one_pass(rows)})"
         if kind is not Prefix.CONTAINER:
             return condition, _owners(rows)
         # An alias holds under every id of a conversation.
@@ -56,7 +56,7 @@ class Text:
         names = [_rows(Prefix.IDENTITY)] + [f"s.shelf = '{terms.CONTACTS}' AND s.term = ANY(:text_contacts)"] * bool(
             self.contact
         )
-        of_identity = [f"EXISTS (SELECT 1 FROM {{terms}} s WHERE s.owner = mk.id AND {rows})" for rows in names]
+        of_identity = [f"EXISTS (SELECT 1 FROM {{terms}} s WHERE s.owner = mk.id AND {_one_pass(n)})" for n in names]
         owners = list(map(_owners, names))
         if self.contact:
             of_identity.append(
@@ -67,8 +67,8 @@ class Text:
             AND earlier.precedence < f.precedence AND earlier.profile_json LIKE '%"display_name":%')"""
         given = _rows(Prefix.PERSON, terms.ALIASES)
         condition = f"""{has_identity(person, " OR ".join(of_identity))} OR EXISTS (
-            SELECT 1 FROM people f CROSS JOIN search_terms s WHERE f.root_id = {person} AND s.owner = f.id AND {given}
-                AND (s.shelf LIKE '{terms.ALIASES}%' OR NOT {is_shadowed}))"""
+            SELECT 1 FROM people f CROSS JOIN search_terms s WHERE f.root_id = {person} AND s.owner = f.id
+                AND {_one_pass(given)} AND (s.shelf LIKE '{terms.ALIASES}%' OR NOT {is_shadowed}))"""
         candidates = f"""SELECT e.person_id FROM ({" UNION ALL ".join(owners)}) AS o
                 CROSS JOIN contacts k CROSS JOIN entities e
             WHERE k.id = o.owner AND e.entity_id = k.entity_id AND e.platform = k.platform
@@ -82,15 +82,20 @@ def _rows(*prefixes: str) -> str:
     return f"s.shelf IN ({shelves}) AND {_STARTS_SO}"
 
 
+def _one_pass(rows: str) -> str:
+    """An owner has few terms, so reading them all is quicker than seeking each shelf."""
+    return rows.replace("s.shelf IN", "s.shelf || '' IN")
+
+
 def _owners(rows: str) -> str:
     return f"SELECT s.owner FROM search_terms s WHERE {rows}"
 
 
 def has_identity(person: str, condition: str) -> str:
-    """`condition` is on the contact `mk`."""
+    """`condition` is on the contact `mk`. It is wrapped so that no index of its own is taken for that of entities."""
     return f"""EXISTS (SELECT 1 FROM entities me CROSS JOIN {{contacts}} mk
-        WHERE me.person_id = {person} AND mk.entity_id = me.entity_id AND mk.platform = me.platform
-            AND ({condition}))"""
+        WHERE me.person_id = {person} AND mk.entity_id = me.entity_id AND mk.platform || '' = me.platform
+            AND COALESCE({condition}, FALSE))"""
 
 
 def is_bot(person: str, wanted: bool) -> str:

@@ -24,7 +24,7 @@ _COLUMNS = f"""p.target_node, e.person_id, p.tiebreak, p.last_avatar_url AS avat
     COALESCE(p.last_sender_name, {_OF_CONTACT % "sender_name"}) AS name,
     p.state, e.has_siblings, p.first_seen, p.last_seen, p.recency, p.message_count"""
 _LONG_AGO = 2**50  # taken from the time of their own name, so that any used here is newer
-_SAME_ENTITY = "e.entity_id = p.entity_id AND e.platform = p.platform"
+_SAME_ENTITY = "e.entity_id = p.entity_id AND e.platform = p.platform || ''"  # not by the index of platforms
 _SORTS_FIRST = """(e.has_siblings = 0 OR NOT EXISTS (
     SELECT 1 FROM entities sibling CROSS JOIN {participants} other
     WHERE sibling.person_id = e.person_id AND sibling.platform = e.platform

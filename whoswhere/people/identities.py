@@ -54,7 +54,7 @@ class Identity(Activity):
 
 
 BY_RECENCY = Order("identities", {"recency": int, "sender_key": str})
-SAME_ENTITY = "e.entity_id = k.entity_id AND e.platform = k.platform"
+SAME_ENTITY = "e.entity_id = k.entity_id AND e.platform = k.platform || ''"  # not by the index of platforms
 NAMES = name_listing("contact_names")
 
 _EVIDENCE: dict[str, str] = {VerificationStatus.VERIFIED: "proofs", VerificationStatus.PENDING: "challenges"}

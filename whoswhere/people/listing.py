@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from whoswhere.db.engine import ONCE
 from whoswhere.db.paging import Listing, Order, Page, Pageable, Window
 from whoswhere.db.session import Record
 from whoswhere.db.sorting import ByLabel, Joined, order_for
@@ -37,7 +38,7 @@ _EVERYONE = Listing(
     WHERE {SAME_ENTITY} AND NOT EXISTS (
         SELECT 1 FROM entities sibling CROSS JOIN {{contacts}} other
         WHERE sibling.person_id = e.person_id AND other.entity_id = sibling.entity_id
-            AND other.platform = sibling.platform AND other.id <> k.id
+            AND other.platform || '' = sibling.platform AND other.id <> k.id
             AND (other.recency, other.sender_key) > (k.recency, k.sender_key)
     )""",
     _BY_RECENCY,
@@ -50,7 +51,11 @@ _LABEL_KEY = "COALESCE(k.name_key, lower(NULLIF(k.handle, '')), lower(k.sender_i
 
 _OF_ONE = f"""SELECT e.person_id, k.recency, k.sender_key, k.first_seen, k.message_count, {_LABEL_KEY} AS name_key,
     k.entity_id, k.platform, k.space_id, k.is_bot, k.is_active FROM"""
-_THEIRS = f"FROM entities e CROSS JOIN {{contacts}} k WHERE e.person_id = r.root_id AND {SAME_ENTITY}"
+_KEY_OF_THE_LEAD = f"substr(MAX(CAST(k.recency + {2 * 10**15} AS TEXT) || k.sender_key), 17)"
+_NEWEST_NAME = f"""(SELECT k.name_key FROM entities e CROSS JOIN {{contacts}} k
+    WHERE e.person_id = x.person_id AND {SAME_ENTITY} AND k.sender_name IS NOT NULL
+        AND NOT EXISTS (SELECT 1 FROM people WHERE root_id = x.person_id AND {_HAS_A_NAME})
+    ORDER BY k.sender_name_seen DESC, k.sender_name DESC LIMIT 1)"""
 
 
 @dataclass(frozen=True)
@@ -111,26 +116,29 @@ def _filtered(wanted: PersonFilter, present_in: list[Place | None], sort: Sort) 
         f"{_OF_ONE} {{listed_contacts}} k CROSS JOIN entities e WHERE {SAME_ENTITY}",
         _BY_RECENCY,
         (_is_simple("x.person_id", sort.field),),
-        from_ids=f"{_OF_ONE} entities e CROSS JOIN {{contacts}} k WHERE e.person_id = ANY(:few) AND {SAME_ENTITY}",
+        from_ids=f"""{_OF_ONE} entities e CROSS JOIN {{contacts}} k
+        WHERE e.person_id = ANY(:few) AND {SAME_ENTITY} {ONCE}""",
     )
     roots = " UNION ".join(
         f"SELECT DISTINCT root_id FROM people WHERE root_id > '' AND {each}" for each in _exceptions(sort.field)
     )
     others = Listing(
         _Lead,
-        f"""SELECT r.root_id AS person_id, (SELECT MAX(k.recency) {_THEIRS}) AS recency,
-            (SELECT k.sender_key {_THEIRS} ORDER BY k.recency + 0 DESC, k.sender_key DESC LIMIT 1) AS sender_key,
-            (SELECT MIN(k.first_seen) {_THEIRS}) AS first_seen, NULL AS name_key,
-            (SELECT CAST(SUM(k.message_count) AS BIGINT) {_THEIRS}) AS message_count
-        FROM ({roots}) AS r WHERE EXISTS (SELECT 1 {_THEIRS})""",
+        f"""SELECT r.root_id AS person_id, MAX(k.recency) AS recency, {_KEY_OF_THE_LEAD} AS sender_key,
+            MIN(k.first_seen) AS first_seen, CAST(SUM(k.message_count) AS BIGINT) AS message_count
+        FROM ({roots}) AS r CROSS JOIN entities e CROSS JOIN {{contacts}} k
+        WHERE e.person_id = r.root_id AND {SAME_ENTITY} GROUP BY r.root_id {ONCE}""",
         _BY_RECENCY,
     )
     for of_one, of_several, candidates, params in _conditions(wanted, present_in):
         simple, others = simple.where(of_one, candidates, **params), others.where(of_several, **params)
     order = order_for(sort, _BY_RECENCY)
-    if sort != LATEST_FIRST:
-        simple, others = (each.sorted_by(f"x.{sort.field}", order) for each in (simple, others))
-    return Joined(order, [simple, ByLabel.of(others, labels) if sort.field is OrderField.NAME else others])
+    if sort == LATEST_FIRST:
+        return Joined(order, [simple, others])
+    simple = simple.sorted_by(f"x.{sort.field}", order)
+    if sort.field is OrderField.NAME:
+        return Joined(order, [simple, ByLabel.of(others.sorted_by(_NEWEST_NAME, order), labels)])
+    return Joined(order, [simple, others.sorted_by(f"x.{sort.field}", order)])
 
 
 class _Condition(NamedTuple):

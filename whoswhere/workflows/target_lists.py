@@ -59,7 +59,7 @@ async def _regrouped(wanted: PlaceFilter, view: View, entry: Change) -> list[Tar
         raise CursorExpired  # the filter itself now means other people
     nodes = await view.column(
         f"""SELECT DISTINCT p.target_node FROM contacts k CROSS JOIN {{participants}} p
-        WHERE k.id = ANY(:moved) AND p.entity_id = k.entity_id AND p.platform = k.platform
+        WHERE k.id = ANY(:moved) AND p.entity_id = k.entity_id AND p.platform || '' = k.platform
         LIMIT {MOST_REGROUPED + 1}""",
         moved=[identity for identity, before, after, *_ in entry.detail("moves") if before != after],
     )
