@@ -40,17 +40,38 @@ def test_subscribing_and_resuming(server, client):
     assert output(process).split() == list("345")
 
 
+def compile_for_relay(folder):
+    (folder / "schema.graphql").write_text((ROOT / "schema.graphql").read_text())
+    config = {"src": ".", "schema": "schema.graphql", "language": "javascript", "eagerEsModules": False}
+    (folder / "relay.config.json").write_text(json.dumps(config))
+    compiler = node_project(JS) / "node_modules/.bin/relay-compiler"
+    subprocess.run([compiler, "relay.config.json"], cwd=folder, check=True, timeout=60)
+
+
+@pytest.mark.parametrize(("direction", "held"), [("back", ["ba", "dcba", "edcba"]), ("on", ["ed", "edcb", "edcba"])])
+def test_relay_pages_a_sorted_list_in_either_direction(server, tmp_path, direction, held):
+    for count, name in enumerate("abcde", 1):
+        server.ingest(*(event(container_id=name, container_name=name) for _ in range(count)))
+    (tmp_path / "Busiest.js").write_text("""
+      graphql`query BusiestQuery($first: Int, $last: Int) { ...Busiest_list @arguments(first: $first, last: $last) }`
+      graphql`fragment Busiest_list on Query @refetchable(queryName: "BusiestPage") @argumentDefinitions(
+        first: {type: "Int"}, after: {type: "String"}, last: {type: "Int"}, before: {type: "String"}
+      ) {
+        containers(
+          first: $first, after: $after, last: $last, before: $before, orderBy: {field: MESSAGE_COUNT, direction: DESC}
+        ) @connection(key: "Busiest_containers") { edges { node { name } } }
+      }`""")
+    compile_for_relay(tmp_path)
+    assert output(node(JS / "relay.js", tmp_path, f"{server.url}/graphql", ADMIN_TOKEN, direction)).split() == held
+
+
 def test_relay_compiles_a_paginated_refetchable_fragment(tmp_path):
     (tmp_path / "Threads.js").write_text("""graphql`
       fragment Threads_container on Container @refetchable(queryName: "ThreadsPage")
       @argumentDefinitions(count: {type: "Int!"}, cursor: {type: "String"}) {
         threads(first: $count, after: $cursor) @connection(key: "Threads_threads") { edges { node { name } } }
       }`""")
-    (tmp_path / "schema.graphql").write_text((ROOT / "schema.graphql").read_text())
-    config = {"src": ".", "schema": "schema.graphql", "language": "javascript"}
-    (tmp_path / "relay.config.json").write_text(json.dumps(config))
-    compiler = node_project(JS) / "node_modules/.bin/relay-compiler"
-    subprocess.run([compiler, "relay.config.json"], cwd=tmp_path, check=True, timeout=60)
+    compile_for_relay(tmp_path)
     assert "node(id: $id)" in (tmp_path / "__generated__/ThreadsPage.graphql.js").read_text()
 
 
