@@ -240,3 +240,9 @@ async def test_a_batch_of_many_wide_rows_is_stored(directory):
     assert (
         await directory.ingest(*(event(container_id=str(n), sender_id=str(n)) for n in range(1100)))
     ).accepted == 1100
+
+
+async def test_each_of_many_parents_gets_its_own_answer(directory):
+    """PostgreSQL shares so many between two connections."""
+    keys = [f"key {number}" for number in range(251)]
+    assert await directory.db.value_each("SELECT upper(parent.value)", keys) == list(map(str.upper, keys))

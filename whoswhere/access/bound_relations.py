@@ -215,9 +215,9 @@ def relations(shape: Shape) -> Relations:
             "listed_contacts": _contacts(shape, is_listed),
             "contact_names": _only_current("contacts", "sender_name"),
             "other_names": "SELECT * FROM contact_other_names WHERE FALSE",
-            "terms": f"SELECT * FROM search_terms s WHERE shelf NOT IN ({_UNSEEN_SHELVES}) AND ({_OWNER_IS_SEEN})",
             "people": f"""SELECT * FROM people p WHERE p.root_id || '' = ANY(:own) OR EXISTS (
             SELECT 1 FROM entities e WHERE e.person_id = p.root_id AND EXISTS (SELECT 1 {_appearances("e")}))""",
+            "terms": f"SELECT * FROM search_terms s WHERE shelf NOT IN ({_UNSEEN_SHELVES}) AND ({_OWNER_IS_SEEN})",
             "changes": _changes(shape),
             "journal": _journal(shape),
             "tags": "SELECT * FROM tags WHERE person_id = ANY(:own)",

@@ -142,3 +142,13 @@ class Engine(ABC):
     @abstractmethod
     async def tables(self) -> dict[str, list[str]]:
         """Every table's name and columns."""
+
+
+def row_by_row(condition: str) -> str:
+    """For a condition that most rows meet. PostgreSQL would expect hardly any, and sort them all for each page."""
+    return f"COALESCE({condition}, FALSE)"
+
+
+def exists(rows: str) -> str:
+    """`rows` is FROM and WHERE. Given EXISTS, PostgreSQL may work it out for a whole table, to answer for a page."""
+    return row_by_row(f"(SELECT TRUE {rows} LIMIT 1)")

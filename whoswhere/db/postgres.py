@@ -21,6 +21,8 @@ from whoswhere.db.postgres_url import read_url
 from whoswhere.model.errors import Unavailable, UnusableDatabase
 
 READERS = 8
+WORTH_SHARING = 100
+"""From so many parents on, a statement is shared between two readers if there are some to spare."""
 
 _CHANNEL = "whoswhere"
 _BEGIN = """BEGIN ISOLATION LEVEL READ COMMITTED;
@@ -28,6 +30,9 @@ _BEGIN = """BEGIN ISOLATION LEVEL READ COMMITTED;
 # Our SQL gives its own join order and has an index for every read, so plans need not wait for statistics.
 _SESSION = """SET jit = off; SET enable_seqscan = off; SET join_collapse_limit = 1;
     SET plan_cache_mode = force_generic_plan;"""
+# A page needs few rows, which a generic plan cannot know: it would join whole tables, and start workers to do so.
+_READER_SESSION = """SET default_transaction_read_only = on; SET enable_hashjoin = off; SET enable_mergejoin = off;
+    SET max_parallel_workers_per_gather = 0;"""
 # A replica that freezes while it holds the lock must not stop the others for ever.
 _WRITER_SESSION = """SET lock_timeout = {milliseconds}; SET idle_in_transaction_session_timeout = '60s';
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';"""
@@ -54,7 +59,8 @@ _PARAMETER = re.compile(r"'[^']*'|::|:([A-Za-z_]\w*)")
 @lru_cache(maxsize=2000)
 def translate(sql: str) -> tuple[str, tuple[str, ...]]:
     """With numbered parameters, and their names in order."""
-    numbers: dict[str, int] = {}
+    # This keeps SQLite off the index of platforms. Here it would only make a join look 200 times as narrow.
+    sql, numbers = sql.replace(".platform || ''", ".platform"), dict[str, int]()
     numbered = _PARAMETER.sub(lambda m: f"${numbers.setdefault(m[1], len(numbers) + 1)}" if m[1] else m[0], sql)
     return numbered, tuple(numbers)
 
@@ -100,7 +106,7 @@ class Postgres(Engine):
 
     async def open(self, create: bool) -> None:
         async def start_reader(connection: Any) -> None:
-            await self._start_session(connection, "SET default_transaction_read_only = on")
+            await self._start_session(connection, _READER_SESSION)
 
         async def leave_as_it_is(connection: Any) -> None:
             """The pool would otherwise reset a connection's settings after each use."""
@@ -139,6 +145,15 @@ class Postgres(Engine):
             await self._listener.add_listener(_CHANNEL, lambda *_: wake())
 
     async def read(self, sql: str, params: Params) -> Sequence[Row]:
+        assert self._pool
+        parents = params["parents"] if sql.endswith(self.each_key) else ()
+        if len(parents) < WORTH_SHARING or self._pool.get_size() - self._pool.get_idle_size() >= READERS // 2:
+            return await self._read(sql, params)
+        halves = parents[: len(parents) // 2], parents[len(parents) // 2 :]
+        first, second = await asyncio.gather(*(self._read(sql, {**params, "parents": half}) for half in halves))
+        return [*first, *second]
+
+    async def _read(self, sql: str, params: Params) -> Sequence[Row]:
         assert self._pool
         with suppress(Unavailable, Conflict), explained(self.label):
             return await self._pool.fetch(*_bound(sql, params))

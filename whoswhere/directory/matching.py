@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from whoswhere.db.engine import exists, row_by_row
 from whoswhere.model import terms
 from whoswhere.model.events import STATES_BY_WEIGHT
 from whoswhere.model.ids import Prefix
@@ -13,6 +14,15 @@ MAX_IDS = 20
 
 _BELONGING = ", ".join(f"'{each.name}'" for each in PLATFORMS if each.senders_belong_to_a_space)
 _STARTS_SO = "s.term >= :text_from AND s.term < :text_to"
+
+
+def _rows(*prefixes: str) -> str:
+    kinds = [(is_whole, is_former) for is_whole in (True, False) for is_former in (False, True)]
+    shelves = ", ".join(f"'{terms.shelf(prefix, *kind)}'" for prefix in prefixes for kind in kinds)
+    return f"s.shelf IN ({shelves}) AND {_STARTS_SO}"
+
+
+_GIVEN = _rows(Prefix.PERSON, terms.ALIASES)
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,7 @@ class Text:
     def of_place(self, kind: Prefix, node: str) -> tuple[str, str]:
         """The condition, and its candidates."""
         rows = _rows(kind, terms.ALIASES)
-        condition = f"EXISTS (SELECT 1 FROM {{terms}} s WHERE s.owner = {node} AND {_one_pass(rows)})"
+        condition = _has_a_term(node, rows)
         if kind is not Prefix.CONTAINER:
             return condition, _owners(rows)
         # An alias holds under every id of a conversation.
@@ -53,38 +63,39 @@ class Text:
 
     def of_person(self, person: str) -> tuple[str, str]:
         """Likewise. Of a merged person's profiles, only the one that shows counts."""
-        names = [_rows(Prefix.IDENTITY)] + [f"s.shelf = '{terms.CONTACTS}' AND s.term = ANY(:text_contacts)"] * bool(
-            self.contact
-        )
-        of_identity = [f"EXISTS (SELECT 1 FROM {{terms}} s WHERE s.owner = mk.id AND {_one_pass(n)})" for n in names]
-        owners = list(map(_owners, names))
-        if self.contact:
-            of_identity.append(
-                "EXISTS (SELECT 1 FROM proofs v WHERE v.identity_id = mk.id AND v.contact = :text_contact)"
-            )
-            owners.append("SELECT identity_id FROM proofs WHERE contact = :text_contact")
         is_shadowed = """EXISTS (SELECT 1 FROM people earlier WHERE earlier.root_id = f.root_id
             AND earlier.precedence < f.precedence AND earlier.profile_json LIKE '%"display_name":%')"""
-        given = _rows(Prefix.PERSON, terms.ALIASES)
-        condition = f"""{has_identity(person, " OR ".join(of_identity))} OR EXISTS (
-            SELECT 1 FROM people f CROSS JOIN search_terms s WHERE f.root_id = {person} AND s.owner = f.id
-                AND {_one_pass(given)} AND (s.shelf LIKE '{terms.ALIASES}%' OR NOT {is_shadowed}))"""
+        shown = f"{_GIVEN} AND (s.shelf LIKE '{terms.ALIASES}%' OR NOT {is_shadowed})"
+        of_their_own = exists(f"FROM people f WHERE f.root_id = {person} AND {_has_a_term('f.id', shown)}")
+        owners = list(map(_owners, self._identity_rows))
+        if self.contact:
+            owners.append("SELECT identity_id FROM proofs WHERE contact = :text_contact")
         candidates = f"""SELECT e.person_id FROM ({" UNION ALL ".join(owners)}) AS o
                 CROSS JOIN contacts k CROSS JOIN entities e
             WHERE k.id = o.owner AND e.entity_id = k.entity_id AND e.platform = k.platform
-            UNION ALL SELECT f.root_id FROM ({_owners(given)}) AS o CROSS JOIN people f WHERE f.id = o.owner"""
-        return condition, candidates
+            UNION ALL SELECT f.root_id FROM ({_owners(_GIVEN)}) AS o CROSS JOIN people f WHERE f.id = o.owner"""
+        return f"{has_identity(person, self._of_identity('mk.id'))} OR {of_their_own}", candidates
+
+    def of_one(self, person: str, identity: str) -> str:
+        """A quicker condition, for a person who has that identity alone."""
+        return f"{self._of_identity(identity)} OR {_has_a_term(person, _GIVEN)}"
+
+    @property
+    def _identity_rows(self) -> list[str]:
+        contacts = f"s.shelf = '{terms.CONTACTS}' AND s.term = ANY(:text_contacts)"
+        return [_rows(Prefix.IDENTITY), contacts] if self.contact else [_rows(Prefix.IDENTITY)]
+
+    def _of_identity(self, identity: str) -> str:
+        ways = [_has_a_term(identity, rows) for rows in self._identity_rows]
+        if self.contact:
+            ways.append(exists(f"FROM proofs v WHERE v.identity_id = {identity} AND v.contact = :text_contact"))
+        return " OR ".join(ways)
 
 
-def _rows(*prefixes: str) -> str:
-    kinds = [(is_whole, is_former) for is_whole in (True, False) for is_former in (False, True)]
-    shelves = ", ".join(f"'{terms.shelf(prefix, *kind)}'" for prefix in prefixes for kind in kinds)
-    return f"s.shelf IN ({shelves}) AND {_STARTS_SO}"
-
-
-def _one_pass(rows: str) -> str:
-    """An owner has few terms, so reading them all is quicker than seeking each shelf."""
-    return rows.replace("s.shelf IN", "s.shelf || '' IN")
+def _has_a_term(owner: str, rows: str) -> str:
+    """An owner has few, so reading them all beats seeking each shelf."""
+    unindexed = rows.replace("s.shelf IN", "s.shelf || '' IN")
+    return exists(f"FROM {{terms}} s WHERE s.owner = {owner} AND {unindexed}")
 
 
 def _owners(rows: str) -> str:
@@ -93,9 +104,9 @@ def _owners(rows: str) -> str:
 
 def has_identity(person: str, condition: str) -> str:
     """`condition` is on the contact `mk`. It is wrapped so that no index of its own is taken for that of entities."""
-    return f"""EXISTS (SELECT 1 FROM entities me CROSS JOIN {{contacts}} mk
+    return exists(f"""FROM entities me CROSS JOIN {{contacts}} mk
         WHERE me.person_id = {person} AND mk.entity_id = me.entity_id AND mk.platform || '' = me.platform
-            AND COALESCE({condition}, FALSE))"""
+            AND {row_by_row(condition)}""")
 
 
 def is_bot(person: str, wanted: bool) -> str:

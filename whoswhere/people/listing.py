@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from whoswhere.db.engine import ONCE
+from whoswhere.db.engine import ONCE, exists, row_by_row
 from whoswhere.db.paging import Listing, Order, Page, Pageable, Window
 from whoswhere.db.session import Record
 from whoswhere.db.sorting import ByLabel, Joined, order_for
@@ -50,7 +50,7 @@ _HAS_A_NAME = """profile_json LIKE '%"display_name":%'"""
 _LABEL_KEY = "COALESCE(k.name_key, lower(NULLIF(k.handle, '')), lower(k.sender_id))"
 
 _OF_ONE = f"""SELECT e.person_id, k.recency, k.sender_key, k.first_seen, k.message_count, {_LABEL_KEY} AS name_key,
-    k.entity_id, k.platform, k.space_id, k.is_bot, k.is_active FROM"""
+    k.id AS identity_id, k.entity_id, k.platform, k.space_id, k.is_bot, k.is_active FROM"""
 _KEY_OF_THE_LEAD = f"substr(MAX(CAST(k.recency + {2 * 10**15} AS TEXT) || k.sender_key), 17)"
 _NEWEST_NAME = f"""(SELECT k.name_key FROM entities e CROSS JOIN {{contacts}} k
     WHERE e.person_id = x.person_id AND {SAME_ENTITY} AND k.sender_name IS NOT NULL
@@ -106,7 +106,7 @@ def _exceptions(field: OrderField) -> list[str]:
 
 def _is_simple(person: str, field: OrderField) -> str:
     return " AND ".join(
-        f"NOT EXISTS (SELECT 1 FROM people WHERE root_id = {person} AND {each})" for each in _exceptions(field)
+        f"NOT {exists(f'FROM people WHERE root_id = {person} AND {each}')}" for each in _exceptions(field)
     )
 
 
@@ -115,7 +115,6 @@ def _filtered(wanted: PersonFilter, present_in: list[Place | None], sort: Sort) 
         _Lead,
         f"{_OF_ONE} {{listed_contacts}} k CROSS JOIN entities e WHERE {SAME_ENTITY}",
         _BY_RECENCY,
-        (_is_simple("x.person_id", sort.field),),
         from_ids=f"""{_OF_ONE} entities e CROSS JOIN {{contacts}} k
         WHERE e.person_id = ANY(:few) AND {SAME_ENTITY} {ONCE}""",
     )
@@ -132,7 +131,7 @@ def _filtered(wanted: PersonFilter, present_in: list[Place | None], sort: Sort) 
     )
     for of_one, of_several, candidates, params in _conditions(wanted, present_in):
         simple, others = simple.where(of_one, candidates, **params), others.where(of_several, **params)
-    order = order_for(sort, _BY_RECENCY)
+    simple, order = simple.where(_is_simple("x.person_id", sort.field)), order_for(sort, _BY_RECENCY)
     if sort == LATEST_FIRST:
         return Joined(order, [simple, others])
     simple = simple.sorted_by(f"x.{sort.field}", order)
@@ -170,7 +169,7 @@ def _conditions(wanted: PersonFilter, present_in: list[Place | None]) -> Iterato
         holders = "SELECT f.root_id FROM tags t CROSS JOIN people f WHERE t.tag = :tag AND f.id = t.person_id"
         yield _Condition.of_person(f"EXISTS (SELECT 1 {tagged})", holders, tag=wanted.tag)
     if wanted.is_verified is not None:
-        has_id = "EXISTS (SELECT 1 FROM people f WHERE f.root_id = x.person_id AND f.persistent_id || '' IS NOT NULL)"
+        has_id = exists("FROM people f WHERE f.root_id = x.person_id AND f.persistent_id || '' IS NOT NULL")
         verified = "SELECT root_id FROM people WHERE persistent_id > ''"
         yield (
             _Condition.of_person(has_id, verified)
@@ -180,10 +179,11 @@ def _conditions(wanted: PersonFilter, present_in: list[Place | None]) -> Iterato
     if wanted.is_bot is not None:
         bots = _Condition.of_any_identity("{}.is_bot = 1".format)
         if not wanted.is_bot:
-            bots = bots._replace(of_one="COALESCE(x.is_bot, 0) = 0", candidates=None)
+            bots = bots._replace(of_one=row_by_row("COALESCE(x.is_bot, 0) = 0"), candidates=None)
         yield bots._replace(of_several=matching.is_bot("x.person_id", wanted.is_bot))
     if wanted.text:
-        yield _Condition.of_person(*wanted.text.of_person("x.person_id"), **wanted.text.params)
+        of_one = wanted.text.of_one("x.person_id", "x.identity_id")
+        yield _Condition(of_one, *wanted.text.of_person("x.person_id"), wanted.text.params)
     for number, place in enumerate(present_in):
         yield _presence(place, f"place{number}") if place else _Condition.of_person("FALSE", None)
     if wanted.platform is not None:
