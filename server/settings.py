@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from typing import Annotated, Any, Literal
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -70,6 +70,7 @@ class Settings(BaseSettings):
     cors_origins: Listed = []
     executor: Annotated[Literal["level", "standard"], AnyCase] = "level"
     keep_alive: float = Field(15, gt=0)
+    upload_mb: int = Field(2048, ge=1)
     remote_avatars: bool = False
     graphiql_assets: str | None = None
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
@@ -102,6 +103,21 @@ class Settings(BaseSettings):
         """Where a browser finds the server."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
         return (self.public_url or f"http://{f'[{host}]' if ':' in host else host}:{self.port}").rstrip("/")
+
+    @property
+    def sub_path(self) -> str:
+        """Such as /directory, or nothing."""
+        path = urlsplit(self.public_url or "").path.strip("/")
+        return f"/{quote(path, safe='/%:@+')}" if path else ""
+
+    @property
+    def link_base(self) -> str:
+        """What a page's links start with. Relative ones also suit a proxy that the server has not been told of."""
+        return f"{self.sub_path or '.'}/"
+
+    @property
+    def upload_bytes(self) -> int:
+        return self.upload_mb * 1024 * 1024
 
 
 def load_settings(**options: Any) -> Settings:

@@ -15,15 +15,16 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.routing import Mount, Route, WebSocketRoute
-from starlette.staticfiles import StaticFiles
 
 from resolvers.schema import build_schema
 from server import demo, factories
-from server.http import auth, explorer, ingest_route, metrics, webhooks, websocket
-from server.http.graphiql import STATIC, GraphiQL
+from server.http import auth, explorer, ingest_route, metrics, upload_route, webhooks, websocket
+from server.http.graphiql import GraphiQL
 from server.http.graphql_route import GraphQLOverHTTP
 from server.http.requests import Room, services_of
 from server.http.responses import error_response, json_response, problem_response
+from server.http.static_files import STATIC, Revalidated
+from server.http.sub_path import UnderSubPath
 from server.interpreter import tune_interpreter
 from server.logs import configure_logging
 from server.settings import Settings
@@ -45,18 +46,21 @@ def create_app(settings: Settings) -> Starlette:
             jobs += [demo.keep_talking(services.ingestor)] if settings.demo else []
             chores = [asyncio.create_task(job) for job in jobs]
             try:
-                yield {"services": services, "settings": settings, "room": Room(), "lobby": Room()}
+                limits = {"room": Room(), "lobby": Room(), "uploads": asyncio.Semaphore(upload_route.MAX_UPLOADS)}
+                yield {"services": services, "settings": settings, **limits}
             finally:
                 for chore in chores:
                     chore.cancel()
                 await asyncio.wait(chores)
 
     schema = build_schema(settings.executor)
-    graphiql = GraphiQL(settings.graphiql_assets)
-    routes = [
+    graphiql = GraphiQL(settings)
+    routes: list[Route | WebSocketRoute | Mount] = [
         Route("/graphql", GraphQLOverHTTP(schema, graphiql).respond, methods=["GET", "POST"]),
         WebSocketRoute("/graphql", partial(websocket.converse, schema)),
         Route("/ingest", ingest_route.ingest, methods=["POST"]),
+        Route("/imports", upload_route.upload, methods=["POST"]),
+        Route("/imports/options", upload_route.describe),
         Route("/webhooks/slack/{account}", webhooks.slack, methods=["POST"]),
         Route("/webhooks/telegram/{account}", webhooks.telegram, methods=["POST"]),
         Route("/healthz", _healthz),
@@ -64,10 +68,12 @@ def create_app(settings: Settings) -> Starlette:
         Route("/metrics", metrics.scrape),
         Route("/login", auth.sign_in),
         Route("/", explorer.page),
-        Mount("/static", StaticFiles(directory=STATIC)),
+        Mount("/static", Revalidated(directory=STATIC)),
         *graphiql.routes,
     ]
     middleware = [Middleware(metrics.Observed)]
+    if settings.sub_path:
+        middleware.append(Middleware(UnderSubPath, settings.sub_path, [route.path for route in routes]))
     if settings.cors_origins:
         allowed: dict[str, Any] = {
             "allow_methods": ["GET", "POST"],

@@ -36,9 +36,12 @@ async def sign_in(request: Request) -> Response:
         session = await tokens.sign_in(services_of(request).db, _address(request), request.query_params.get("code", ""))
     except Refusal as refusal:
         return PlainTextResponse(refusal.message, 401)
-    response = RedirectResponse("/", 303, {"cache-control": "no-store"})
-    secure = request.url.scheme == "https" or settings_of(request).address.startswith("https:")
-    response.set_cookie(COOKIE, session.secret, tokens.SESSION_LIFE // 1000, secure=secure, httponly=True)
+    settings = settings_of(request)
+    response = RedirectResponse(settings.link_base, 303, {"cache-control": "no-store"})
+    secure = request.url.scheme == "https" or settings.address.startswith("https:")
+    # Other applications on the same host are not sent the cookie.
+    path = settings.sub_path or "/"
+    response.set_cookie(COOKIE, session.secret, tokens.SESSION_LIFE // 1000, path=path, secure=secure, httponly=True)
     return response
 
 

@@ -1,12 +1,13 @@
 """The explorer's page. Its code is in static/explorer."""
 
+from html import escape
 from string import Template
 
 from starlette.requests import Request
 from starlette.responses import HTMLResponse
 
-from server.http.graphiql import STATIC
 from server.http.requests import settings_of
+from server.http.static_files import STATIC
 
 _PAGE = Template((STATIC / "explorer.html").read_text(encoding="utf-8"))
 _POLICY = (
@@ -17,7 +18,9 @@ _POLICY = (
 
 async def page(request: Request) -> HTMLResponse:
     """Fetching an avatar tells its host who is looking, so that is off unless asked for."""
-    avatars = settings_of(request).remote_avatars
+    settings = settings_of(request)
+    avatars = settings.remote_avatars
     policy = _POLICY.format(images=" https:" if avatars else "")
     headers = {"content-security-policy": policy, "referrer-policy": "same-origin", "x-content-type-options": "nosniff"}
-    return HTMLResponse(_PAGE.substitute(avatars="on" if avatars else "off"), headers=headers)
+    html = _PAGE.substitute(avatars="on" if avatars else "off", base=escape(settings.link_base))
+    return HTMLResponse(html, headers=headers)

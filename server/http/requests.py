@@ -25,8 +25,8 @@ _LARGE = 1024 * 1024
 
 
 class BodyTooLarge(LimitExceeded):
-    def __init__(self) -> None:
-        super().__init__("The request body is larger than 10 MB. Send it in parts.")
+    def __init__(self, message: str = "The request body is larger than 10 MB. Send it in parts.") -> None:
+        super().__init__(message)
 
 
 @dataclass
@@ -103,10 +103,10 @@ async def json_in(text: str | bytes, what: str = "The request") -> Any:
     return await by_size(len(text), load)
 
 
-def accepted(request: Request) -> dict[str, float]:
-    """The weight of each media type that the request names. Wildcards are kept as they are written."""
+def accepted(request: Request, header: str = "accept") -> dict[str, float]:
+    """The weight of each media type or encoding that the request names. Wildcards are kept as they are written."""
     weights = {}
-    for entry in request.headers.get("accept", "").lower().split(","):
+    for entry in request.headers.get(header, "").lower().split(","):
         weight = re.search(r";\s*q\s*=\s*([01](\.[0-9]*)?)", entry)
         weights[entry.partition(";")[0].strip()] = float(weight[1]) if weight else 1
     return weights

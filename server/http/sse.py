@@ -10,7 +10,7 @@ from starlette.types import Receive, Scope, Send
 from resolvers.execution.streams import Frames
 from server.http.requests import services_of, settings_of
 
-_HEADERS = [
+EVENT_STREAM_HEADERS = [
     (b"content-type", b"text/event-stream; charset=utf-8"),
     (b"cache-control", b"no-store"),
     (b"x-accel-buffering", b"no"),
@@ -43,7 +43,7 @@ class EventStream(Response):
             while (await receive())["type"] != "http.disconnect":
                 pass
 
-        await send({"type": "http.response.start", "status": 200, "headers": list(_HEADERS)})
+        await send({"type": "http.response.start", "status": 200, "headers": list(EVENT_STREAM_HEADERS)})
         # At shutdown the stream ends with no `complete`, which tells a client to connect again.
         jobs = (keep_alive(), deliver(), until_disconnected(), services_of(connection).hub.closing.wait())
         tasks = [asyncio.create_task(job) for job in jobs]

@@ -18,6 +18,7 @@ from server.http.app import create_app
 from server.http.graphiql import GraphiQL
 from server.http.metrics import SHARED_FOLDER
 from server.http.requests import MAX_BODY
+from server.http.upload_files import remove_abandoned
 from server.http.write_buffer import CorkedWebSocket
 from server.logs import configure_logging
 from server.settings import Settings
@@ -33,7 +34,8 @@ def serve(settings: Settings) -> None:
         settings.port = listener.getsockname()[1]
         if settings.demo:
             settings.db = stack.enter_context(tempfile.TemporaryDirectory(prefix="whoswhere-demo-")) + "/demo.db"
-        GraphiQL(settings.graphiql_assets)
+        GraphiQL(settings)
+        remove_abandoned()
         print("\n".join(asyncio.run(_first_steps(settings))), flush=True)
         config = uvicorn.Config(
             partial(create_app, settings),

@@ -1,3 +1,5 @@
+const ENDPOINT = new URL("../graphql", import.meta.url).href;
+
 const EXAMPLES = [
   `# Press the play button, or Ctrl+Enter. The other tabs hold more examples.
 query Directory {
@@ -59,8 +61,8 @@ function notify(text) {
 function start({ GraphiQL, React, ReactDOM }) {
   const linked = new URLSearchParams(location.hash.slice(1));
   const fetcher = GraphiQL.createFetcher({
-    url: "/graphql",
-    subscriptionUrl: `${location.origin.replace(/^http/, "ws")}/graphql`,
+    url: ENDPOINT,
+    subscriptionUrl: ENDPOINT.replace(/^http/, "ws"),
     enableIncrementalDelivery: false,
   });
   const tabs = linked.has("query")
@@ -71,10 +73,10 @@ function start({ GraphiQL, React, ReactDOM }) {
 
 if (window.GraphiQL && window.ReactDOM) {
   start(window);
-  const response = await fetch("/graphql?query={__typename}", { headers: { accept: "application/json" } });
+  const response = await fetch(`${ENDPOINT}?query={__typename}`, { headers: { accept: "application/json" } });
   if (response.status === 401) {
     notify('Not signed in. Run "whoswhere login" and open its link, or put {"authorization": "Bearer …"} under Headers.');
   }
 } else {
-  notify("GraphiQL's files could not be loaded. On a closed network, set WHOSWHERE_GRAPHIQL_ASSETS.");
+  notify("GraphiQL's files could not be loaded. If WHOSWHERE_GRAPHIQL_ASSETS is set, check it or unset it.");
 }

@@ -41,5 +41,7 @@ def test_the_dockerfile_s_commands_in_a_clean_environment(tmp_path):
     with Server(data, command=[whoswhere]) as server:
         assert server.one("{ containers { nodes { name } } }")["nodes"] == [{"name": "ops"}]
         assert server.http.get("/static/graphiql.js").is_success
+        assert "GraphiQL" in server.http.get("/graphiql-assets/graphiql/graphiql.min.js").text
+        assert "MIT License" in server.http.get("/static/graphiql/LICENSES.txt").text
         python, *check = json.loads(first["HEALTHCHECK"].removeprefix("CMD"))
         run(programs / python, *check, env=environment(port=server.port))

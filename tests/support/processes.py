@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import httpx
 
@@ -49,7 +50,7 @@ class Server:
         self.banner = "".join(self.process.stdout.readline() for _ in range(3))
         assert "Address" in self.banner, self.banner + self.log
         self.url = re.search(r"Address: +(\S+)", self.banner)[1]
-        self.port = int(self.url.rpartition(":")[2])
+        self.port = urlsplit(self.url).port
         self.http = self.client(ADMIN_TOKEN)
         assert self.http.get("/healthz").status_code == 200
 

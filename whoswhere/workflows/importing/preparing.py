@@ -29,6 +29,10 @@ class Job:
     paths: Sequence[str]
     options: Options
     format: str | None = None
+    source: str | None = None
+    """What the import is recorded as, where its paths mean nothing to the user."""
+    needs_a_process: bool = False
+    """However small it is. In a server, a thread would hold up requests, and a small archive may hold much."""
 
     @property
     def has_a_pipe(self) -> bool:

@@ -21,7 +21,7 @@ from whoswhere.workflows.turns import make_way
 
 async def run_import(ingestor: Ingestor, actor: Actor, job: Job, report: Report) -> None:
     """`report` is right even if this is cancelled or the database fails."""
-    source = ", ".join("standard input" if path == "-" else path for path in job.paths)
+    source = job.source or ", ".join("standard input" if path == "-" else path for path in job.paths)
     record = await ingestor.db.write(partial(imports.start, source=source))
     report.import_id = record.id
 

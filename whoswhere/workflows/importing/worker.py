@@ -20,7 +20,7 @@ _END = "end"
 async def preparing(job: Job, import_number: int, keep_content: bool) -> AsyncIterator[AsyncIterator[Prepared]]:
     work = partial(prepare, job, import_number, keep_content)
     with ExitStack() as stack:
-        is_here = job.has_a_pipe or _is_small(job)
+        is_here = job.has_a_pipe or (not job.needs_a_process and _is_small(job))
         relay = _Relay(work() if is_here else stack.enter_context(closing(OtherProcess())).run(work))
         try:
             yield relay.items()
