@@ -1,45 +1,23 @@
 """The explorer and GraphiQL, in Chromium."""
 
 import re
-from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from tests.support.browser import browser_page, faultless_page, sign_in
 from tests.support.events import event
-from tests.support.outside import node_project, program
-from tests.support.paths import ROOT
-from tests.support.processes import ADMIN_TOKEN, Server, cli
+from tests.support.processes import ADMIN_TOKEN, Server
+from tests.support.proxy import behind_a_proxy
 
 pytestmark = pytest.mark.slow
-
-expect.set_options(timeout=20_000)
-
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-
-
-@contextmanager
-def browser_page(**options):
-    chromium = program("chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium, args=QUIET) as browser:
-        page = browser.new_page(permissions=["clipboard-read", "clipboard-write"], **options)
-        page.problems = []
-        page.on("pageerror", lambda error: page.problems.append(error.message))
-        page.on("console", lambda said: "Content Security" in said.text and page.problems.append(said.text))
-        page.route(
-            re.compile(r"^https?://(?!127\.0\.0\.1)"),
-            lambda route: (page.problems.append(route.request.url), route.abort()),
-        )
-        yield page
 
 
 @pytest.fixture
 def page():
     # Playwright runs an event loop of its own, so it is not left running between tests.
-    with browser_page() as opened:
+    with faultless_page() as opened:
         yield opened
-        print("The page ended as:", opened.locator("body").inner_text())  # shown only if the test failed
-        assert opened.problems == []
 
 
 @pytest.fixture
@@ -48,10 +26,6 @@ def demo(tmp_path, page):
         page.goto(re.search(r"\S+/login\S+", server.banner)[0])
         yield server
         print(server.log)
-
-
-def sign_in(page, server, location):
-    page.goto(cli("login", db=location, port=server.port).stdout.strip())
 
 
 def test_from_signed_out_to_empty_to_live_across_a_restart(page, tmp_path, location):
@@ -149,13 +123,13 @@ def test_names_stay_text_on_a_phone_and_avatars_need_a_setting(tmp_path, remote_
         assert set(page.problems) == ({avatar} if remote_avatars else set())
 
 
-def test_graphiql_signs_in_queries_and_subscribes(page, tmp_path, location):
+def test_graphiql_signs_in_queries_and_subscribes_at_a_sub_path(page, tmp_path, location):
     def run():
         page.wait_for_timeout(700)  # GraphiQL reads a tab's query a moment after showing it
         page.locator(".graphiql-execute-button").click()
         return page.locator(".graphiql-response")
 
-    with Server(tmp_path, db=location, graphiql_assets=node_project(ROOT / "tests/js") / "node_modules") as server:
+    with behind_a_proxy(tmp_path, db=location) as server:
         server.ingest(event(space_id="s", space_name="Acme", container_name="ops", sender_name="Ada"))
         page.goto(f"{server.url}/graphql")
         expect(page.locator("#notice")).to_contain_text("whoswhere login")
@@ -176,3 +150,4 @@ def test_graphiql_signs_in_queries_and_subscribes(page, tmp_path, location):
         page.goto(f"{server.url}/#/people")
         page.get_by_role("link", name="Open in GraphiQL").click()
         expect(run()).to_contain_text("isBot")
+        assert server.strays == []

@@ -1,5 +1,8 @@
 // The explorer knows the server only through its public GraphQL API.
 
+/** Found from this file's own address, so that it holds behind a proxy at any path. */
+export const route = (path) => new URL(`../../${path}`, import.meta.url).href;
+
 export class ApiError extends Error {
   constructor({ message, code, extensions }) {
     super(message);
@@ -7,21 +10,27 @@ export class ApiError extends Error {
   }
 }
 
-function authorization() {
+export function authorization() {
   const token = sessionStorage.getItem("token");
   return token ? { authorization: `Bearer ${token}` } : {};
 }
 
-export async function ask(query, variables = {}) {
-  const response = await fetch("/graphql", {
-    method: "POST",
-    headers: { "content-type": "application/json", ...authorization() },
-    body: JSON.stringify({ query, variables }),
+export async function request(path, body) {
+  const sent = body && { method: "POST", body: JSON.stringify(body) };
+  const headers = { "content-type": "application/json", ...authorization() };
+  const response = await fetch(route(path), { headers, ...sent }).catch(() => {
+    throw new Error("The server cannot be reached.");
   });
-  const { data, errors } = await response.json();
-  if (errors) throw new ApiError(errors[0]);
-  return data;
+  const answer = await response.json().catch(() => {
+    throw new Error(`The server, or a proxy before it, answered with status ${response.status}.`);
+  });
+  if (answer.errors) throw new ApiError(answer.errors[0]);
+  return answer;
 }
+
+export const ask = async (query, variables = {}) => (await request("graphql", { query, variables })).data;
+
+export const USER_ERRORS = "userErrors { code message }";
 
 export async function change(mutation, variables) {
   const [payload] = Object.values(await ask(mutation, variables));
@@ -37,7 +46,7 @@ export function follow(query, after, { signal, onEvent, onLive, onError }) {
 
   function connect() {
     if (signal.aborted) return;
-    socket = new WebSocket(`${location.origin.replace(/^http/, "ws")}/graphql`, "graphql-transport-ws");
+    socket = new WebSocket(route("graphql").replace(/^http/, "ws"), "graphql-transport-ws");
     socket.onopen = () => send({ type: "connection_init", payload: authorization() });
     socket.onmessage = ({ data }) => receive(JSON.parse(data));
     socket.onclose = ({ code }) => {

@@ -1,5 +1,9 @@
 // Building blocks. Names are untrusted, so every string becomes a text node and nothing is parsed as HTML.
 
+import { route } from "./api.js";
+
+const shown = (children) => children.flat(Infinity).filter((child) => child || child === 0);
+
 /** `h("a.link", { href }, children…)`. Attributes are optional, and those named `on…` are listeners. */
 export function h(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
@@ -8,30 +12,57 @@ export function h(selector, ...children) {
   const attributes = children[0]?.constructor === Object ? children.shift() : {};
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
-    else if (value !== null && value !== undefined) element.setAttribute(name, value);
+    else if (value !== null && value !== undefined && value !== false) element.setAttribute(name, value === true ? "" : value);
   }
-  element.append(...children.flat(Infinity).filter((child) => child || child === 0));
+  element.append(...shown(children));
   return element;
 }
+
+export const fill = (element, ...children) => element.replaceChildren(...shown(children));
 
 let toastTimer;
 
 export function toast(text) {
-  const element = Object.assign(document.getElementById("toast"), { textContent: text, hidden: false });
+  const element = document.getElementById("toast");
+  element.textContent = text;
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => (element.hidden = true), 6000);
+  toastTimer = setTimeout(() => (element.textContent = ""), 6000);
 }
 
 /** A button that cannot be pressed again while it works, and says so if it fails. */
-export function button(label, work, kind = "plain") {
-  let isBusy = false;
-  async function onclick({ currentTarget }) {
-    if (isBusy) return;
-    isBusy = true;
-    await Promise.resolve(work(currentTarget)).catch((error) => toast(error.message));
-    isBusy = false;
+export function button(label, work, kind = "plain", attributes = {}) {
+  async function onclick({ currentTarget: pressed }) {
+    if (pressed.ariaBusy) return;
+    pressed.ariaBusy = "true";
+    try {
+      await work(pressed);
+    } catch (error) {
+      toast(error.message);
+    }
+    pressed.ariaBusy = null;
   }
-  return h(`button.${kind}`, { type: "button", onclick }, label);
+  return h(`button.${kind}`, { type: "button", onclick, ...attributes }, label);
+}
+
+export const field = (title, control) => h("label.field", h("span", title), control);
+
+/** `choices` gives each value's label. */
+export function select(choices, chosen, onchange) {
+  const options = Object.entries(choices).map(([value, text]) => h("option", { value, selected: value === (chosen ?? "") }, text));
+  return h("select", onchange ? { onchange: ({ target }) => onchange(target.value) } : {}, options);
+}
+
+/** Gives a function that shows what `load` makes, or its failure, unless a later call has overtaken it. */
+export function refreshing(element, load) {
+  let latest = 0;
+  return async () => {
+    const turn = ++latest;
+    element.ariaBusy = "true";
+    const content = await load().catch((error) => h("p.problem", { role: "alert" }, error.message));
+    if (turn !== latest) return;
+    fill(element, content);
+    element.ariaBusy = null;
+  };
 }
 
 export const pageInfo = "pageInfo { hasNextPage endCursor }";
@@ -58,26 +89,9 @@ export function section(title, total, ...body) {
   return h("section.card", h("h2", title, total !== null && h("span.total", total.toLocaleString())), body);
 }
 
-export function heading(title, query, variables, ...beside) {
-  document.title = `${title} · whoswhere`;
-  const linked = new URLSearchParams({ query, variables: JSON.stringify(variables ?? {}, null, 2) });
-  return h("div.heading", h("h1", title), beside, h("a.source", { href: `/graphql#${linked}` }, "Open in GraphiQL"));
+export function sourceLink(query, variables = {}) {
+  const linked = new URLSearchParams({ query, variables: JSON.stringify(variables, null, 2) });
+  return h("a.source", { href: `${route("graphql")}#${linked}` }, "Open in GraphiQL");
 }
 
-export const counted = (count, noun) => `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;
-export const day = (time) => new Date(time).toLocaleDateString(undefined, { dateStyle: "medium" });
-
-const UNITS = [["year", 31_536_000], ["month", 2_592_000], ["day", 86_400], ["hour", 3600], ["minute", 60]];
-const relative = new Intl.RelativeTimeFormat("en");
-
-function inWords(time) {
-  const seconds = (new Date(time) - Date.now()) / 1000;
-  const [unit, length] = UNITS.find(([, size]) => Math.abs(seconds) >= size) ?? [];
-  return unit ? relative.format(Math.round(seconds / length), unit) : "just now";
-}
-
-export function when(time) {
-  return time && h("time", { datetime: time, title: new Date(time).toLocaleString() }, inWords(time));
-}
-
-setInterval(() => document.querySelectorAll("time").forEach((time) => (time.textContent = inWords(time.dateTime))), 30_000);
+export const heading = (title, ...beside) => h("div.heading", h("h1", h("bdi", title)), beside);

@@ -1,18 +1,26 @@
 // How places and people are named and shown, wherever they appear.
 
-import { counted, h, when } from "./dom.js";
+import { ask } from "./api.js";
+import { h } from "./dom.js";
+import { current, href } from "./state.js";
+import { counted, day, lowered, when } from "./words.js";
 
 export const PLACE = `fragment place on Place {
-  __typename id platform name label status messageCount lastMessageAt
+  __typename id platform accountId name label status messageCount firstSeen lastMessageAt
   ... on Space { spaceId }
-  ... on Container { kind containerId space { id name label } }
-  ... on Thread { threadId firstSeen container { id platform kind name label containerId } }
+  ... on Container { kind containerId isPrivate space { id name label } }
+  ... on Thread { threadId containerId isPrivate container { id platform kind name label } }
 }`;
 
 export const PERSON = `fragment person on Person {
-  __typename id name label avatarUrl isBot messageCount lastMessageAt
-  accounts: identities(first: 5) { nodes { platform senderId } }
+  __typename id name label avatarUrl isBot persistentId tags messageCount lastMessageAt
+  accounts: identities(first: 10) { nodes { platform senderId spaceId firstSeen isActive } }
 }`;
+
+const NODES = `query ($ids: [ID!]!) { nodes(ids: $ids) { ...place ...person } } ${PLACE} ${PERSON}`;
+
+/** The people or places that a URL names. One that has gone is null. */
+export const nodesOf = async (ids) => (ids.length ? (await ask(NODES, { ids })).nodes.map((node) => (node?.id ? node : null)) : []);
 
 export function label(node) {
   const isChannel = node.name && node.kind === "CHANNEL" && node.platform !== "email";
@@ -20,9 +28,29 @@ export function label(node) {
 }
 
 // <bdi> keeps a right-to-left name from reordering what is around it.
-export const link = (node, text = label(node)) => h("a", { href: `#/node/${node.id}` }, h("bdi", text));
+export const named = (node) => h("bdi", label(node));
+export const link = (node, state) => h("a", { href: href(`node/${node.id}`, state) }, named(node));
 export const platform = (name) => h("span.platform", { "data-platform": name }, name);
-export const badge = (text, tone = "plain") => h(`span.badge.${tone}`, text.toLowerCase().replaceAll("_", " "));
+export const badge = (text, tone = "plain") => h(`span.badge.${tone}`, lowered(text));
+export const tag = (text) => h("a.badge", { href: href("people", { tag: text }) }, h("bdi", text));
+
+export const kindOf = (place) => (["DM", "DIRECT"].includes(place.kind) ? "DM" : lowered(place.kind ?? place.__typename));
+export const parentOf = (place) => place.container ?? place.space;
+export const platformsOf = (person) => [...new Set(person.accounts.nodes.map((account) => account.platform))];
+export const firstSeenOf = (person) => person.accounts.nodes.map((account) => account.firstSeen).sort()[0];
+export const refOf = ({ platform: name, senderId, spaceId }) => ({ platform: name, senderId, spaceId });
+
+/** As `resolve`, `reach` and the commands take it. */
+export const addressOf = (place) => `${place.platform}:${[place.spaceId, place.containerId, place.threadId].filter(Boolean).join("/")}`;
+
+export function traitsOf({ isBot, persistentId, accounts }) {
+  const isGone = accounts.nodes.length > 0 && accounts.nodes.every((account) => !account.isActive);
+  return [isBot && "bot", persistentId && "verified", isGone && "deactivated"].filter(Boolean);
+}
+
+export const traits = (person) => traitsOf(person).map((trait) => badge(trait, { verified: "good", deactivated: "warning" }[trait]));
+export const statusOf = ({ status }) => status !== "ACTIVE" && badge(status, "warning");
+export const stateOf = ({ state }) => state !== "PRESENT" && badge(state, "warning");
 
 export function avatar(person) {
   if (document.documentElement.dataset.avatars === "on" && person.avatarUrl?.startsWith("https://")) {
@@ -34,28 +62,54 @@ export function avatar(person) {
   return element;
 }
 
+const SYMBOLS = { channel: "#", group: "◎", DM: "@", space: "▦", thread: "↳" };
+export const symbol = (place) => h("span.symbol", { "aria-hidden": "true" }, SYMBOLS[kindOf(place)]);
+
 export function row(icon, title, detail, ...end) {
   return h("div.row", icon, h("div.what", h("div.title", title), h("div.detail", detail)), h("div.end", end));
 }
 
-const SYMBOLS = { CHANNEL: "#", GROUP: "◎", DM: "@", DIRECT: "@", Space: "▦", Thread: "↳" };
+const counts = ({ lastMessageAt, messageCount }) => [when(lastMessageAt), counted(messageCount, "message")];
 
 /** `activity` is whose counts to show: the place's own, or one participant's. */
 export function placeRow(place, activity = place, note = null) {
-  const parent = place.container ?? place.space;
-  const icon = h("span.symbol", { "aria-hidden": "true" }, SYMBOLS[place.kind ?? place.__typename]);
-  const detail = [platform(place.platform), parent && link(parent), note];
-  return row(icon, link(place), detail, when(activity.lastMessageAt), counted(activity.messageCount, "message"));
+  const detail = [platform(place.platform), parentOf(place) && link(parentOf(place)), statusOf(place), note];
+  return row(symbol(place), link(place), detail, counts(activity));
 }
 
 export function personRow(person, activity = person, note = null) {
-  const platforms = new Set(person.accounts.nodes.map((account) => account.platform));
-  const detail = [[...platforms].map(platform), person.isBot && badge("bot"), note];
-  return row(avatar(person), link(person), detail, when(activity.lastMessageAt), counted(activity.messageCount, "message"));
+  return row(avatar(person), link(person), [platformsOf(person).map(platform), traits(person), note], counts(activity));
 }
 
-export const stateOf = ({ state }) => state !== "PRESENT" && badge(state, "warning");
+export const IDENTITY = "platform senderId spaceId name handle isActive verification messageCount lastMessageAt";
+
+export function identityRow(identity, action) {
+  const { name, senderId, handle, verification, email, phone } = identity;
+  const proof = verification !== "ANONYMOUS" && badge(verification, verification === "VERIFIED" ? "good" : "warning");
+  const known = [handle && `@${handle}`, email !== senderId && email, phone].filter(Boolean).map((text) => h("bdi", text));
+  const detail = [platform(identity.platform), h("code", senderId), known, proof, !identity.isActive && badge("deactivated", "warning")];
+  const drawn = row(null, h("bdi", name ?? senderId), detail, counts(identity));
+  if (action) drawn.append(action);
+  return drawn;
+}
 
 export function facts(...pairs) {
   return h("dl.facts", pairs.filter(([, value]) => value).map(([name, value]) => h("div", h("dt", name), h("dd", value))));
+}
+
+/** `tabs` gives each one's title, total and view. The first is shown unless the URL names another. */
+export async function tabbed(tabs) {
+  const { path, state } = current();
+  const offered = Object.entries(tabs).filter(([, tab]) => tab);
+  const [chosen, { view }] = offered.find(([name]) => name === state.tab) ?? offered[0];
+  const links = offered.map(([name, { title, total }], position) => {
+    const attributes = { href: href(path, { tab: position && name }), "aria-current": name === chosen && "page" };
+    return h("a", attributes, title, total !== undefined && h("span.total", total.toLocaleString()));
+  });
+  return [h("nav.tabs", { "aria-label": "Parts of this page" }, links), await view()];
+}
+
+/** `openedAt` is the API's `openingBalanceAt`. Only what was seen before then can be part of it. */
+export function balanceNote(openedAt, firstSeen, limit) {
+  return openedAt && !(firstSeen > openedAt) && h("p.note", `What was stored before ${day(openedAt)} is an opening balance. ${limit}`);
 }

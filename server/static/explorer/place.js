@@ -1,29 +1,42 @@
 // A space, container or thread.
 
-import { ask } from "./api.js";
-import { button, day, h, heading, pageInfo, paged, section, toast, when } from "./dom.js";
-import { PERSON, PLACE, badge, facts, label, link, personRow, placeRow, platform, stateOf } from "./parts.js";
+import { accessCards } from "./access.js";
+import { activityCard } from "./activity.js";
+import { USER_ERRORS, ask, change } from "./api.js";
+import { confirmed } from "./dialogs.js";
+import { button, h, heading, pageInfo, paged, section, sourceLink, toast } from "./dom.js";
+import { participantsTable, peopleTable, placesTable } from "./lists.js";
+import { aliasEditor, aliasesOf, timeline } from "./names.js";
+import {
+  PERSON, PLACE, addressOf, avatar, badge, balanceNote, facts, kindOf, label, link, named, parentOf, personRow, placeRow,
+  platform, stateOf, statusOf, tabbed,
+} from "./parts.js";
+import { go } from "./state.js";
+import { moment, when } from "./words.js";
 
-const QUERY = `query Place($id: ID!, $participants: String, $below: String) {
+const BUSIEST = "first: 5, orderBy: {field: MESSAGE_COUNT, direction: DESC}";
+const QUERY = `query Place($id: ID!) {
+  openingBalanceAt
   node(id: $id) {
     ...place
     ... on Place {
-      accountId firstSeen lastSeen
-      nameHistory(first: 100) { nodes { name firstSeen lastSeen } }
+      lastSeen aliases url
+      namePeriods(first: 100) { totalCount nodes { name from until } }
     }
     ... on Target {
-      containerId
-      participants(first: 12, after: $participants) {
-        totalCount ${pageInfo}
-        nodes { name state messageCount lastMessageAt person { ...person } }
-      }
+      participants(${BUSIEST}) { totalCount nodes { state messageCount lastMessageAt person { ...person } } }
     }
-    ... on Space { containers(first: 12, after: $below) { totalCount ${pageInfo} nodes { ...place } } }
+    ... on Space {
+      members(first: 0) { totalCount }
+      containers(${BUSIEST}) { totalCount nodes { ...place } }
+    }
     ... on Container {
-      senderPolicy
+      topic senderPolicy
       movedTo { ...place }
-      threads(first: 12, after: $below) { totalCount ${pageInfo} nodes { ...place } }
+      messages(first: 0) { totalCount }
+      threads(${BUSIEST}) { totalCount nodes { ...place } }
     }
+    ... on Thread { messages(first: 0) { totalCount } }
   }
 }
 
@@ -31,68 +44,96 @@ ${PLACE}
 
 ${PERSON}`;
 
-/** Each name is drawn from when it was first seen until it was last seen, or the next one was. */
-function timeline(place) {
-  const names = place.nameHistory.nodes;
-  const start = Date.parse(place.firstSeen);
-  const share = (time) => (100 * (Date.parse(time) - start)) / Math.max(Date.parse(place.lastSeen) - start, 1);
-  const lanes = names.map(({ name, firstSeen, lastSeen }, number) => {
-    const isCurrent = name === place.name;
-    const until = isCurrent ? place.lastSeen : [lastSeen, names[number + 1]?.firstSeen ?? ""].sort()[1];
-    const bar = h(isCurrent ? "span.bar.current" : "span.bar");
-    bar.style.left = `min(${share(firstSeen)}%, 100% - 8px)`;
-    bar.style.width = `${share(until) - share(firstSeen)}%`;
-    const dates = isCurrent ? `now; seen since ${day(firstSeen)}` : [...new Set([day(firstSeen), day(until)])].join(" to ");
-    return h("li", h("bdi", name), h("span.quiet", dates), h("span.lane", bar));
-  });
-  return [h("ol.timeline", lanes), h("div.axis", h("span", day(place.firstSeen)), h("span", day(place.lastSeen)))];
-}
+const LOG = `messages(first: 50, after: $after) { ${pageInfo} nodes { text sentAt editedAt deletedAt sender { id label avatarUrl } } }`;
+const MESSAGES = `query ($id: ID!, $after: String) { node(id: $id) { ... on Container { ${LOG} } ... on Thread { ${LOG} } } }`;
+const FORGET = `mutation ($id: ID!) { forgetPlace(place: $id) { ${USER_ERRORS} } }`;
 
 function address(place) {
-  const text = `${place.platform}:${[place.spaceId, place.containerId, place.threadId].filter(Boolean).join("/")}`;
-  const code = h("code", text);
+  const code = h("code", addressOf(place));
   async function copy() {
     getSelection().selectAllChildren(code);
     // Browsers offer the clipboard only over HTTPS and on localhost.
     if (!navigator.clipboard) return toast("The address is selected. Copy it from there.");
-    await navigator.clipboard.writeText(text);
+    await navigator.clipboard.writeText(code.textContent);
     toast("Copied the address.");
   }
-  return h("div.address", code, button("Copy address", copy));
+  return [code, button("Copy address", copy)];
 }
 
-function participant({ person, name, ...activity }) {
-  return personRow(person, activity, [stateOf(activity), name && name !== person.name && h("span", "as ", h("bdi", name))]);
+function forgetting(place, reload) {
+  return button("Forget…", async () => {
+    const warning = h("p", named(place), " and all below it will be removed, with their grants, aliases and messages. This cannot be undone.");
+    if (!(await confirmed("Forget this place?", warning, "Forget", () => change(FORGET, { id: place.id }), { isGrave: true }))) return;
+    go(parentOf(place) ? `node/${parentOf(place).id}` : "places");
+    await reload({ tree: true });
+    toast("The place is forgotten.");
+  });
 }
 
-export async function placeView({ id }) {
-  const { node: place } = await ask(QUERY, { id });
+function message({ text, sentAt, editedAt, deletedAt, sender }) {
+  const marks = [h("time", { datetime: sentAt }, moment(sentAt)), editedAt && !deletedAt && badge("edited")];
+  const said = text ? h("p.said", { dir: "auto" }, text) : h("p.said.quiet", deletedAt ? "Deleted" : "No text");
+  const by = h("div.detail", h("span.title", sender ? link(sender) : "Unknown sender"), marks);
+  return h("div.row.message", avatar(sender ?? { label: "?" }), h("div.what", by, said));
+}
+
+async function messagesCard({ id, threads }) {
+  const load = async (after) => (await ask(MESSAGES, { id, after })).node.messages;
+  const elsewhere = threads?.totalCount > 0 && h("p.quiet.small", "Messages in a thread are on its own page.");
+  return h("section.card", elsewhere, paged(await load(), message, load));
+}
+
+export async function placeView(context) {
+  const { id, isAdmin, isBound, signal, reload } = context;
+  const { node: place, openingBalanceAt } = await ask(QUERY, { id });
   if (!place) return null;
-  function listed(title, field, cursor, render) {
-    const load = async (after) => (await ask(QUERY, { id, [cursor]: after })).node[field];
-    return place[field]?.totalCount > 0 && section(title, place[field].totalCount, paged(place[field], render, load));
+  const { participants, members, containers, threads, messages } = place;
+  const note = (limit) => balanceNote(openingBalanceAt, place.firstSeen, limit);
+
+  async function overview() {
+    const top = (title, list, draw) => list?.totalCount > 0 && section(title, null, h("ul.rows", list.nodes.map((each) => h("li", draw(each)))));
+    const below = (each) => placeRow({ ...each, space: null, container: null });
+    const sightings = note("Of each name in it, only the first and last sighting are known.");
+    return [
+      await activityCard(place, place.firstSeen, note("Its messages count in the total, but are not in this chart.")),
+      h(
+        "div.columns",
+        place.namePeriods.totalCount > 0 && section("Names", null, timeline(place), sightings),
+        top("Most active", participants, (each) => personRow(each.person, each, stateOf(each))),
+        top("Busiest containers", containers, below),
+        top("Busiest threads", threads, below),
+      ),
+    ];
   }
-  const parent = place.container ?? place.space;
+  const tab = (title, list, view) => list?.totalCount > 0 && { title, total: list.totalCount, view };
+  const pastMembers = note("For a date in it, only joins, leaves and each person's first and last sighting are known.");
+  const inApp = /^https:\/\//.test(place.url) && h("a.button", { href: place.url, rel: "noreferrer", target: "_blank" }, "Open in the app");
+  const marks = [platform(place.platform), h("span.badge", kindOf(place)), place.isPrivate && badge("private"), statusOf(place)];
   return [
-    heading(label(place), QUERY, { id }, platform(place.platform), badge(place.kind ?? place.__typename), place.status !== "ACTIVE" && badge(place.status)),
+    heading(label(place), marks, sourceLink(QUERY, { id })),
     h(
       "section.card",
-      address(place),
+      h("div.toolbar", address(place), h("div.actions", inApp, isAdmin && [aliasEditor(place, reload), forgetting(place, reload)])),
+      place.topic && h("p.bio", { dir: "auto" }, place.topic),
       facts(
-        ["In", parent && link(parent)],
+        ["In", parentOf(place) && link(parentOf(place))],
         ["Moved to", place.movedTo && link(place.movedTo)],
         ["Messages", place.messageCount.toLocaleString()],
         ["Last message", when(place.lastMessageAt)],
         ["Account", place.accountId],
         ["Sender policy", place.senderPolicy && badge(place.senderPolicy)],
+        ["Aliases", aliasesOf(place)],
       ),
     ),
-    place.nameHistory.nodes.length > 0 && section("Names", null, timeline(place)),
-    h(
-      "div.columns",
-      listed("Participants", "participants", "participants", participant),
-      listed("Containers", "containers", "below", (below) => placeRow({ ...below, space: null })),
-      listed("Threads", "threads", "below", (below) => placeRow({ ...below, container: null })),
-    ),
+    await tabbed({
+      overview: { title: "Overview", view: overview },
+      members: members
+        ? tab("Members", members, () => peopleTable(place, signal))
+        : tab("Members", participants, () => participantsTable(place, pastMembers, signal)),
+      containers: tab("Containers", containers, () => placesTable("containers", place, signal)),
+      threads: tab("Threads", threads, () => placesTable("threads", place, signal)),
+      messages: tab("Messages", messages, () => messagesCard(place)),
+      access: !isBound && { title: "Access", view: () => accessCards({ place }, context) },
+    }),
   ];
 }

@@ -1,28 +1,21 @@
 // What waits for a human: merge suggestions and approvals.
 
-import { ask, change } from "./api.js";
-import { button, h, heading, pageInfo, paged, toast, when } from "./dom.js";
+import { USER_ERRORS, ask, change } from "./api.js";
+import { button, h, heading, pageInfo, paged, sourceLink, toast } from "./dom.js";
+import { SIDE, merged, side } from "./merge.js";
 import { PERSON, PLACE, avatar, badge, label, link, platform, row } from "./parts.js";
-import { identityRow } from "./people.js";
-
-const ERRORS = "userErrors { code message }";
+import { when } from "./words.js";
 
 const SUGGESTIONS = `query Suggestions($after: String) {
   list: mergeSuggestions(first: 10, after: $after) {
     ${pageInfo}
-    nodes {
-      id confidence reasons
-      people {
-        ...person
-        identities { nodes { platform senderId name email phone verification messageCount lastMessageAt } }
-      }
-    }
+    nodes { id confidence reasons people { ...side } }
   }
 }
 
-${PERSON}`;
-const ACCEPT = `mutation ($id: ID!, $into: ID, $force: Boolean!) { acceptSuggestion(suggestion: $id, into: $into, force: $force) { ${ERRORS} } }`;
-const DISMISS = `mutation ($id: ID!) { dismissSuggestion(suggestion: $id) { ${ERRORS} } }`;
+${SIDE}`;
+const ACCEPT = `mutation ($id: ID!, $into: ID, $force: Boolean!) { acceptSuggestion(suggestion: $id, into: $into, force: $force) { ${USER_ERRORS} } }`;
+const DISMISS = `mutation ($id: ID!) { dismissSuggestion(suggestion: $id) { ${USER_ERRORS} } }`;
 
 const APPROVALS = `query Approvals($after: String) {
   list: approvals(first: 20, after: $after) {
@@ -34,35 +27,27 @@ const APPROVALS = `query Approvals($after: String) {
 ${PERSON}
 
 ${PLACE}`;
-const DECIDE = `mutation ($id: ID!, $approve: Boolean!) { decideApproval(approval: $id, approve: $approve) { ${ERRORS} } }`;
+const DECIDE = `mutation ($id: ID!, $approve: Boolean!) { decideApproval(approval: $id, approve: $approve) { ${USER_ERRORS} } }`;
 
-async function queue(title, query, render, empty) {
+async function queue(title, query, render, empty, ...actions) {
   const load = async (after) => (await ask(query, { after })).list;
-  return [heading(title, query), h("div.queue", paged(await load(), render, load, empty))];
+  return [heading(title, actions, sourceLink(query)), h("div.queue", paged(await load(), render, load, empty))];
 }
 
 export function suggestionsView({ reload }) {
   function suggestion({ id, confidence, reasons, people }) {
     async function mergeInto(person) {
-      await change(ACCEPT, { id, into: person.id, force: false }).catch((error) => {
-        if (error.code !== "BOTH_VERIFIED" || !confirm("Both are verified. Merge them even so?")) throw error;
-        return change(ACCEPT, { id, into: person.id, force: true });
-      });
+      if (!(await merged(ACCEPT, { id, into: person.id }))) return;
+      await reload({ tree: true });
       toast(`Merged into ${label(person)}. Their page can undo it.`);
-      await reload();
     }
-    const side = (person) =>
-      h(
-        "div.side",
-        h("h2", avatar(person), link(person)),
-        h("ul.rows", person.identities.nodes.map((identity) => h("li", identityRow(identity)))),
-        button("Merge into this one", () => mergeInto(person), "primary"),
-      );
+    const half = (person) => side(person, button("Merge into this one", () => mergeInto(person), "primary"));
     const dismiss = button("Not the same person", () => change(DISMISS, { id }).then(() => reload()));
     const score = [h("meter", { value: confidence, "aria-label": "Confidence" }), h("strong", `${Math.round(100 * confidence)}%`)];
-    return h("article.card", h("div.reasons", score, reasons.map((reason) => badge(reason)), dismiss), h("div.pair", people.map(side)));
+    return h("article.card", h("div.reasons", score, reasons.map((reason) => badge(reason)), dismiss), h("div.pair", people.map(half)));
   }
-  return queue("Merge suggestions", SUGGESTIONS, suggestion, "Nobody looks like anyone else.");
+  const anyTwo = h("a.button", { href: "#/merge" }, "Merge any two…");
+  return queue("Merge suggestions", SUGGESTIONS, suggestion, "Nobody looks like anyone else.", anyTwo);
 }
 
 export function approvalsView({ reload, isAdmin }) {

@@ -1,7 +1,8 @@
 // Recent targets, kept current by the feed.
 
 import { ask, follow } from "./api.js";
-import { h, heading } from "./dom.js";
+import { h, heading, sourceLink } from "./dom.js";
+import { dropZone } from "./imports.js";
 import { PLACE, placeRow } from "./parts.js";
 
 const SHOWN = 30;
@@ -13,19 +14,22 @@ const RECENT = `query Recent {
 ${PLACE}`;
 const CHANGES = `subscription ($after: String) { targetChanges(after: $after) { cursor id target { ...place } } } ${PLACE}`;
 
-function howToFill() {
-  return h(
-    "div.card.notice",
-    h("h2", "The directory is empty"),
-    h("p", "Import a Slack, Telegram or Discord export, an mbox, or a file of events:"),
-    h("pre", "whoswhere import PATH"),
-    h("p", "Or have a bot send events to ", h("code", "POST /ingest"), ". They will show here as they arrive."),
+async function welcome(context) {
+  const otherWays = h(
+    "section.card",
+    h("h2", "Other ways in"),
+    h("p", "On the server, ", h("code", "whoswhere import PATH"), " also takes folders, and files of any size."),
+    h("p", "A bot can send events to ", h("code", "POST /ingest"), ". They will show here as they arrive."),
     h("p", "To look around a made-up directory first, run ", h("code", "whoswhere serve --demo"), "."),
   );
+  if (context.isBound) return h("p.quiet", "You are in no place yet.");
+  return [context.isAdmin && (await dropZone("Drop an export here to begin", context)), otherWays];
 }
 
-export async function recentView({ signal, reload }) {
+export async function recentView(context) {
+  const { signal, reload } = context;
   const { feedCursor, recentTargets } = await ask(RECENT);
+  const invitation = !recentTargets.nodes.length && (await welcome(context));
   const item = (target) => h("li", { "data-id": target.id, "data-at": target.lastMessageAt ?? "" }, placeRow(target));
   const list = h("ul.rows", recentTargets.nodes.map(item));
   const status = h("span.live", { role: "status" }, "Connecting");
@@ -56,5 +60,6 @@ export async function recentView({ signal, reload }) {
   // An expired cursor needs a fresh list, and a revoked token the sign-in page. Reloading gives either.
   follow(CHANGES, feedCursor, { signal, onEvent, onLive, onError: () => setTimeout(() => signal.aborted || reload(), 1000) });
 
-  return [heading("Recent targets", RECENT, {}, status), recentTargets.nodes.length ? h("div.card", list) : howToFill()];
+  if (invitation) return [heading("The directory is empty", status), invitation];
+  return [heading("Recent targets", status, sourceLink(RECENT)), h("div.card", list)];
 }

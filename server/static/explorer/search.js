@@ -44,7 +44,7 @@ export function startSearch(input, results) {
     event.preventDefault();
   });
   addEventListener("keydown", (event) => {
-    if (event.key !== "/" || event.target.matches("input")) return;
+    if (event.key !== "/" || event.target.matches("input, textarea, select, dialog *")) return;
     event.preventDefault();
     input.focus();
   });
