@@ -59,13 +59,12 @@ def follow(page, name, within="header"):
     settled(page)
 
 
-def drop(page, name, content):
-    script = """([name, bytes]) => {
-        const dataTransfer = new DataTransfer();
-        dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
-        document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}));
-    }"""
-    page.evaluate(script, [name, list(content)])
+def drop(page, path):
+    """As the desktop would, on the page's heading."""
+    browser, heading = page.context.new_cdp_session(page), page.locator("h1").bounding_box()
+    dragged = {"items": [], "files": [str(path)], "dragOperationsMask": 1}
+    for step in ("dragEnter", "dragOver", "drop"):
+        browser.send("Input.dispatchDragEvent", {"type": step, "x": heading["x"], "y": heading["y"], "data": dragged})
 
 
 def test_from_an_empty_database_through_upload_search_merge_grant_and_undo_at_a_sub_path(page, tmp_path, location):
@@ -92,7 +91,7 @@ def test_from_an_empty_database_through_upload_search_merge_grant_and_undo_at_a_
         expect(page.locator(".live")).to_have_text("Live")
         check()
 
-        drop(page, export.name, export.read_bytes())
+        drop(page, export)
         expect(page.locator(".run progress")).to_be_visible()
         expect(page.locator("#toast")).to_have_text(f"{export.name}: imported.")
         expect(page.locator(".run .lines")).to_contain_text(f"{export.name}/{channel}/2020-09-14.json")
@@ -166,15 +165,17 @@ def test_chosen_files_take_options_and_each_failure_is_told(page, site, tmp_path
     assert site.one("{ accounts { accountId } }") == [{"accountId": "work"}]
     expect(page.locator("#toast")).to_contain_text("photo.png")
     page.get_by_label("Time zone").fill("Mars")
-    drop(page, "again.jsonl", contents["good.jsonl"])
+    drop(page, tmp_path / "good.jsonl")
     expect(page.locator(".run").first).to_contain_text("must be an IANA time zone")
+    drop(page, tmp_path)
+    expect(page.locator(".run").first).to_contain_text("This is a folder")
 
 
 def test_a_table_sorts_filters_and_pages_and_the_url_holds_it(page, site):
     rooms = [f"room {n:02}" for n in range(60)]
-    site.ingest(*(event(container_id=name, container_name=name) for name in rooms))
-    site.ingest(*(event(container_id=rooms[n], sender_id="bo", sender_name="Bo") for n in (7, 7, 8)))
-    site.ingest(event(kind="observation", container_id=rooms[9], container_status="archived", sender_id=None))
+    site.ingest(*(event(container_id=f"c{n}", container_name=name) for n, name in enumerate(rooms)))
+    site.ingest(*(event(container_id=f"c{n}", sender_id="bo", sender_name="Bo") for n in (7, 7, 8)))
+    site.ingest(event(kind="observation", container_id="c9", container_status="archived", sender_id=None))
     follow(page, "Places")
     expect(page.locator(".count")).to_have_text("60 containers")
     expect(names(page).first).to_have_text("room 08")
@@ -224,13 +225,14 @@ def test_the_csv_has_every_page_and_no_formula(page, site):
     harmless = ['say "hi", =1', "Zoë 🌘", "-100", *(f"person {n}" for n in range(120))]
     site.ingest(*(event(sender_id=f"u{n}", sender_name=name) for n, name in enumerate(risky + harmless)))
     site.ingest(event(sender_id="bot", sender_name="left out", sender_is_bot=True))
+    site.ingest(event(sender_id="last", sender_name="a;=1+1;b"))
     visit(page, site, "people?bot=no&sort=FIRST_SEEN&direction=ASC")
     with page.expect_download() as download:
         press(page, "Download CSV")
     with download.value.path().open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
     assert download.value.suggested_filename == "people.csv"
-    assert [row["label"] for row in rows] == [f"'{name}" for name in risky] + harmless
+    assert [row["label"] for row in rows] == [f"'{name}" for name in risky] + harmless + ["a;'=1+1;b"]
     assert (rows[0]["identities"], rows[0]["messages"]) == ("telegram:u0", "1")
 
 
@@ -240,14 +242,16 @@ def test_a_place_over_time(page, site):
         event(timestamp=on(2, 1), container_name="coffee", sender_id="bo", sender_name="Bo", content=MARKUP),
         event(timestamp=on(2, 2), sender_id="bo", content="again"),
         event(timestamp=on(2, 3), kind="leave"),
-        event(timestamp=on(3, 1), container_name="tea", sender_id="cy", sender_name="Cy", content="last"),
+        event(
+            timestamp=on(3, 1), container_name="tea", sender_id="cy", sender_name="Cy", content="long " * 200 + "end"
+        ),
     )
     visit(page, site, f"node/{id_of(site, 'tea')}")
     expect(page.locator(".timeline bdi")).to_have_text(["tea", "coffee", "tea"])
     expect(page.locator(".timeline li").nth(1)).to_contain_text("Feb 1, 2024 to Mar 1, 2024")
     expect(page.locator(".chart > div")).to_have_count(61)
     expect(page.locator(".note")).to_have_count(0)
-    page.get_by_label("From").fill("2024-02-01")
+    page.get_by_label("From", exact=True).fill("2024-02-01")
     page.get_by_label("To", exact=True).fill("2024-02-10")
     page.reload()
     expect(page.locator(".chart > div")).to_have_count(10)
@@ -258,7 +262,9 @@ def test_a_place_over_time(page, site):
         page.get_by_label("Members on").fill(date)
         expect(names(page)).to_have_text(present)
     follow(page, "Messages", ".tabs")
-    expect(page.locator(".said")).to_have_text(["last", "again", MARKUP, "first"])
+    expect(page.locator(".said")).to_have_text([re.compile("long …$"), "again", MARKUP, "first"])
+    press(page, "Show all")
+    expect(page.locator(".said").first).to_contain_text("long end")
 
 
 def test_policy_block_alias_and_forgetting(page, site):
@@ -335,7 +341,7 @@ def test_a_reader_and_a_bound_token_are_offered_only_what_they_may_do(page, tmp_
         reader = cli("token", "create", "--name", "r", "--scope", "read", db=tmp_path / "identity.db").stdout.strip()
         bound = server.do("createPersonToken", "secret", person=id_of(server, "Ada"))["secret"]
         for token, more in ((reader, ["Access"]), (bound, [])):
-            page.goto(server.url)
+            visit(page, server, "")
             page.evaluate("(token) => sessionStorage.setItem('token', token)", token)
             for name, buttons in (("ops", ["Copy address"]), ("Ada", [])):
                 visit(page, server, f"node/{id_of(server, name)}")
@@ -345,7 +351,7 @@ def test_a_reader_and_a_bound_token_are_offered_only_what_they_may_do(page, tmp_
                     follow(page, tab.rstrip("0123456789"), ".tabs")
                     expect(page.locator(".problem")).to_have_count(0)
             expect(page.locator("header nav a:visible")).to_have_text(["Recent", "Places", "People", *more, "GraphiQL"])
-            drop(page, "events.jsonl", b"{}")
+            drop(page, server.log_file)
             expect(page.locator("#toast")).to_have_text("Only an admin can import.")
 
 
@@ -354,8 +360,8 @@ def test_an_opening_balance_is_pointed_out(page, tmp_path):
     location.write_bytes(gzip.decompress((FIXTURES / "releases/format-5/sqlite.db.gz").read_bytes()))
     with Server(tmp_path) as server:
         sign_in(page, server, location)
-        busiest = "{ containers(first: 1, orderBy: {field: MESSAGE_COUNT, direction: DESC}) { nodes { id } } }"
-        place = server.one(busiest)["nodes"][0]["id"]
+        places = server.one("{ containers { nodes { id name messageCount } } }")["nodes"]
+        place = next(each["id"] for each in places if each["name"] and each["messageCount"])
         for view, limits in [
             (f"node/{place}", ["not in this chart", "Of each name in it"]),
             (f"node/{place}?tab=members", ["For a date in it"]),

@@ -1,18 +1,24 @@
 """POST /imports."""
 
+import asyncio
 import json
 import socket
 import sys
+import tempfile
 import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
+from starlette.requests import Request
 
+from server.http import upload_files
+from server.settings import Settings
 from tests.support.answers import code_of
 from tests.support.events import event, json_lines
 from tests.support.exports import slack_files, zipped
 from tests.support.processes import ADMIN_TOKEN, Server, cli
+from whoswhere.model.errors import LimitExceeded, Unavailable
 
 pytestmark = pytest.mark.slow
 
@@ -126,6 +132,17 @@ def test_what_is_refused_leaves_nothing(uploads, tmp_path):
             assert b" 413 " in caller.recv(100)
         assert (imports(server), uploads()) == ([], [])
         assert server.http.post("/imports", content=ONE_EVENT.ljust(MB)).json()["accepted"] == 1
+
+
+async def test_a_stalled_upload_and_an_unusable_temporary_folder_are_explained(tmp_path, monkeypatch):
+    request = Request({"type": "http", "headers": [], "state": {"settings": Settings()}}, asyncio.Event().wait)
+    monkeypatch.setattr(upload_files, "MAX_BODY_SECONDS", 0.05)
+    for folder, problem in ((tmp_path, LimitExceeded), (tmp_path / "missing", Unavailable)):
+        monkeypatch.setattr(tempfile, "tempdir", str(folder))
+        with pytest.raises(problem):
+            async with asyncio.timeout(10), upload_files.received(request, "export.zip"):
+                pass
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_two_at_a_time_and_one_that_is_broken_off_is_removed(uploads, tmp_path):

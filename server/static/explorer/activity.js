@@ -25,9 +25,9 @@ function chart(rows, { interval, name }, countsPeople) {
   const busiest = rows.reduce((most, each) => (each.messages > most.messages ? each : most));
   if (!busiest.messages) return h("p.quiet", "No messages in this time.");
   const told = ({ start, messages, people }) =>
-    `${name(start)}: ${counted(messages, "message")}${countsPeople && messages ? ` from ${counted(people, "person", "people")}` : ""}`;
+    `${name(start)}, with ${counted(messages, "message")}${countsPeople && messages ? ` from ${counted(people, "person", "people")}` : ""}`;
   const total = rows.reduce((sum, each) => sum + each.messages, 0);
-  const summary = `${counted(total, "message")}, by ${interval.toLowerCase()}. The most: ${told(busiest)}.`;
+  const summary = `${counted(total, "message")}, by ${interval.toLowerCase()}. Busiest: ${told(busiest)}.`;
   const caption = h("p.quiet.small.caption", summary);
   function column(each) {
     const bar = h("span");

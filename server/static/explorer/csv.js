@@ -1,4 +1,4 @@
-// A table as a file, written as `whoswhere export` writes one.
+// A table as a file that is safe to open in a spreadsheet.
 
 import { h } from "./dom.js";
 
@@ -11,7 +11,9 @@ function inert(text) {
 function cell(value) {
   if (typeof value !== "string") return String(value ?? "");
   const escaped = value.replace(/\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, "0")}`);
-  return `"${inert(escaped).replaceAll('"', '""')}"`;
+  // Where the list separator is a semicolon, Excel starts a new cell at each one, whatever the quotes.
+  const unsplit = escaped.replace(/;(?=[\s"]*[=+\-@＝＋－＠])/g, ";'");
+  return `"${inert(unsplit).replaceAll('"', '""')}"`;
 }
 
 /** The first record's keys are the columns. */

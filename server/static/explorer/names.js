@@ -12,7 +12,7 @@ const SET_TAGS = `mutation ($id: ID!, $add: [String!], $remove: [String!]) {
 
 /** Each period is drawn on the place's whole life. */
 export function timeline({ namePeriods, firstSeen, lastSeen }) {
-  const periods = namePeriods.nodes.toSorted((one, other) => one.from.localeCompare(other.from));
+  const periods = namePeriods.nodes;
   const start = Date.parse(firstSeen);
   const share = (time) => (100 * (Date.parse(time) - start)) / Math.max(Date.parse(lastSeen) - start, 1);
   const lanes = periods.map(({ name, from, until }) => {
@@ -26,7 +26,7 @@ export function timeline({ namePeriods, firstSeen, lastSeen }) {
   return [
     h("ol.timeline", lanes),
     h("div.axis", h("span", day(firstSeen)), h("span", day(lastSeen))),
-    rest > 0 && h("p.quiet", `${rest.toLocaleString()} more periods are not shown.`),
+    rest > 0 && h("p.quiet", `${rest.toLocaleString()} earlier periods are not shown.`),
   ];
 }
 

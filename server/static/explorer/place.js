@@ -14,6 +14,7 @@ import {
 import { go } from "./state.js";
 import { moment, when } from "./words.js";
 
+const LONG_MESSAGE = 600;
 const BUSIEST = "first: 5, orderBy: {field: MESSAGE_COUNT, direction: DESC}";
 const QUERY = `query Place($id: ID!) {
   openingBalanceAt
@@ -21,7 +22,7 @@ const QUERY = `query Place($id: ID!) {
     ...place
     ... on Place {
       lastSeen aliases url
-      namePeriods(first: 100) { totalCount nodes { name from until } }
+      namePeriods(last: 100) { totalCount nodes { name from until } }
     }
     ... on Target {
       participants(${BUSIEST}) { totalCount nodes { state messageCount lastMessageAt person { ...person } } }
@@ -70,16 +71,23 @@ function forgetting(place, reload) {
   });
 }
 
+function shortened(text) {
+  const letters = [...text];
+  if (letters.length <= LONG_MESSAGE) return h("p.said", { dir: "auto" }, text);
+  const said = h("p.said", { dir: "auto", tabindex: "-1" }, `${letters.slice(0, LONG_MESSAGE / 2).join("")}…`);
+  return [said, button("Show all", (pressed) => ((said.textContent = text), said.focus(), pressed.remove()))];
+}
+
 function message({ text, sentAt, editedAt, deletedAt, sender }) {
   const marks = [h("time", { datetime: sentAt }, moment(sentAt)), editedAt && !deletedAt && badge("edited")];
-  const said = text ? h("p.said", { dir: "auto" }, text) : h("p.said.quiet", deletedAt ? "Deleted" : "No text");
+  const said = text ? shortened(text) : h("p.said.quiet", deletedAt ? "Deleted" : "No text");
   const by = h("div.detail", h("span.title", sender ? link(sender) : "Unknown sender"), marks);
   return h("div.row.message", avatar(sender ?? { label: "?" }), h("div.what", by, said));
 }
 
 async function messagesCard({ id, threads }) {
   const load = async (after) => (await ask(MESSAGES, { id, after })).node.messages;
-  const elsewhere = threads?.totalCount > 0 && h("p.quiet.small", "Messages in a thread are on its own page.");
+  const elsewhere = threads?.totalCount > 0 && h("p.quiet.small", "These are the messages outside threads. Each thread has its own.");
   return h("section.card", elsewhere, paged(await load(), message, load));
 }
 
@@ -91,7 +99,10 @@ export async function placeView(context) {
   const note = (limit) => balanceNote(openingBalanceAt, place.firstSeen, limit);
 
   async function overview() {
-    const top = (title, list, draw) => list?.totalCount > 0 && section(title, null, h("ul.rows", list.nodes.map((each) => h("li", draw(each)))));
+    function top(title, list, draw) {
+      const rows = list?.nodes.filter((each) => each.messageCount > 0).map((each) => h("li", draw(each)));
+      return rows?.length > 0 && section(title, null, h("ul.rows", rows));
+    }
     const below = (each) => placeRow({ ...each, space: null, container: null });
     const sightings = note("Of each name in it, only the first and last sighting are known.");
     return [

@@ -87,13 +87,16 @@ export async function table(spec, signal) {
   async function draw() {
     const { state } = current();
     const variables = variablesIn(state);
-    const window = state.before ? { last: PAGE, before: state.before } : { first: PAGE, after: state.after };
+    const span = state.before ? { last: PAGE, before: state.before } : { first: PAGE, after: state.after };
     const isPaged = state.before || state.after;
-    const list = await load({ ...variables, ...window }).catch((error) => {
+    const list = await load({ ...variables, ...span }).catch((error) => {
       if (!isPaged || error.code !== "INVALID_INPUT") throw error;
     });
     // A link may outlive its page, or its cursor.
-    if (isPaged && !list?.nodes.length) return remember(FIRST_PAGE, { replace: true }), draw();
+    if (isPaged && !list?.nodes.length && !signal.aborted) {
+      remember(FIRST_PAGE, { replace: true });
+      return draw();
+    }
     const { nodes, totalCount, pageInfo } = list;
     summary.textContent = counted(totalCount, noun, plural);
     if (!nodes.length) return h("p.quiet", activeIn(state).length ? "Nothing matches these filters." : `There are no ${plural}.`);
@@ -112,7 +115,7 @@ export async function table(spec, signal) {
         "div.pager",
         turn("Previous", state.before ? pageInfo.hasPreviousPage : state.after, { before: pageInfo.startCursor }),
         turn("Next", state.before || pageInfo.hasNextPage, { after: pageInfo.endCursor }),
-        sourceLink(query, { ...variables, ...window }),
+        sourceLink(query, { ...variables, ...span }),
         button("Download CSV", (pressed) => saveAll(pressed, variables, totalCount)),
       ),
     ];
