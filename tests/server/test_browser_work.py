@@ -167,6 +167,7 @@ def test_chosen_files_take_options_and_each_failure_is_told(page, site, tmp_path
     page.get_by_label("Time zone").fill("Mars")
     drop(page, tmp_path / "good.jsonl")
     expect(page.locator(".run").first).to_contain_text("must be an IANA time zone")
+    expect(page.locator("#toast")).to_have_text("good.jsonl: failed.")
     drop(page, tmp_path)
     expect(page.locator(".run").first).to_contain_text("This is a folder")
 

@@ -105,14 +105,14 @@ export async function placeView(context) {
     }
     const below = (each) => placeRow({ ...each, space: null, container: null });
     const sightings = note("Of each name in it, only the first and last sighting are known.");
+    const names = place.namePeriods.totalCount > 0 && section("Names", null, timeline(place), sightings);
     return [
       await activityCard(place, place.firstSeen, note("Its messages count in the total, but are not in this chart.")),
       h(
         "div.columns",
-        place.namePeriods.totalCount > 0 && section("Names", null, timeline(place), sightings),
+        h("div", names, top("Busiest threads", threads, below)),
         top("Most active", participants, (each) => personRow(each.person, each, stateOf(each))),
         top("Busiest containers", containers, below),
-        top("Busiest threads", threads, below),
       ),
     ];
   }
