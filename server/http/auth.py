@@ -2,7 +2,7 @@
 
 from urllib.parse import urlsplit
 
-from starlette.requests import HTTPConnection, Request
+from starlette.requests import HTTPConnection, Request, cookie_parser
 from starlette.responses import PlainTextResponse, RedirectResponse, Response
 
 from server.http.requests import services_of, settings_of
@@ -19,8 +19,8 @@ async def viewer_of(connection: HTTPConnection, authorization: str | None = None
     if header := authorization or connection.headers.get("authorization"):
         scheme, _, rest = header.strip().partition(" ")
         secret = rest.strip() if scheme.lower() == "bearer" else header.strip()
-    elif COOKIE in connection.cookies and _is_same_origin(connection):
-        secret = connection.cookies[COOKIE]
+    elif (session := _session(connection)) and _is_same_origin(connection):
+        secret = session
     else:
         raise Unauthenticated("Send a token as `Authorization: Bearer …`, or sign in with `whoswhere login`.")
     admin_secret = reveal(settings_of(connection).admin_token)
@@ -43,6 +43,12 @@ async def sign_in(request: Request) -> Response:
     path = settings.sub_path or "/"
     response.set_cookie(COOKIE, session.secret, tokens.SESSION_LIFE // 1000, path=path, secure=secure, httponly=True)
     return response
+
+
+def _session(connection: HTTPConnection) -> str | None:
+    """A server at the host's root sets a cookie of the same name. Browsers send that of the longest path first."""
+    pairs = ";".join(connection.headers.getlist("cookie")).split(";")
+    return next(filter(None, (cookie_parser(pair).get(COOKIE) for pair in pairs)), None)
 
 
 def _is_same_origin(connection: HTTPConnection) -> bool:

@@ -19,6 +19,11 @@ from tests.support.proxy import behind_a_proxy
 pytestmark = pytest.mark.slow
 
 MARKUP = "<img src=x onerror=alert(1)>"
+WATCH_PROGRESS = """() => {
+    window.progress = [];
+    const note = () => progress.push(document.querySelector("progress + p")?.textContent);
+    new MutationObserver(note).observe(document.body, {childList: true, subtree: true});
+}"""
 PHONE = {"width": 360, "height": 700}
 
 
@@ -91,9 +96,10 @@ def test_from_an_empty_database_through_upload_search_merge_grant_and_undo_at_a_
         expect(page.locator(".live")).to_have_text("Live")
         check()
 
+        page.evaluate(WATCH_PROGRESS)
         drop(page, export)
-        expect(page.locator(".run progress")).to_be_visible()
         expect(page.locator("#toast")).to_have_text(f"{export.name}: imported.")
+        assert any(re.match(r"Reading: \d+ record", said) for said in page.evaluate("progress") if said)
         expect(page.locator(".run .lines")).to_contain_text(f"{export.name}/{channel}/2020-09-14.json")
         [record] = server.one("{ imports { nodes { accepted } } }")["nodes"]
         expect(page.locator(".run dd")).to_have_text([str(record["accepted"]), "0", "1"])

@@ -83,6 +83,8 @@ def test_pages_and_signing_in_stay_within_a_sub_path(tmp_path, strips, is_told):
         assert urljoin(link, answer.headers["location"]) == f"{server.url}/"
         assert f"Path={SUB_PATH if is_told else '/'};" in answer.headers["set-cookie"]
         assert browser.post(f"{server.url}/graphql", json={"query": "{ viewer { name } }"}).status_code == 200
+        both = f"whoswhere_session={browser.cookies['whoswhere_session']}; whoswhere_session=of-another-server"
+        assert browser.get(f"{server.url}/metrics", headers={"cookie": both}).status_code == 200
         assert server.strays == []
 
 
