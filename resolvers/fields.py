@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, TypeVar, dataclass_transform
 
 import strawberry
+from graphql import FieldNode
 from strawberry.annotation import StrawberryAnnotation
 from strawberry.extensions import FieldExtension
 from strawberry.types.arguments import StrawberryArgument
@@ -92,8 +93,11 @@ class Guarded(FieldExtension):
         if self._is_a_list:
             first, after, last, before = (arguments.pop(name, None) for name in _WINDOW)
             size = next(each for each in (last, first, self.PAGE) if each is not None)
-            arguments["window"] = Window(size, after, before, is_last=last is not None)
+            arguments["window"] = Window(size, after, before, last is not None, self._looks_beyond(info))
         return await self._resolve(resolve, source, info, arguments)
+
+    def _looks_beyond(self, info: Info) -> bool:
+        return True
 
     async def _resolve(self, resolve: Resolver, source: Any, info: Info, arguments: dict[str, Any]) -> Any:
         info.context.viewer.require(*self.scopes)
@@ -114,6 +118,13 @@ class Batched(Guarded):
     """The resolver takes `parents`, all the objects at one level of the answer, and gives a result for each."""
 
     PAGE = 10
+
+    def _looks_beyond(self, info: Info) -> bool:
+        """Strawberry's own `selected_fields` would convert the whole query below, for each parent."""
+        asked = [
+            each for node in info._raw_info.field_nodes if node.selection_set for each in node.selection_set.selections
+        ]
+        return any(not isinstance(each, FieldNode) or each.name.value == "pageInfo" for each in asked)
 
     async def _resolve(self, resolve: Resolver, source: Any, info: Info, arguments: dict[str, Any]) -> Any:
         context = info.context

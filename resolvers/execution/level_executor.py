@@ -14,6 +14,8 @@ from operator import attrgetter
 from typing import Any
 
 from graphql import (
+    GRAPHQL_MAX_INT,
+    GraphQLInt,
     GraphQLList,
     GraphQLNonNull,
     GraphQLObjectType,
@@ -142,6 +144,8 @@ class LevelExecutor(StandardExecutor):
 
 def _leaves(kind: Any, values: list[Any]) -> list[Any]:
     if kind is GraphQLString and set(map(type, values)) == {str}:
+        return values
+    if kind is GraphQLInt and set(map(type, values)) == {int} and max(map(abs, values)) <= GRAPHQL_MAX_INT:
         return values
     if is_enum_type(kind):
         return list(map({value: kind.coerce_output_value(value) for value in set(values)}.get, values))

@@ -246,3 +246,16 @@ async def test_each_of_many_parents_gets_its_own_answer(directory):
     """PostgreSQL shares so many between two connections."""
     keys = [f"key {number}" for number in range(251)]
     assert await directory.db.value_each("SELECT upper(parent.value)", keys) == list(map(str.upper, keys))
+
+
+@pytest.mark.parametrize("executor", ["level", "standard"])
+@pytest.mark.parametrize("asked", ["more: pageInfo { hasNextPage }", "... { more: pageInfo { hasNextPage } }"])
+async def test_a_nested_list_knows_of_more_however_that_is_asked(directory, executor, asked):
+    await directory.ingest(event(thread_id="a"), event(thread_id="b"))
+    first = "threads(first: 1)"
+    lists = f"bare: {first} {{ nodes {{ id }} }} {first} {{ nodes {{ id }} }} {first} {{ {asked} }}"
+    [found] = await Directory(directory.services, executor=executor).nodes(
+        f"{{ containers {{ nodes {{ {lists} }} }} }}"
+    )
+    assert len(found["bare"]["nodes"]) == 1
+    assert found["threads"] == found["bare"] | {"more": {"hasNextPage": True}}

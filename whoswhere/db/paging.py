@@ -29,6 +29,12 @@ class Window:
     after: str | None = None
     before: str | None = None
     is_last: bool = False
+    looks_beyond: bool = True
+    """False if nobody will ask whether there are more, which saves a row for each parent."""
+
+    @property
+    def rows(self) -> int:
+        return self.size + self.looks_beyond
 
     def __post_init__(self) -> None:
         if not 0 <= self.size <= MAX_PAGE:
@@ -128,7 +134,7 @@ class Pageable(ABC, Generic[T]):
 
     @abstractmethod
     async def ahead(self, session: Session, keys: Sequence[str], window: Window) -> list[list[T]]:
-        """Each parent's items in the window, and one more, as they are met: so backwards, for the last."""
+        """Each parent's items in the window, and any one beyond, as they are met: so backwards, for the last."""
 
     @abstractmethod
     async def counts(self, session: Session, keys: Sequence[str]) -> list[int]: ...
@@ -147,7 +153,7 @@ class Pageable(ABC, Generic[T]):
     def nearest(self, nodes: Iterable[T], window: Window) -> list[T]:
         """What `ahead` gives, of some that are all in the window."""
         falling = self.order.descending != window.is_last
-        return sorted(nodes, key=self.order.position, reverse=falling)[: window.size + 1]
+        return sorted(nodes, key=self.order.position, reverse=falling)[: window.rows]
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,7 +200,7 @@ class Listing(Pageable[R]):
                 sql += f" AND ({', '.join(columns)}) {sign} (:{', :'.join(named)})"
         if type(stretch.start[0]) is str:  # an index of an expression is not searched by a row of values
             sql += f" AND {columns[0]} {onward}= :start0"
-        sql += f" ORDER BY {f'{direction}, '.join(columns)}{direction} LIMIT {window.size + 1}"
+        sql += f" ORDER BY {f'{direction}, '.join(columns)}{direction} LIMIT {window.rows}"
         return await session.records_each(self.record, sql, keys, window.size + 1, **listing.params, **bounds)
 
     async def all(self, session: Session, key: str = "") -> list[R]:

@@ -23,9 +23,9 @@ from whoswhere.workflows.importing import additions
 from whoswhere.workflows.refolding import revise
 from whoswhere.workflows.turns import make_way
 
-ENTRIES_A_TURN = 2_000
+ENTRIES_A_TURN = 1_200
 _PLACES_A_TURN = 1_000
-_MESSAGES_READ_A_TURN = 300_000
+_MESSAGES_READ_A_TURN = 200_000
 _NEXT_PLACES = f"""SELECT i.place, (
         SELECT COALESCE(SUM(f.message_count), 0) FROM journal_facts f WHERE f.place = i.place AND f.role = 'container'
     ) FROM import_places i WHERE i.import = :number ORDER BY i.place LIMIT {_PLACES_A_TURN}"""
