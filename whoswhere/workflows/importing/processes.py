@@ -4,8 +4,10 @@ import gc
 import os
 import pickle
 import queue
+import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 import traceback
 from collections.abc import Callable, Iterable, Iterator
@@ -25,8 +27,10 @@ _STOPPED = "The process that reads the files has stopped, perhaps for want of me
 
 class OtherProcess:
     def __init__(self) -> None:
+        # It may be killed while it holds an unpacked copy of an export. Whichever of the two is left removes that.
+        self._scratch = tempfile.TemporaryDirectory(prefix="whoswhere-", ignore_cleanup_errors=True)
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-m", __name__, self._scratch.name],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
@@ -53,6 +57,7 @@ class OtherProcess:
     def close(self) -> None:
         self._process.kill()
         self._process.wait()
+        self._scratch.cleanup()
         for pipe in (self._input, self._output):
             with suppress(BrokenPipeError):
                 pipe.close()
@@ -72,15 +77,21 @@ def two_at_a_time(work: Callable[[Item], T], items: Iterable[Any]) -> Iterator[T
             yield from theirs
 
 
-def _serve() -> None:
+def _serve(scratch: str) -> None:
     waiting: queue.Queue[list[bytes]] = queue.Queue(maxsize=1)
+    tempfile.tempdir = scratch
+
+    def leave() -> None:
+        """Without waiting for the other thread."""
+        shutil.rmtree(scratch, ignore_errors=True)
+        os._exit(0)
 
     def send_all() -> None:
         with suppress(BrokenPipeError):
             while True:
                 sys.stdout.buffer.writelines(waiting.get())
                 sys.stdout.buffer.flush()
-        os._exit(0)
+        leave()
 
     def send(kind: bytes, packed: bytes) -> None:
         waiting.put([kind, len(packed).to_bytes(8), packed])
@@ -99,8 +110,8 @@ def _serve() -> None:
             waiting.put([_END])
     except Exception:
         traceback.print_exc()
-    os._exit(0)  # without waiting for the sender
+    leave()
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(sys.argv[1])
