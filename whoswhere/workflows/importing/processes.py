@@ -28,7 +28,10 @@ _STOPPED = "The process that reads the files has stopped, perhaps for want of me
 class OtherProcess:
     def __init__(self) -> None:
         # It may be killed while it holds an unpacked copy of an export. Whichever of the two is left removes that.
-        self._scratch = tempfile.TemporaryDirectory(prefix="whoswhere-", ignore_cleanup_errors=True)
+        try:
+            self._scratch = tempfile.TemporaryDirectory(prefix="whoswhere-", ignore_cleanup_errors=True)
+        except OSError as error:
+            raise Unavailable(f"A temporary folder cannot be made: {error.strerror}. Set TMPDIR to another.") from None
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, self._scratch.name],
             stdin=subprocess.PIPE,
