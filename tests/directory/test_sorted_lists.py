@@ -369,3 +369,20 @@ async def test_a_client_that_follows_any_of_the_new_filters_holds_what_a_fresh_q
             await client.catch_up()
     for client in clients:
         await client.disconnect()
+
+
+
+
+async def test_dms_that_are_known_by_their_user_sort_by_their_labels(directory):
+    senders = {"1": {"sender_name": "Émile"}, "2": {"sender_handle": "Bo"}, "3": {}, "4": {"sender_name": "Al"}}
+    senders |= {"5": {"sender_name": "Cy"}, "6": {"sender_name": "Dee"}}
+    await directory.ingest(
+        *(event(container_id=user, container_kind="dm", sender_id=user, **said) for user, said in senders.items()),
+        *(event(container_id="6", container_kind="dm", sender_id=f"guest {number}") for number in range(15)),
+        event(container_id="9", container_kind="dm", sender_id="1"),
+        event(container_id="-1", container_name="Crew", sender_id="7", sender_name="Yves", timestamp=T0 + 10**6),
+    )
+    await directory.do("updateProfile", person=await directory.person_id("4"), profile={"displayName": "Zoë"})
+    await directory.merge("5", "7")
+    found = await directory.nodes("{ containers(orderBy: {field: NAME, direction: ASC}) { nodes { label } } }")
+    assert [each["label"] for each in found] == ["3", "Bo", "Crew", "Dee", "Émile", "Émile", "Yves", "Zoë"]

@@ -26,8 +26,6 @@ def test_its_temporary_files_go_when_it_is_left_alone():
         assert not os.access(folder, os.F_OK)
 
 
-
-
 def test_a_temporary_folder_that_cannot_be_used_is_named_as_the_cause(monkeypatch, tmp_path):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
     with pytest.raises(Unavailable, match="TMPDIR"):

@@ -21,16 +21,21 @@ def order_for(sort: Sort, usual: Order) -> Order:
     return Order(name, {"sort_key": str if sort.field is OrderField.NAME else int} | dict(ties), sort.descending)
 
 
-def in_order(listing: Listing[Any], sort: Sort, labels: Labels, key: str | None = None) -> Pageable[Any]:
-    """`key` is SQL, by default the column of the sort's field. Where that of a name is NULL, `labels` are asked."""
+def in_order(
+    listing: Listing[Any], sort: Sort, labels: Labels, key: str | None = None, slower_key: str = "NULL"
+) -> Pageable[Any]:
+    """`key` is SQL, by default the column of the sort's field.
+
+    Where that of a name is NULL, `slower_key` is tried, which no index need hold. Failing that, `labels` are asked.
+    """
     if sort == LATEST_FIRST:
         return listing
-    keyed = listing.sorted_by(key or f"x.{sort.field}", order_for(sort, listing.order))
+    key, order = key or f"x.{sort.field}", order_for(sort, listing.order)
+    keyed = listing.sorted_by(key, order)
     if sort.field is not OrderField.NAME:
         return keyed
-    return Joined(
-        keyed.order, [keyed.where("x.sort_key IS NOT NULL"), ByLabel.of(keyed.where("x.sort_key IS NULL"), labels)]
-    )
+    nameless = listing.where(f"{key} IS NULL").sorted_by(slower_key, order)
+    return Joined(order, [keyed.where("x.sort_key IS NOT NULL"), ByLabel.of(nameless, labels)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,8 +71,7 @@ class PlaceFilter:
             listing = listing.where(*self.text.of_place(kind, "x.id"), **self.text.params)
         if self.statuses is not None:
             listing = listing.where(
-                f"{statuses.rank_sql(kind, 'x.id')} = ANY(:ranks)",
-                None if PlaceStatus.ACTIVE in self.statuses else statuses.candidates_sql(kind),
+                *statuses.has_one_of(kind, self.statuses),
                 ranks=list(map(statuses.LEAST_ALIVE_LAST.index, self.statuses)),
                 statuses=self.statuses,
             )

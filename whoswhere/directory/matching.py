@@ -62,23 +62,22 @@ class Text:
         return f"{condition} OR {node} || '' IN ({linked})", f"{_owners(rows)} UNION ALL {linked}"
 
     def of_person(self, person: str) -> tuple[str, str]:
-        """Likewise. Of a merged person's profiles, only the one that shows counts."""
+        """Likewise, with candidates that are people or identities. Of merged profiles, only that shown counts."""
         is_shadowed = """EXISTS (SELECT 1 FROM people earlier WHERE earlier.root_id = f.root_id
             AND earlier.precedence < f.precedence AND earlier.profile_json LIKE '%"display_name":%')"""
-        shown = f"{_GIVEN} AND (s.shelf LIKE '{terms.ALIASES}%' OR NOT {is_shadowed})"
-        of_their_own = exists(f"FROM people f WHERE f.root_id = {person} AND {_has_a_term('f.id', shown)}")
+        given = f"""SELECT f.root_id FROM search_terms s CROSS JOIN people f
+            WHERE {_GIVEN} AND f.id = s.owner AND (s.shelf LIKE '{terms.ALIASES}%' OR NOT {is_shadowed})"""
         owners = list(map(_owners, self._identity_rows))
         if self.contact:
             owners.append("SELECT identity_id FROM proofs WHERE contact = :text_contact")
-        candidates = f"""SELECT e.person_id FROM ({" UNION ALL ".join(owners)}) AS o
-                CROSS JOIN contacts k CROSS JOIN entities e
-            WHERE k.id = o.owner AND e.entity_id = k.entity_id AND e.platform = k.platform
-            UNION ALL SELECT f.root_id FROM ({_owners(_GIVEN)}) AS o CROSS JOIN people f WHERE f.id = o.owner"""
-        return f"{has_identity(person, self._of_identity('mk.id'))} OR {of_their_own}", candidates
+        candidates = " UNION ALL ".join([*owners, _owners(_GIVEN)])
+        return f"{has_identity(person, self._of_identity('mk.id'))} OR {person} || '' IN ({given})", candidates
 
-    def of_one(self, person: str, identity: str) -> str:
+    def of_one(self, identity: str) -> str:
         """A quicker condition, for a person who has that identity alone."""
-        return f"{self._of_identity(identity)} OR {_has_a_term(person, _GIVEN)}"
+        given = f"""SELECT k.id FROM ({_owners(_GIVEN)}) AS o CROSS JOIN entities e CROSS JOIN contacts k
+            WHERE e.person_id = o.owner AND k.entity_id = e.entity_id AND k.platform || '' = e.platform"""
+        return row_by_row(f"{self._of_identity(identity)} OR {identity} || '' IN ({given})")
 
     @property
     def _identity_rows(self) -> list[str]:

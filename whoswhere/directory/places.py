@@ -24,7 +24,9 @@ CONTAINERS = Listing(
     "COALESCE(spelling, container_id) AS written_id FROM {containers} c",
     BY_RECENCY,
 )
-THREADS = Listing(Thread, f"SELECT {_PLACE}, container_id, thread_id, container_node FROM {{threads}} t", BY_RECENCY)
+THREADS = Listing(
+    Thread, f"SELECT {_PLACE}, container_id, thread_id, container_node, status FROM {{threads}} t", BY_RECENCY
+)
 
 CONTAINERS_OF_SPACE = CONTAINERS.where("x.space_node = parent.value")
 THREADS_OF_CONTAINER = THREADS.where("x.container_node = parent.value")

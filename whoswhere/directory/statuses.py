@@ -26,7 +26,18 @@ def rank_sql(kind: Prefix, node: str, with_parents: bool = True) -> str:
     return f"(SELECT {rank} FROM {_TABLES[kind]} {row} WHERE {row}.id = {node})"
 
 
-def candidates_sql(kind: Prefix) -> str:
+def has_one_of(kind: Prefix, wanted: Collection[PlaceStatus]) -> tuple[str, str | None]:
+    """A condition on the place `x`, by `:ranks` and `:statuses`, and its candidates."""
+    condition = f"{rank_sql(kind, 'x.id')} = ANY(:ranks)"
+    if PlaceStatus.ACTIVE in wanted:
+        return condition, None
+    if kind is Prefix.THREAD:  # most are ruled out by their own row
+        may_be = f"x.status <> 'active' OR x.container_node || '' IN ({_candidates(Prefix.CONTAINER)})"
+        condition = f"CASE WHEN {may_be} THEN {condition} ELSE FALSE END"
+    return condition, _candidates(kind)
+
+
+def _candidates(kind: Prefix) -> str:
     """For the places that may have one of `:statuses`, of which none is ACTIVE."""
     found = [f"SELECT id FROM {_TABLES[kind]} WHERE status = ANY(:statuses) AND status <> 'active'"]
     if kind is Prefix.CONTAINER:
@@ -34,7 +45,7 @@ def candidates_sql(kind: Prefix) -> str:
     if kind in _PARENTS:
         above, column = _PARENTS[kind]
         found.append(
-            f"""SELECT r.id FROM ({candidates_sql(above)}) AS above CROSS JOIN {_TABLES[kind]} r
+            f"""SELECT r.id FROM ({_candidates(above)}) AS above CROSS JOIN {_TABLES[kind]} r
             WHERE r.{column} = above.id"""
         )
     return " UNION ALL ".join(found)

@@ -12,6 +12,7 @@ from whoswhere.model.text import fold
 from whoswhere.people import people
 from whoswhere.people.direct import is_self_sql
 from whoswhere.people.identities import SAME_ENTITY
+from whoswhere.people.listing import label_key_of_sender_sql
 
 _SLUG = re.compile(r"mpdm-(.+?)(?:-\d+)?")
 _PARTIES_READ = 12
@@ -33,6 +34,12 @@ _OPENING = f"""SELECT
         WHERE m.target_node = parent.value AND m.text IS NOT NULL ORDER BY m.sent_at + 0, m.event_id LIMIT 1) AS text,
     (SELECT e.person_id FROM {{participants}} p CROSS JOIN entities e
         WHERE p.target_node = parent.value AND {_PERSON} ORDER BY p.first_seen, p.tiebreak LIMIT 1) AS person_id"""
+
+
+_DM_USER = """(SELECT c.dm_user FROM delivery_containers c
+    WHERE c.id = x.id AND c.container_kind = 'dm' AND COALESCE(c.current_name, '') NOT LIKE 'mpdm-%')"""
+KEY_OF_A_DM = label_key_of_sender_sql(_DM_USER)
+"""What the nameless place `x` sorts by, if it is a DM whose label is simply its user's. Otherwise NULL."""
 
 
 class _Party(Record):
@@ -74,7 +81,11 @@ async def _by_parties(view: View, chats: list[Container]) -> dict[str, str]:
     parties_of_each = await view.records_each(_Party, _PARTIES, [chat.id for chat in chats], _PARTIES_READ)
     known = list({party.person_id for parties in parties_of_each for party in parties})
     person_of = dict(zip(known, await people.by_id(view, known), strict=True))
-    large = [chat.id for chat, parties in zip(chats, parties_of_each, strict=True) if len(parties) >= _PARTIES_READ]
+    large = [
+        chat.id
+        for chat, parties in zip(chats, parties_of_each, strict=True)
+        if len(parties) >= _PARTIES_READ and not any(each.is_named for each in parties)
+    ]
     counts = await view.value_each(f"SELECT COUNT(DISTINCT e.person_id) {_OTHERS}", large) if large else []
     totals, labels = dict(zip(large, counts, strict=True)), {}
     for chat, parties in zip(chats, parties_of_each, strict=True):

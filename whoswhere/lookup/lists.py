@@ -19,7 +19,7 @@ _NAME_OF_THE_TARGET = """COALESCE((SELECT name_key FROM delivery_containers WHER
 
 
 def of_places(listing: Listing[Any], sort: Sort) -> Pageable[Any]:
-    return in_order(listing, sort, labels.of)
+    return in_order(listing, sort, labels.of, slower_key=labels.KEY_OF_A_DM)
 
 
 async def participants_of(

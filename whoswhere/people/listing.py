@@ -51,6 +51,10 @@ _LABEL_KEY = "COALESCE(k.name_key, lower(NULLIF(k.handle, '')), lower(k.sender_i
 
 _OF_ONE = f"""SELECT e.person_id, k.recency, k.sender_key, k.first_seen, k.message_count, {_LABEL_KEY} AS name_key,
     k.id AS identity_id, k.entity_id, k.platform, k.space_id, k.is_bot, k.is_active FROM"""
+# Candidates may be given by the ids of people or of identities, whichever are nearer to hand.
+_OF_THE_FEW = f"""{_OF_ONE} {{contacts}} k CROSS JOIN entities e WHERE k.id = ANY(:few) AND {SAME_ENTITY}
+    UNION ALL {_OF_ONE} entities e CROSS JOIN {{contacts}} k
+    WHERE e.person_id = ANY(:few) AND {SAME_ENTITY} AND k.id <> ALL(:few) {ONCE}"""
 _KEY_OF_THE_LEAD = f"substr(MAX(CAST(k.recency + {2 * 10**15} AS TEXT) || k.sender_key), 17)"
 _NEWEST_NAME = f"""(SELECT k.name_key FROM entities e CROSS JOIN {{contacts}} k
     WHERE e.person_id = x.person_id AND {SAME_ENTITY} AND k.sender_name IS NOT NULL
@@ -95,6 +99,12 @@ def label_key_sql(person: str) -> str:
         WHERE e.person_id = {person} AND {SAME_ENTITY} AND {_is_simple(person, OrderField.NAME)})"""
 
 
+def label_key_of_sender_sql(sender_key: str) -> str:
+    """Likewise, and NULL if the viewer does not see them."""
+    return f"""(SELECT {_LABEL_KEY} FROM {{contacts}} k CROSS JOIN entities e
+        WHERE k.sender_key = {sender_key} AND {SAME_ENTITY} AND {_is_simple("e.person_id", OrderField.NAME)})"""
+
+
 async def labels(view: View, rows: list[Any]) -> list[str]:
     return [person.label if person else "" for person in await people.by_id(view, [row.person_id for row in rows])]
 
@@ -115,8 +125,7 @@ def _filtered(wanted: PersonFilter, present_in: list[Place | None], sort: Sort) 
         _Lead,
         f"{_OF_ONE} {{listed_contacts}} k CROSS JOIN entities e WHERE {SAME_ENTITY}",
         _BY_RECENCY,
-        from_ids=f"""{_OF_ONE} entities e CROSS JOIN {{contacts}} k
-        WHERE e.person_id = ANY(:few) AND {SAME_ENTITY} {ONCE}""",
+        from_ids=_OF_THE_FEW,
     )
     roots = " UNION ".join(
         f"SELECT DISTINCT root_id FROM people WHERE root_id > '' AND {each}" for each in _exceptions(sort.field)
@@ -156,7 +165,7 @@ class _Condition(NamedTuple):
         cls, condition: Callable[[str], str], candidates: str | None = None, **params: Any
     ) -> "_Condition":
         """`condition` takes the alias of a contact."""
-        holders = f"SELECT e.person_id FROM contacts k CROSS JOIN entities e WHERE {SAME_ENTITY} AND {condition('k')}"
+        holders = f"SELECT k.id FROM contacts k WHERE {condition('k')}"
         return cls(condition("x"), matching.has_identity("x.person_id", condition("mk")), candidates or holders, params)
 
 
@@ -182,7 +191,7 @@ def _conditions(wanted: PersonFilter, present_in: list[Place | None]) -> Iterato
             bots = bots._replace(of_one=row_by_row("COALESCE(x.is_bot, 0) = 0"), candidates=None)
         yield bots._replace(of_several=matching.is_bot("x.person_id", wanted.is_bot))
     if wanted.text:
-        of_one = wanted.text.of_one("x.person_id", "x.identity_id")
+        of_one = wanted.text.of_one("x.identity_id")
         yield _Condition(of_one, *wanted.text.of_person("x.person_id"), wanted.text.params)
     for number, place in enumerate(present_in):
         yield _presence(place, f"place{number}") if place else _Condition.of_person("FALSE", None)
