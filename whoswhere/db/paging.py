@@ -228,8 +228,9 @@ class Listing(Pageable[R]):
     async def _narrowed(self, session: Session) -> "Listing[R]":
         """Starting from its candidates, if some condition has few. One parent's list is short enough as it is."""
         if self.candidates and "parent.value" not in self.source and not await session.is_small():
+            most = FEW * min(len(self.candidates), 3)  # rows that meet several conditions lie further apart
             for sql in self.candidates:
-                if len(few := await session.column(f"{sql} LIMIT {FEW}", **self.params)) < FEW:
+                if len(few := await session.column(f"{sql} LIMIT {most}", **self.params)) < most:
                     from_ids = self.from_ids or f"SELECT * FROM ({self.select}) AS x WHERE x.id = ANY(:few)"
                     return replace(self, select=from_ids, params=self.params | {"few": sorted(set(few))})
         return self
