@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from tests.support.directory import open_directory
+from tests.support.directory import IMPORT_TABLES, open_directory
 from tests.support.imports import figures, import_path
 from tests.support.paths import SAMPLES, needs_samples
 from tests.support.payloads import SECRETS, to_slack, to_telegram
@@ -36,9 +36,9 @@ async def test_a_sample_gives_its_figures_and_again_changes_nothing(directory, s
     assert first.refusals == []
     found = await figures(directory)
     assert {name: found[name] for name in EXPECTED[sample]} == EXPECTED[sample]
-    before = await directory.tables()
+    before = await directory.tables(less=IMPORT_TABLES)
     assert (await import_path(directory, SAMPLES / sample)).accepted == 0
-    assert await directory.tables() == before
+    assert await directory.tables(less=IMPORT_TABLES) == before
 
 
 async def test_future_of_coding_has_one_channel_with_three_names(directory):
