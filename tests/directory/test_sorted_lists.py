@@ -371,8 +371,6 @@ async def test_a_client_that_follows_any_of_the_new_filters_holds_what_a_fresh_q
         await client.disconnect()
 
 
-
-
 async def test_dms_that_are_known_by_their_user_sort_by_their_labels(directory):
     senders = {"1": {"sender_name": "Émile"}, "2": {"sender_handle": "Bo"}, "3": {}, "4": {"sender_name": "Al"}}
     senders |= {"5": {"sender_name": "Cy"}, "6": {"sender_name": "Dee"}}
