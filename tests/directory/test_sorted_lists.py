@@ -378,7 +378,7 @@ async def test_dms_that_are_known_by_their_user_sort_by_their_labels(directory):
         *(event(container_id=user, container_kind="dm", sender_id=user, **said) for user, said in senders.items()),
         *(event(container_id="6", container_kind="dm", sender_id=f"guest {number}") for number in range(15)),
         event(container_id="9", container_kind="dm", sender_id="1"),
-        event(container_id="-1", container_name="Crew", sender_id="7", sender_name="Yves", timestamp=T0 + 10**6),
+        event(container_id="-1", container_name="Crew", sender_id="7", sender_name="Yves"),
     )
     await directory.do("updateProfile", person=await directory.person_id("4"), profile={"displayName": "Zoë"})
     await directory.merge("5", "7")
