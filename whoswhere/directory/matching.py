@@ -12,6 +12,9 @@ from whoswhere.platforms.catalog import PLATFORMS
 MAX_IDS = 20
 """In a filter that all of them must meet."""
 
+HAS_A_NAME = """profile_json LIKE '%"display_name":%'"""
+"""Of a row of people. It is an index's own expression."""
+
 _BELONGING = ", ".join(f"'{each.name}'" for each in PLATFORMS if each.senders_belong_to_a_space)
 _STARTS_SO = "s.term >= :text_from AND s.term < :text_to"
 
@@ -63,8 +66,8 @@ class Text:
 
     def of_person(self, person: str) -> tuple[str, str]:
         """Likewise, with candidates that are people or identities. Of merged profiles, only that shown counts."""
-        is_shadowed = """EXISTS (SELECT 1 FROM people earlier WHERE earlier.root_id = f.root_id
-            AND earlier.precedence < f.precedence AND earlier.profile_json LIKE '%"display_name":%')"""
+        is_shadowed = f"""EXISTS (SELECT 1 FROM people earlier WHERE earlier.root_id = f.root_id
+            AND earlier.precedence < f.precedence AND earlier.{HAS_A_NAME})"""
         given = f"""SELECT f.root_id FROM search_terms s CROSS JOIN people f
             WHERE {_GIVEN} AND f.id = s.owner AND (s.shelf LIKE '{terms.ALIASES}%' OR NOT {is_shadowed})"""
         owners = list(map(_owners, self._identity_rows))

@@ -14,7 +14,7 @@ from whoswhere.db.session import Record
 from whoswhere.db.sorting import ByLabel, Joined, order_for
 from whoswhere.db.view import View
 from whoswhere.directory import matching, places
-from whoswhere.directory.matching import Text
+from whoswhere.directory.matching import HAS_A_NAME, Text
 from whoswhere.directory.records import Place, Space
 from whoswhere.model.sorting import LATEST_FIRST, OrderField, Sort
 from whoswhere.people import people
@@ -44,9 +44,8 @@ _EVERYONE = Listing(
     _BY_RECENCY,
 )
 
-# Each of these three is an index's own expression.
+# Each of these two is an index's own expression.
 _HAS_SEVERAL = "COALESCE(merged_into, came_with_several) IS NOT NULL"
-_HAS_A_NAME = """profile_json LIKE '%"display_name":%'"""
 _LABEL_KEY = "COALESCE(k.name_key, lower(NULLIF(k.handle, '')), lower(k.sender_id))"
 
 _OF_ONE = f"""SELECT e.person_id, k.recency, k.sender_key, k.first_seen, k.message_count, {_LABEL_KEY} AS name_key,
@@ -58,7 +57,7 @@ _OF_THE_FEW = f"""{_OF_ONE} {{contacts}} k CROSS JOIN entities e WHERE k.id = AN
 _KEY_OF_THE_LEAD = f"substr(MAX(CAST(k.recency + {2 * 10**15} AS TEXT) || k.sender_key), 17)"
 _NEWEST_NAME = f"""(SELECT k.name_key FROM entities e CROSS JOIN {{contacts}} k
     WHERE e.person_id = x.person_id AND {SAME_ENTITY} AND k.sender_name IS NOT NULL
-        AND NOT EXISTS (SELECT 1 FROM people WHERE root_id = x.person_id AND {_HAS_A_NAME})
+        AND NOT EXISTS (SELECT 1 FROM people WHERE root_id = x.person_id AND {HAS_A_NAME})
     ORDER BY k.sender_name_seen DESC, k.sender_name DESC LIMIT 1)"""
 
 
@@ -111,7 +110,7 @@ async def labels(view: View, rows: list[Any]) -> list[str]:
 
 def _exceptions(field: OrderField) -> list[str]:
     """Conditions on a row of people, whose survivor cannot then be placed by one identity's row."""
-    return [_HAS_SEVERAL, _HAS_A_NAME] if field is OrderField.NAME else [_HAS_SEVERAL]
+    return [_HAS_SEVERAL, HAS_A_NAME] if field is OrderField.NAME else [_HAS_SEVERAL]
 
 
 def _is_simple(person: str, field: OrderField) -> str:
