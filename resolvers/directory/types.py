@@ -111,8 +111,13 @@ class Participant(Totals):
     name: str | None = doc("The name last used here, such as a Discord nickname, or else their own.")
     avatar_url: str | None = doc("The picture last used here. Untrusted.")
     state: ParticipantState = doc("Whether they are still here.")
-    person = person_field("Who it is.")
     target = place_field(TargetRef, "target_node", "Where they are.")
+
+    @level_field(PersonRef)
+    @staticmethod
+    async def person(parents: strawberry.Parent[list[records.Participant]], info: Info) -> list[people.Person | None]:
+        """Who it is."""
+        return await people.by_id(info.context.view, await participants.person_ids(info.context.view, parents))
 
 
 @object_type

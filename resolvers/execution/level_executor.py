@@ -34,6 +34,7 @@ from resolvers.execution.standard_executor import StandardExecutor
 from resolvers.fields import Batched, Level
 from whoswhere.model.errors import LimitExceeded
 
+_TURNS_TO_START = 2  # of the event loop, for a statement to reach the database
 _AT_ONCE = 250  # values
 _LONGEST_TURN = 0.002  # seconds, before other requests get theirs
 
@@ -44,6 +45,7 @@ class _NotHandled(Exception):
 
 class LevelExecutor(StandardExecutor):
     _turn_ends = 0.0
+    _ahead: asyncio.Future[list[Any]] | None = None
 
     def execute_collected_root_fields(
         self,
@@ -80,33 +82,53 @@ class LevelExecutor(StandardExecutor):
         if kind not in (self.schema.query_type, self.schema.subscription_type):
             self.context_value.meter.objects(kind.name, fields, len(sources))
         objects: list[dict[str, Any]] = [{} for _ in sources]
-        for key, details in fields.items():
-            await self._give_way()
-            for each, value in zip(objects, await self._field(kind, sources, key, details), strict=True):
-                each[key] = value
+        early = self._read_ahead(kind, sources, fields)
+        try:
+            for _ in range(_TURNS_TO_START if early else 0):
+                await asyncio.sleep(0)
+            for key, details in fields.items():
+                await self._give_way()
+                values = await (early.get(key) or self._values(kind, sources, key, details))
+                completed = await self._complete(self._field(kind, details).type, values, details)
+                for each, value in zip(objects, completed, strict=True):
+                    each[key] = value
+        finally:
+            for read in early.values():
+                if not read.cancel() and not read.cancelled():
+                    read.exception()  # or asyncio would log one that nobody came to
         return objects
 
-    async def _field(
+    def _read_ahead(
+        self, kind: GraphQLObjectType, sources: list[Any], fields: GroupedFieldSet
+    ) -> dict[str, asyncio.Future[list[Any]]]:
+        """The last field is read while those before it are completed. Only one at a time, so the limits still hold."""
+        key, details = next(reversed(fields.items()), ("", []))
+        is_free = not self._ahead or self._ahead.done()
+        if not (is_free and len(fields) > 1 and len(sources) > 1 and _is_batched(self._field(kind, details))):
+            return {}
+        self._ahead = asyncio.ensure_future(self._values(kind, sources, key, details))
+        return {key: self._ahead}
+
+    def _field(self, kind: GraphQLObjectType, details: FieldDetailsList) -> Any:
+        return self.schema.get_field(kind, details[0].node.name.value)
+
+    async def _values(
         self, kind: GraphQLObjectType, sources: list[Any], key: str, details: FieldDetailsList
     ) -> list[Any]:
-        node = details[0].node
+        node, field = details[0].node, self._field(kind, details)
         if node.name.value == "__typename":
-            return await self._complete(GraphQLString, [kind.name] * len(sources), details)
-        field: Any = self.schema.get_field(kind, node.name.value)
-        declared = field.extensions.get(GraphQLCoreConverter.DEFINITION_BACKREF)  # introspection's have none
-        if declared and declared.is_basic_field:
-            values = list(map(attrgetter(declared.python_name), sources))
-        else:
-            arguments = get_argument_values(field, node, self.variable_values)
-            info = self.build_resolve_info(field, [each.node for each in details], kind, Path(None, key, kind.name))
-            if declared and any(isinstance(extension, Batched) for extension in declared.extensions):
-                values = await field.resolve(Level(sources), info, **arguments)
-            else:
-                values = []
-                for source in sources:
-                    values.append(await await_maybe(field.resolve(source, info, **arguments)))
-                    await self._give_way()
-        return await self._complete(field.type, values, details)
+            return [kind.name] * len(sources)
+        if (declared := _declared(field)) and declared.is_basic_field:
+            return list(map(attrgetter(declared.python_name), sources))
+        arguments = get_argument_values(field, node, self.variable_values)
+        info = self.build_resolve_info(field, [each.node for each in details], kind, Path(None, key, kind.name))
+        if _is_batched(field):
+            return list(await field.resolve(Level(sources), info, **arguments))
+        values = []
+        for source in sources:
+            values.append(await await_maybe(field.resolve(source, info, **arguments)))
+            await self._give_way()
+        return values
 
     async def _complete(self, kind: Any, values: list[Any], details: FieldDetailsList) -> list[Any]:
         present = [value for value in values if value is not None]
@@ -140,6 +162,15 @@ class LevelExecutor(StandardExecutor):
             alike = [value for value, its_name in zip(values, names, strict=True) if its_name == name]
             of_type[name] = iter(await self._complete_present(self.schema.get_type(name), alike, details))
         return [next(of_type[name]) for name in names]
+
+
+def _declared(field: Any) -> Any:
+    """None for those of introspection."""
+    return field.extensions.get(GraphQLCoreConverter.DEFINITION_BACKREF)
+
+
+def _is_batched(field: Any) -> bool:
+    return bool(declared := _declared(field)) and any(isinstance(each, Batched) for each in declared.extensions)
 
 
 def _leaves(kind: Any, values: list[Any]) -> list[Any]:

@@ -15,7 +15,7 @@ from resolvers.nodes import load_nodes, node_field
 from resolvers.people.types import Merge, Person
 from whoswhere.db.paging import Page, Window
 from whoswhere.db.view import View
-from whoswhere.directory import places
+from whoswhere.directory import participants, places
 from whoswhere.logs import feed
 from whoswhere.logs.feed import ChangeKind
 from whoswhere.model.events import MembershipAction
@@ -98,7 +98,7 @@ class Change:
     async def member(parents: Changes, info: Info) -> list[people.Person | None]:
         """For MEMBERSHIP_CHANGED: who joined or left."""
         entities = [(change.detail("entity") or "", change.detail("platform")) for change in parents]
-        return await people.of_entities(info.context.view, entities)
+        return await people.by_id(info.context.view, await participants.owners_of(info.context.view, entities))
 
     @level_field(Merge | None)
     @staticmethod

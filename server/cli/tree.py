@@ -16,7 +16,7 @@ from whoswhere.directory.filters import PlaceFilter
 from whoswhere.directory.records import Account, Container, Participant, Space, Thread
 from whoswhere.lookup import labels
 from whoswhere.model.events import PlaceStatus
-from whoswhere.people import people
+from whoswhere.people import listing
 
 app = typer.Typer()
 
@@ -83,7 +83,7 @@ class _Tree:
 
     async def _label(self, child: object) -> str:
         if isinstance(child, Participant):
-            name = child.name or await self._name_elsewhere(child.person_id)
+            name = child.name or await self._name_elsewhere(child)
             state = "" if child.state == "present" else f", {child.state}"
             return f"@{name}  ({counted(child.message_count, 'message')}{state})"
         if not isinstance(child, Space | Container | Thread):
@@ -94,9 +94,9 @@ class _Tree:
         [label], [status] = await labels.of(self.view, [child]), await statuses.of(self.view, [child.id])
         return f"{_title(child, label)}  {about}{'' if status is PlaceStatus.ACTIVE else f'  {status}'}"
 
-    async def _name_elsewhere(self, person_id: str) -> str:
-        [person] = await people.by_id(self.view, [person_id])
-        return person.label if person else person_id
+    async def _name_elsewhere(self, participant: Participant) -> str:
+        [label] = await listing.labels(self.view, await participants.person_ids(self.view, [participant]))
+        return label
 
 
 def _title(place: Space | Container | Thread, label: str) -> str:

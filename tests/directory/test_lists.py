@@ -154,7 +154,7 @@ async def test_as_many_statements_for_twenty_spaces_as_for_one(directory, execut
         with directory.statements() as seen:
             assert len(await directory.nodes(FOUR_LEVELS)) == spaces.stop
         counts.append(len(seen))
-    assert counts == [10, 10]
+    assert counts == [11, 11]
 
 
 async def test_no_list_scans_a_table(tmp_path):

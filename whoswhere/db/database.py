@@ -1,5 +1,6 @@
 """An open database."""
 
+import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any, TypeVar
@@ -24,6 +25,14 @@ class Database(Session):
 
     async def rows(self, sql: str, /, **params: Any) -> Sequence[Row]:
         return await self.engine.read(sql, bindable(params))
+
+    async def together(self, reads: Sequence[Callable[[], Awaitable[T]]]) -> list[T]:
+        started = [asyncio.ensure_future(read()) for read in reads]
+        try:
+            return await asyncio.gather(*started)
+        finally:
+            for each in started:
+                each.cancel()
 
     async def is_ready(self) -> bool:
         """Raises Unavailable if it cannot be reached."""

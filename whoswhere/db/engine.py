@@ -31,9 +31,10 @@ EACH_GROUPED = "json_each(:groups::json) AS g CROSS JOIN json_array_elements_tex
 """A FROM clause over the pairs that `grouped` was given, as `g.key` and `m.value`. Both may come as text."""
 
 
-def looked_up(table: str, alias: str, condition: str) -> str:
+def looked_up(table: str, alias: str, condition: str, is_optional: bool = False) -> str:
     """A join that goes to an index for each row before it. PostgreSQL might otherwise read the whole table."""
-    return f"CROSS JOIN LATERAL (SELECT * FROM {table} {alias} WHERE {condition} OFFSET 0) AS {alias}"
+    rows = f"LATERAL (SELECT * FROM {table} {alias} WHERE {condition} OFFSET 0) AS {alias}"
+    return f"LEFT JOIN {rows} ON TRUE" if is_optional else f"CROSS JOIN {rows}"
 
 
 def grouped(pairs: Iterable[tuple[int | str, int | str]]) -> str:

@@ -1,7 +1,7 @@
 """Running SQL: the handles that features are given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Collection, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Sequence
 from contextlib import asynccontextmanager
 from functools import cache
 from typing import Any, ClassVar, TypeVar
@@ -22,6 +22,7 @@ class Record(msgspec.Struct, array_like=True, gc=False):
         return msgspec.structs.asdict(self)
 
 
+T = TypeVar("T")
 R = TypeVar("R", bound=Record)
 _MOST_BYTES_AT_ONCE = 16_000_000
 
@@ -64,6 +65,10 @@ class Session(ABC):
             self.note_read(sum(map(len, lists)), sum(map(len, filter(None, texts))))
             found.update(zip(some, lists, strict=True))
         return [found[key] for key in keys]
+
+    async def together(self, reads: Sequence[Callable[[], Awaitable[T]]]) -> list[T]:
+        """Side by side, where there are several connections. None outlasts a failure of another."""
+        return [await read() for read in reads]
 
     async def is_small(self) -> bool:
         """Whether it holds so little that going through all of it beats an index of the whole directory."""

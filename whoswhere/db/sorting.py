@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -46,7 +47,7 @@ class Joined(Pageable[Any]):
     parts: Sequence[Pageable[Any]]
 
     async def ahead(self, session: Session, keys: Sequence[str], window: Window) -> list[list[Any]]:
-        found = [await part.ahead(session, keys, window) for part in self.parts]
+        found = await session.together([partial(part.ahead, session, keys, window) for part in self.parts])
         return [self.nearest(chain(*lists), window) for lists in zip(*found, strict=True)]
 
     async def counts(self, session: Session, keys: Sequence[str]) -> list[int]:

@@ -46,7 +46,7 @@ _LASTING_TROUBLE = {
 _SPELLINGS = [
     (r"= ANY\((:\w+)\)", r"IN (SELECT value FROM json_each(\1))"),
     (r"<> ALL\((:\w+)\)", r"NOT IN (SELECT value FROM json_each(\1))"),
-    (r"(?s)LATERAL \(SELECT \* FROM (\w+ \w+) WHERE (.*?) OFFSET 0\) AS \w+", r"\1 ON \2"),
+    (r"(?s)LATERAL \(SELECT \* FROM (\w+ \w+) WHERE (.*?) OFFSET 0\) AS \w+( ON TRUE)?", r"\1 ON \2"),
     (r"::json\b", ""),
     (r"\bjson_array_elements(_text)?\(", "json_each("),
     (r"(\w+\.\w+)->>(\d)", r"json_extract(\1, '$[\2]')"),

@@ -4,12 +4,14 @@ Queries name relations in braces, such as `{containers}`, and the view puts in w
 """
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 from whoswhere.db.engine import Row
 from whoswhere.db.session import Session
+
+T = TypeVar("T")
 
 EVERYTHING = {
     "accounts": "accounts",
@@ -69,6 +71,9 @@ class View(Session):
     def is_own(self, node: str) -> bool:
         """Whether the viewer may see what is private to a person or identity that has been read through this view."""
         return True
+
+    async def together(self, reads: Sequence[Callable[[], Awaitable[T]]]) -> list[T]:
+        return await self._session.together(reads)
 
     def note_read(self, rows: int, size: int) -> None:
         if self.on_read:

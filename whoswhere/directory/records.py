@@ -65,12 +65,14 @@ class NameRecord(Record):
 
 class Participant(Activity):
     target_node: str
-    person_id: str
+    entity_id: str
+    platform: str
     tiebreak: int
     name: str | None
     avatar_url: str | None
     state: str
-    has_siblings: bool
+    summed_for: str | None
+    """Their person, if that has other entities on the platform."""
 
 
 class MembershipEvent(Record):

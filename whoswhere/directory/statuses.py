@@ -1,6 +1,7 @@
 """Whether a place is alive. It is the same for every viewer, and a place is no more alive than its parent."""
 
 from collections.abc import Collection, Sequence
+from functools import cache
 
 from whoswhere.db import Session
 from whoswhere.model.events import PlaceStatus
@@ -12,6 +13,7 @@ _TABLES = {Prefix.SPACE: "delivery_spaces", Prefix.CONTAINER: "delivery_containe
 _PARENTS = {Prefix.CONTAINER: (Prefix.SPACE, "space_node"), Prefix.THREAD: (Prefix.CONTAINER, "container_node")}
 
 
+@cache
 def rank_sql(kind: Prefix, node: str, with_parents: bool = True) -> str:
     """The position of a place's status in `LEAST_ALIVE_LAST`."""
     row = f"{kind}row"
@@ -37,6 +39,7 @@ def has_one_of(kind: Prefix, wanted: Collection[PlaceStatus]) -> tuple[str, str 
     return condition, _candidates(kind)
 
 
+@cache
 def _candidates(kind: Prefix) -> str:
     """For the places that may have one of `:statuses`, of which none is ACTIVE."""
     found = [f"SELECT id FROM {_TABLES[kind]} WHERE status = ANY(:statuses) AND status <> 'active'"]

@@ -27,7 +27,7 @@ async def participants_of(
 ) -> list[Page[Participant]]:
     """By name, they go by the labels of the people."""
     key = people.label_key_sql("x.person_id") if sort.field is OrderField.NAME else participants.total_sql(sort.field)
-    listing = in_order(wanted.of_targets(), sort, people.labels, key)
+    listing = in_order(wanted.of_targets(), sort, _labels_of_people, key)
     return await participants.summed(view, await listing.pages(view, targets, window))
 
 
@@ -38,6 +38,10 @@ async def participations_of(
     key = _NAME_OF_THE_TARGET if sort.field is OrderField.NAME else participants.total_sql(sort.field)
     listing = in_order(wanted.of_target(participants.OF_PERSON), sort, _labels_of_targets, key)
     return await participants.summed(view, await listing.pages(view, person_ids, window))
+
+
+async def _labels_of_people(view: View, rows: list[Participant]) -> list[str]:
+    return await people.labels(view, await participants.person_ids(view, rows))
 
 
 async def _labels_of_targets(view: View, rows: list[Participant]) -> list[str]:

@@ -190,7 +190,7 @@ EXPORTED = "whoswhere"
 """The key under which an event that we have exported says what no field can."""
 
 _LONGEST_REMEMBERED = 200
-_MOST_REMEMBERED = 5_000
+_MOST_REMEMBERED = 30_000
 
 
 class _Memory(dict[str, Any]):

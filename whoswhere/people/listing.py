@@ -104,8 +104,12 @@ def label_key_of_sender_sql(sender_key: str) -> str:
         WHERE k.sender_key = {sender_key} AND {SAME_ENTITY} AND {_is_simple("e.person_id", OrderField.NAME)})"""
 
 
-async def labels(view: View, rows: list[Any]) -> list[str]:
-    return [person.label if person else "" for person in await people.by_id(view, [row.person_id for row in rows])]
+async def labels(view: View, person_ids: list[str]) -> list[str]:
+    return [person.label if person else "" for person in await people.by_id(view, person_ids)]
+
+
+async def _labels_of_leads(view: View, leads: list[_Lead]) -> list[str]:
+    return await labels(view, [lead.person_id for lead in leads])
 
 
 def _exceptions(field: OrderField) -> list[str]:
@@ -144,7 +148,7 @@ def _filtered(wanted: PersonFilter, present_in: list[Place | None], sort: Sort) 
         return Joined(order, [simple, others])
     simple = simple.sorted_by(f"x.{sort.field}", order)
     if sort.field is OrderField.NAME:
-        return Joined(order, [simple, ByLabel.of(others.sorted_by(_NEWEST_NAME, order), labels)])
+        return Joined(order, [simple, ByLabel.of(others.sorted_by(_NEWEST_NAME, order), _labels_of_leads)])
     return Joined(order, [simple, others.sorted_by(f"x.{sort.field}", order)])
 
 

@@ -120,13 +120,6 @@ def _person(family: list[_Member], contacts: list[_Contact]) -> Person:
     )
 
 
-async def of_entities(view: View, entities: Sequence[tuple[str, str]]) -> list[Person | None]:
-    """Each is an entity id and its platform."""
-    sql = "SELECT entity_id, platform, person_id FROM entities WHERE entity_id = ANY(:ids)"
-    owners = {(row[0], row[1]): row[2] for row in await view.rows(sql, ids={entity_id for entity_id, _ in entities})}
-    return await by_id(view, [owners.get(entity, "") for entity in entities])
-
-
 async def activity_of(view: View, people: Sequence[Person], span: activity.Span) -> list[list[activity.Activity]]:
     keys = defaultdict(list)
     for person_id, key in await view.rows(

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from operator import attrgetter, itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import msgspec
 
 from whoswhere.db.engine import Row, grouped
 from whoswhere.directory import journal
@@ -24,6 +26,14 @@ class Folded(NamedTuple):
     def of(cls, entries: Sequence[JournalEntry]) -> "Folded":
         tallies = Tallies.of(entries)
         return cls(journal.rows_of(entries), tallies.rows(), Fold(tallies))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle would note every row, in case it came again."""
+        return _unpacked, (msgspec.msgpack.encode(self[:2]), self.fold)
+
+
+def _unpacked(rows: bytes, fold: Fold) -> Folded:
+    return Folded(*msgspec.msgpack.decode(rows, type=tuple[list[Any], list[Any]]), fold)
 
 
 class Batch:

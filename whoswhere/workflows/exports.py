@@ -98,7 +98,8 @@ async def _participants(view: View) -> AsyncIterator[list[tuple[Any, ...]]]:
             for target, label, page in zip(targets, await labels.of(view, targets), pages, strict=True):
                 where = (target.id, *_where(target), getattr(target, "thread_id", None), label)
                 while page.nodes:
-                    yield [(*where, each.person_id, each.name, each.state, *_totals(each)) for each in page.nodes]
+                    whose = zip(await participants.person_ids(view, page.nodes), page.nodes, strict=True)
+                    yield [(*where, person, each.name, each.state, *_totals(each)) for person, each in whose]
                     if not page.has_next_page:
                         break
                     [page] = await participants.of_targets(view, [target.id], Window(MAX_PAGE, page.end_cursor))

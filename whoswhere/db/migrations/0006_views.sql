@@ -15,7 +15,7 @@ CREATE INDEX containers_by_account ON delivery_containers (account_id, recency, 
 CREATE INDEX containers_by_space_id ON delivery_containers (space_id, recency, id);
 CREATE INDEX containers_by_kind ON delivery_containers (container_kind, recency, id);
 CREATE INDEX container_kinds_by_space ON delivery_containers (space_node, container_kind);
-CREATE INDEX contacts_by_platform ON contacts (platform, recency, sender_key);
+CREATE INDEX contacts_by_platform ON contacts (platform, recency, sender_key, space_id);
 CREATE INDEX refused_by_container ON refused_senders (container_node);
 
 -- One user's identities, in whichever spaces.

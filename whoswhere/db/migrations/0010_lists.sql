@@ -14,9 +14,10 @@ CREATE INDEX containers_by_first_seen ON delivery_containers (first_seen, id);
 CREATE INDEX containers_by_status ON delivery_containers (status) WHERE status <> 'active';
 CREATE INDEX threads_by_status ON delivery_threads (status) WHERE status <> 'active';
 
-CREATE INDEX contacts_by_label ON contacts (COALESCE(name_key, lower(NULLIF(handle, '')), lower(sender_id)), sender_key);
-CREATE INDEX contacts_by_count ON contacts (message_count, sender_key);
-CREATE INDEX contacts_by_first_seen ON contacts (first_seen, sender_key);
+-- With space_id, a walk for one workspace's members passes over the rest without reading their rows.
+CREATE INDEX contacts_by_label ON contacts (COALESCE(name_key, lower(NULLIF(handle, '')), lower(sender_id)), sender_key, space_id);
+CREATE INDEX contacts_by_count ON contacts (message_count, sender_key, space_id);
+CREATE INDEX contacts_by_first_seen ON contacts (first_seen, sender_key, space_id);
 CREATE INDEX contacts_that_are_bots ON contacts (is_bot) WHERE is_bot = 1;
 
 -- Only in an adopted file has a person several identities with no merge.
@@ -26,6 +27,7 @@ UPDATE people SET came_with_several = 'yes' WHERE id IN (
     WHERE e.entity_id = k.entity_id AND e.platform = k.platform GROUP BY e.home_id HAVING COUNT(*) > 1
 );
 CREATE INDEX people_with_several ON people (root_id) WHERE COALESCE(merged_into, came_with_several) IS NOT NULL;
+CREATE INDEX entities_with_siblings ON entities (entity_id, platform) WHERE has_siblings = 1;
 CREATE INDEX people_with_names ON people (root_id) WHERE profile_json LIKE '%"display_name":%';
 
 -- It needs no order, and is a fifth of the size without one.

@@ -17,7 +17,7 @@ from whoswhere.platforms.records import Checked, Parsed, Twins
 from whoswhere.workflows.batches import Batch
 
 # What a batch costs to hold and to write. Other writers wait for as long as that takes.
-HEAVIEST_BATCH = 115_000
+HEAVIEST_BATCH = 160_000
 _EACH_ENTRY, _EACH_PARTICIPANT, _EACH_NAMED_THING, _EACH_MESSAGE = 4, 4, 16, 10
 _BYTES_TO_ONE = 40
 _PACKED_TOGETHER = 250
