@@ -97,16 +97,20 @@ async def until_idle(pids: Sequence[int]) -> None:
 
 
 def timed_import(path: Path, location: str, command: Sequence[str] = COMMAND) -> tuple[float, float]:
+    return timed(["import", os.fspath(path)], command, db=location)
+
+
+def timed(arguments: Sequence[str], command: Sequence[str] = COMMAND, **settings: str) -> tuple[float, float]:
     """Seconds for the whole command, and in MB, the greatest sum of the peaks of the processes that it has at once."""
     start, peak = time.perf_counter(), 0.0
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([*command, "import", os.fspath(path)], env=environment(db=location), **quiet) as process:
+    with subprocess.Popen([*command, *arguments], env=environment(**settings), **quiet) as process:
         while process.poll() is None:
             with suppress(OSError):  # one has just ended
                 peak = max(peak, sum(map(peak_megabytes, _with_descendants(process.pid))))
             time.sleep(0.05)
     if process.returncode:
-        raise RuntimeError(f"importing {path} failed")
+        raise RuntimeError(f"{' '.join(arguments)} failed")
     return time.perf_counter() - start, peak
 
 

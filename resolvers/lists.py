@@ -91,7 +91,8 @@ class PersonFilter:
     is_verified: bool | None = doc("Only those with a persistentId, or only those without.", default=None)
     active_since: DateTime | None = doc("Those with a message, anywhere, at or after this time.", default=None)
     present_in: list[strawberry.ID] | None = doc(
-        "Up to 20 places. They are PRESENT in every container or thread, and members of every space.", default=None
+        "Up to 20 ids. They are PRESENT in every container or thread, and members of every space or user group.",
+        default=None,
     )
 
 

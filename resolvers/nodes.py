@@ -12,7 +12,7 @@ from whoswhere.access import approvals, grants
 from whoswhere.agents import agents
 from whoswhere.db.paging import MAX_PAGE, Listing
 from whoswhere.db.view import View
-from whoswhere.directory import places
+from whoswhere.directory import groups, places
 from whoswhere.logs import imports
 from whoswhere.lookup import messages
 from whoswhere.model.errors import Invalid, LimitExceeded
@@ -36,6 +36,7 @@ _KINDS: dict[str, tuple[Load, Sequence[Scope]]] = {
     Prefix.CONTAINER: (places.by_id, READ),
     Prefix.THREAD: (places.by_id, READ),
     Prefix.IDENTITY: (_from(identities.listing), [Scope.READ, Scope.IDENTITY]),
+    Prefix.GROUP: (_from(lambda: groups.GROUPS), READ),
     Prefix.PERSON: (people.by_id, READ),
     Prefix.MERGE: (_from(lambda: merges.MERGES), READ),
     Prefix.SUGGESTION: (_from(lambda: suggestions.SUGGESTIONS), ADMIN),

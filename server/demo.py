@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from whoswhere.access import policies, roles
+from whoswhere.access.grants import Holder
 from whoswhere.agents import agents, routes
 from whoswhere.agents.agents import AgentChanges
 from whoswhere.db import Database
@@ -153,7 +154,7 @@ async def fill(db: Database, ingestor: Ingestor, verifier: Verifier) -> None:
 
     # A stranger is waiting to be let in, and Ada can decide.
     night_shift = ids.container_node("whatsapp", "default", "120363@g.us")
-    await roles.grant_role(db, ACTOR, Role.ADMIN, None, "staff", None)
+    await roles.grant_role(db, ACTOR, Role.ADMIN, Holder(tag="staff"), None)
     await policies.set_sender_policy(db, ACTOR, night_shift, SenderPolicy.REQUEST_APPROVAL)
     await agents.save(
         db, ACTOR, None, AgentChanges("Dome assistant", capabilities=["weather"], containers=[night_shift])

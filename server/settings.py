@@ -4,11 +4,12 @@ from contextlib import suppress
 from typing import Annotated, Any, Literal
 from urllib.parse import quote, urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError, create_model
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from whoswhere.model.errors import Invalid
 from whoswhere.people.courier import SMTP_PORTS, webhook_key
+from whoswhere.platforms.catalog import SYNCS
 
 PREFIX = "WHOSWHERE_"
 
@@ -45,17 +46,31 @@ def _pairs(value: Any) -> Any:
         return value
     pairs = [item.partition("=") for item in value.replace(",", " ").split()]
     if not all(account and secret for account, _, secret in pairs):
-        raise ValueError("must be account=secret, with commas between several")
+        raise ValueError("must be account=value, with commas between several")
     return {account: secret for account, _, secret in pairs}
 
 
-ByAccount = Annotated[dict[str, SecretStr], NoDecode, BeforeValidator(_pairs)]
+ByAccount = Annotated[dict[str, SecretStr], NoDecode, BeforeValidator(_pairs), Field(default_factory=dict)]
 Days = Annotated[float, Field(ge=0, le=36_500)]
-Listed = Annotated[list[str], NoDecode, BeforeValidator(_split)]
+Listed = Annotated[list[str], NoDecode, BeforeValidator(_split), Field(default_factory=list)]
 AnyCase = BeforeValidator(lambda value: str(value).lower())
 
 
-class Settings(BaseSettings):
+def _logins() -> dict[str, Any]:
+    """The settings of each platform that can be synced."""
+    fields: dict[str, Any] = {}
+    for name, sync in SYNCS.items():
+        fields[f"{name}_token"] = (SecretStr | None, None)
+        fields[f"{name}_tokens"] = ByAccount
+        fields[f"{name}_token_file"] = (str | None, None)
+        fields[f"{name}_api_url"] = (str | None, None)
+        fields[f"{name}_api_urls"] = (Annotated[dict[str, str], NoDecode, BeforeValidator(_pairs)], {})
+        if sync.has_an_app_token:
+            fields[f"{name}_app_token"] = (SecretStr | None, None)
+    return fields
+
+
+class Settings(create_model("Logins", __base__=BaseSettings, **_logins())):  # type: ignore[misc]
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True)
 
     db: str = Field("identity.db", repr=False)
@@ -67,7 +82,7 @@ class Settings(BaseSettings):
     public_url: str | None = Field(None, pattern=r"^https?://")
     demo: bool = False
     admin_token: SecretStr | None = None
-    cors_origins: Listed = []
+    cors_origins: Listed
     executor: Annotated[Literal["level", "standard"], AnyCase] = "level"
     keep_alive: float = Field(15, gt=0)
     upload_mb: int = Field(2048, ge=1)
@@ -77,9 +92,12 @@ class Settings(BaseSettings):
     log_format: Annotated[Literal["text", "json"], AnyCase] = "text"
 
     slack_signing_secret: SecretStr | None = None
-    slack_signing_secrets: ByAccount = {}
+    slack_signing_secrets: ByAccount
     telegram_secret: SecretStr | None = None
-    telegram_secrets: ByAccount = {}
+    telegram_secrets: ByAccount
+
+    sync_minutes: float = Field(0, ge=0, le=525_600)
+    sync_since: str | None = None
 
     smtp_url: Annotated[SecretStr | None, _url_of(*SMTP_PORTS)] = None
     mail_from: str = Field("whoswhere@localhost", pattern=r"^[^\r\n]+@[^\r\n]+$")

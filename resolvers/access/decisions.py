@@ -45,12 +45,13 @@ class AccessDecision:
 
 @object_type
 class Grant(Node):
-    """A role for a person or a tag, over a scope and all below it."""
+    """A role for a person, a tag, or the members of something, over a scope and all below it."""
 
     role: Role = doc("What it gives.")
-    tag: str | None = doc("The tag it is given to, if not to a person.")
+    tag: str | None = doc("The tag it is given to, if any.")
     granted_at: DateTime = doc("When it was given.")
-    person = person_field("Whom it is given to, if not to a tag.", optional=True)
+    person = person_field("The person it is given to, if any.", optional=True)
+    members_of = node_field(Node | None, "members_of", "The space, container or user group whose members have it.")
     scope = node_field(Node | None, "scope_id", "The agent, space, container or thread. Null for everything.")
 
 
@@ -140,7 +141,9 @@ class AccessQueries:
         self,
         info: Info,
         window: Window,
-        person: Annotated[strawberry.ID | None, arg("Only those this person holds, through their tags too.")] = None,
+        person: Annotated[
+            strawberry.ID | None, arg("Only those this person holds, through tags and as a member too.")
+        ] = None,
         scope: Annotated[strawberry.ID | None, arg("Only those over exactly this node.")] = None,
         tag: Annotated[str | None, arg("Only those given to this tag.")] = None,
     ) -> Page[grants.Grant]:
@@ -192,14 +195,19 @@ class AccessMutations:
         self,
         info: Info,
         role: Annotated[Role, arg("What to give.")],
-        person: Annotated[strawberry.ID | None, arg("To whom. Give this or tag.")] = None,
+        person: Annotated[strawberry.ID | None, arg("To whom. Give this, tag or membersOf.")] = None,
         tag: Annotated[str | None, arg("To everyone with this tag.")] = None,
         scope: Annotated[
             strawberry.ID | None, arg("An agent, space, container or thread. Default: everything.")
         ] = None,
+        members_of: Annotated[
+            strawberry.ID | None,
+            arg("To whoever is in this space, container or user group when the question is asked."),
+        ] = None,
     ) -> GrantPayload:
         """Give a role. Giving the same again gives the same grant."""
-        return GrantPayload(grant=await roles.grant_role(info.context.db, info.context.actor, role, person, tag, scope))
+        to = grants.Holder(person, tag, members_of)
+        return GrantPayload(grant=await roles.grant_role(info.context.db, info.context.actor, role, to, scope))
 
     @mutation(GrantPayload, audit.Action.REVOKE_GRANT)
     async def revoke_grant(self, info: Info, grant: Annotated[strawberry.ID, arg("The grant's id.")]) -> GrantPayload:

@@ -37,7 +37,9 @@ class EventInput:
     space_name: str | None = _optional("Its name at the time.")
     space_metadata: JSON | None = _optional("Anything else about the space, up to 16 KB.")
     space_status: PlaceStatus | None = _optional("Whether the space is alive. Never MOVED.")
-    container_id: str | None = _optional("The platform's id of the conversation. Only an observation may lack it.")
+    container_id: str | None = _optional(
+        "The platform's id of the conversation. Only an observation, or an event about a user group, may lack it."
+    )
     container_kind: ContainerKind | None = _optional("Required with containerId.")
     container_name: str | None = _optional("The conversation's name at the time.")
     container_metadata: JSON | None = _optional("Anything else about the conversation, up to 16 KB.")
@@ -50,6 +52,12 @@ class EventInput:
     thread_metadata: JSON | None = _optional("Anything else about the thread, up to 16 KB.")
     thread_is_private: bool | None = _optional("Whether the thread is closed to the container's other members.")
     thread_status: PlaceStatus | None = _optional("Whether the thread is alive. Never MOVED.")
+    group_id: str | None = _optional(
+        "The platform's id of a user group or role. With no container, an observation, join or leave is about that."
+    )
+    group_name: str | None = _optional("Its name at the time.")
+    group_handle: str | None = _optional("What it is mentioned by, with or without its @.")
+    group_status: PlaceStatus | None = _optional("Whether the user group is in use. Never MOVED.")
     sender_id: str | None = _optional("The platform's id of the sender. A placeholder such as unknown is nobody.")
     sender_name: str | None = _optional("Their name at the time.")
     avatar_url: str | None = _optional("Their picture at the time.")
@@ -60,6 +68,7 @@ class EventInput:
     sender_other_names: list[str] | None = _optional("Up to 20 more names to find them by, such as a real name.")
     sender_is_self: bool | None = _optional("The sender is this account's own bot or login.")
     sender_is_active: bool | None = _optional("False for a user whom the platform has deactivated.")
+    sender_is_guest: bool | None = _optional("True for someone from another workspace, who is no member of this one.")
     sender_other_ids: list[str] | None = _optional("Up to 20 other ids that the platform itself says are this sender.")
     content: str | None = _optional("The text. Dropped unless the message log is on.")
 

@@ -29,7 +29,7 @@ class DirectoryQueries:
 
     @root_field(list[Account])
     async def accounts(self, info: Info) -> list[records.Account]:
-        """Every bot or login that has reported a place."""
+        """Every bot or login that has reported a place, or has been synced."""
         return await places.accounts(info.context.view)
 
     @root_field(connection(Space))

@@ -21,7 +21,7 @@ from resolvers.lists import (
 )
 from whoswhere.access import policies
 from whoswhere.db.paging import Page, Window
-from whoswhere.directory import activity, participants, places, records, statuses
+from whoswhere.directory import activity, groups, participants, places, records, statuses
 from whoswhere.lookup import addresses, aliases, labels, links, lists, messages
 from whoswhere.model.access import SenderPolicy
 from whoswhere.model.events import ContainerKind, MembershipAction, ParticipantState, PlaceStatus
@@ -77,6 +77,8 @@ class Account:
 
     platform: str = doc("In lower case, such as slack.")
     account_id: str = doc("Chosen by whoever sends the events. It is default if they do not say.")
+    synced_at: DateTime | None = doc("When the last sync that ran to its end began. A person's token is not told.")
+    sync_problem: str | None = doc("What the latest sync could not read, and how to mend that. Null if all was well.")
 
     @level_field(list[type_in("people", "Identity")])  # type: ignore[misc]
     @staticmethod
@@ -265,8 +267,40 @@ class Space(Place):
         filter: OfPeople = None,
         order_by: OrderBy = None,
     ) -> list[Page[people.Person]]:
-        """On Slack, the workspace's users. Elsewhere, whoever is PRESENT in one of its containers. Not those who
-        have been deactivated."""
+        """On Slack, the workspace's users. Elsewhere, those whom a sync has listed, or else who are PRESENT in one of
+        its containers. Not those who have been deactivated, nor guests from another workspace."""
+        return await listing.members(info.context.view, parents, window, person_filter(filter, info), sort_of(order_by))
+
+    @level_field(connection(type_in("directory", "UserGroup")))
+    @staticmethod
+    async def user_groups(
+        parents: strawberry.Parent[list[records.Space]], info: Info, window: Window
+    ) -> list[Page[groups.UserGroup]]:
+        """Its user groups or roles, less those that are deleted. A person's token sees only their own."""
+        return await groups.OF_SPACE.pages(info.context.view, node_ids(parents), window)
+
+
+@object_type
+class UserGroup(Node):
+    """A Slack user group or a Discord role. One that has its space's id holds all the members of that."""
+
+    group_id: str = doc("The platform's id of it.")
+    name: str | None = doc("The newest name. Untrusted display text.")
+    handle: str | None = doc("What it is mentioned by, without an @. Untrusted.")
+    mention: str | None = doc("How to mention it in a message.")
+    status: PlaceStatus = doc("ARCHIVED if it is disabled. Only the members of an ACTIVE one get its roles.")
+    space = place_field(Space | None, "space_node", "The space it is of.")
+
+    @level_field(connection(PersonRef))
+    @staticmethod
+    async def members(
+        parents: strawberry.Parent[list[groups.UserGroup]],
+        info: Info,
+        window: Window,
+        filter: OfPeople = None,
+        order_by: OrderBy = None,
+    ) -> list[Page[people.Person]]:
+        """Who is in it. Not those who have been deactivated."""
         return await listing.members(info.context.view, parents, window, person_filter(filter, info), sort_of(order_by))
 
 

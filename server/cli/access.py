@@ -16,6 +16,7 @@ from whoswhere.agents import agents
 from whoswhere.db import Database
 from whoswhere.db.view import View
 from whoswhere.directory import places
+from whoswhere.directory.groups import GROUPS
 from whoswhere.directory.records import Place
 from whoswhere.lookup import labels
 from whoswhere.model.access import Role
@@ -76,15 +77,19 @@ async def grant(
     role: Annotated[Role, typer.Argument(case_sensitive=False)],
     person: Holder = None,
     tag: Annotated[str | None, typer.Option(help="To everyone with this tag.")] = None,
+    members_of: Annotated[
+        str | None, typer.Option(help="To whoever is in a user group, such as @oncall, or in a space or container.")
+    ] = None,
     scope: Over = None,
     yes: Yes = False,
     db: Db = None,
 ) -> None:
-    """Give a role to a person or a tag, and print the grant's id."""
+    """Give a role to a person, a tag or the members of something, and print the grant's id."""
     async with factories.database(load_settings(db=db)) as database:
         holder, over = await _holder_and_scope(names := Names(database), person, scope)
+        to = grants.Holder(holder, tag, None if members_of is None else (await names.group_or_place(members_of)).id)
         names.confirm(yes)
-        say((await roles.grant_role(database, COMMAND_LINE, role, holder, tag, over)).id)
+        say((await roles.grant_role(database, COMMAND_LINE, role, to, over)).id)
 
 
 @app.command()
@@ -109,18 +114,19 @@ async def list_grants(person: Holder = None, scope: Over = None, db: Db = None, 
                 each.person_id,
                 each.tag,
                 each.scope_id or None,
-                who and who.label,
-                await _over(database, each),
+                who.label if who else await _named(database, each.members_of or "", "the members of "),
+                await _named(database, each.scope_id),
+                each.members_of,
             ]
             for each, who in zip(found, holders, strict=True)
         ]
-    say_table(["id", "role", "person", "tag", "scope", "who", "where"], sorted(rows, key=str), as_json)
+    say_table(["id", "role", "person", "tag", "scope", "who", "where", "members_of"], sorted(rows, key=str), as_json)
 
 
-async def _over(db: Database, grant: grants.Grant) -> str | None:
-    if place := await places.one(View(db), grant.scope_id):
-        return await label_of(db, place)
-    agent = await agents.find(db, grant.scope_id)
+async def _named(db: Database, node: str, before: str = "") -> str | None:
+    if found := await places.one(View(db), node) or (await GROUPS.by_id(View(db), [node])).get(node):
+        return before + await label_of(db, found)
+    agent = await agents.find(db, node)
     return agent.name if agent else None
 
 

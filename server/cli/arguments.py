@@ -9,13 +9,15 @@ import typer
 from server.cli.terminal import warn
 from whoswhere.db import Database
 from whoswhere.db.view import View
-from whoswhere.directory import places
+from whoswhere.directory import groups, places
 from whoswhere.directory.filters import PlaceFilter
+from whoswhere.directory.groups import UserGroup
 from whoswhere.directory.records import Place
 from whoswhere.lookup import labels
 from whoswhere.lookup.resolve import resolve
 from whoswhere.lookup.search import among
 from whoswhere.model.errors import ErrorCode, Invalid, Refusal
+from whoswhere.model.fields import DEFAULT_ACCOUNT, read_id
 from whoswhere.model.ids import Prefix
 from whoswhere.people import identities, people
 from whoswhere.people.identities import Identity
@@ -65,6 +67,21 @@ class Names:
         )
         return only
 
+    async def group_or_place(self, text: str) -> UserGroup | Place:
+        found = await groups.named(View(self.db), text)
+        # A space's own id and name also lead to the group of all its members.
+        if not (
+            found := [each for each in found if text.startswith(("@", Prefix.GROUP)) or each.group_id != each.space_id]
+        ):
+            if text.startswith("@"):
+                raise Refusal(ErrorCode.NOT_FOUND, f"No user group is known as {text}. `whoswhere sync` reads them.")
+            return await self.place(text)
+        if len(found) > 1:
+            raise await self._several(text, found)
+        if text != found[0].id:
+            self._matched.append(f"{text} is {await described(self.db, found[0])}.")
+        return found[0]
+
     async def place_or_person(self, text: str) -> Any:
         return await self._one(text, [*_PLACES, Prefix.IDENTITY], f"Nothing is known as {text}.")
 
@@ -107,13 +124,22 @@ def address_of(place: Any) -> str:
 
 
 async def label_of(db: Database, node: Any) -> str:
-    return node.label if isinstance(node, Person) else (await labels.of(View(db), [node]))[0]
+    return node.label if isinstance(node, Person | UserGroup) else (await labels.of(View(db), [node]))[0]
 
 
 async def described(db: Database, node: Any) -> str:
     """Enough to tell it from a namesake."""
     if isinstance(node, Person):
         ids = sorted(each.address for each in await identities.of_people(View(db), [node.id]))[:_SHOWN]
+    elif isinstance(node, UserGroup):
+        ids = [f"a user group of {node.platform}:{node.space_id}"]
     else:
         ids = [address_of(node), f"account {node.account_id}"]
     return f"{await label_of(db, node)} ({', '.join([*ids, node.id])})"
+
+
+def account_id_of(given: str) -> str:
+    try:
+        return read_id(given) or DEFAULT_ACCOUNT
+    except ValueError as error:
+        raise Invalid(f"--account {error}.") from None

@@ -8,12 +8,13 @@ from typing import Annotated
 import typer
 
 from server import factories
+from server.cli.arguments import account_id_of
 from server.cli.terminal import AsJson, Db, awaited, counted, progress, say, say_json, warn
 from server.interpreter import tune_interpreter
 from server.settings import load_settings
 from whoswhere.files.inputs import known_encoding
 from whoswhere.model.errors import Invalid, Problem
-from whoswhere.model.fields import DEFAULT_ACCOUNT, read_id
+from whoswhere.model.fields import DEFAULT_ACCOUNT
 from whoswhere.model.viewer import COMMAND_LINE
 from whoswhere.platforms.formats import FORMATS
 from whoswhere.platforms.records import Options
@@ -54,7 +55,12 @@ async def import_files(
         raise Invalid("--timezone must be an IANA time zone, such as Europe/Paris.")
     settings = load_settings(db=db)
     options = Options(
-        _account(account), encoding and known_encoding(encoding), space_id, space_name, timezone, settings.keep_messages
+        account_id_of(account),
+        encoding and known_encoding(encoding),
+        space_id,
+        space_name,
+        timezone,
+        settings.keep_messages,
     )
     tune_interpreter()
     report = Report()
@@ -83,13 +89,6 @@ async def import_files(
         which = f" --db {shlex.quote(db)}" if db and "://" not in db else ""  # a URL may hold a password
         warn(f"To take it back: whoswhere imports undo {import_id}{which}")
     raise typer.Exit(130 if isinstance(stopped, asyncio.CancelledError) else int(bool(stopped or report.rejected)))
-
-
-def _account(given: str) -> str:
-    try:
-        return read_id(given) or DEFAULT_ACCOUNT
-    except ValueError as error:
-        raise Invalid(f"--account {error}.") from None
 
 
 def _counts(report: Report) -> str:

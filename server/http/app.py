@@ -17,7 +17,7 @@ from starlette.responses import Response
 from starlette.routing import Mount, Route, WebSocketRoute
 
 from resolvers.schema import build_schema
-from server import demo, factories
+from server import demo, factories, sync_jobs
 from server.http import auth, explorer, ingest_route, metrics, upload_route, webhooks, websocket
 from server.http.graphiql import GraphiQL
 from server.http.graphql_route import GraphQLOverHTTP
@@ -28,8 +28,10 @@ from server.http.sub_path import UnderSubPath
 from server.interpreter import tune_interpreter
 from server.logs import configure_logging
 from server.settings import Settings
+from whoswhere.model import times
 from whoswhere.model.errors import Problem, Unavailable
 from whoswhere.workflows.housekeeping import keep_house
+from whoswhere.workflows.syncing.schedule import keep_syncing
 
 log = logging.getLogger("whoswhere.server")
 
@@ -44,6 +46,8 @@ def create_app(settings: Settings) -> Starlette:
             tune_interpreter(serving=True)
             jobs = [metrics.measure(services), keep_house(services.db, factories.retention(settings))]
             jobs += [demo.keep_talking(services.ingestor)] if settings.demo else []
+            interval = int(settings.sync_minutes * times.MINUTE)
+            jobs += [keep_syncing(services.ingestor, job, interval) for job in sync_jobs.scheduled(settings)]
             chores = [asyncio.create_task(job) for job in jobs]
             try:
                 limits = {"room": Room(), "lobby": Room(), "uploads": asyncio.Semaphore(upload_route.MAX_UPLOADS)}

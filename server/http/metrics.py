@@ -4,6 +4,8 @@ import asyncio
 import logging
 import os
 import time
+from contextlib import suppress
+from dataclasses import dataclass
 
 from prometheus_client import (
     CONTENT_TYPE_LATEST,
@@ -14,7 +16,9 @@ from prometheus_client import (
     Histogram,
     generate_latest,
 )
+from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Send
@@ -23,8 +27,10 @@ from starlette.types import Scope as Connection
 from resolvers.context import Services
 from server.http.auth import viewer_of
 from server.http.requests import services_of
+from whoswhere.model.errors import Problem
 from whoswhere.model.viewer import Scope
 from whoswhere.workflows.ingest import Stored
+from whoswhere.workflows.syncing import schedule
 
 log = logging.getLogger("whoswhere.requests")
 
@@ -95,4 +101,32 @@ async def scrape(request: Request) -> Response:
     registry = REGISTRY
     if SHARED_FOLDER in os.environ:
         MultiProcessCollector(registry := CollectorRegistry())  # type: ignore[no-untyped-call]
-    return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+    return Response(
+        generate_latest(registry) + generate_latest(await _stored(services_of(request))), media_type=CONTENT_TYPE_LATEST
+    )
+
+
+async def _stored(services: Services) -> CollectorRegistry:
+    """What is read from the database, and so is the same from every replica. It is left out while that is down."""
+    families = [
+        GaugeMetricFamily(f"whoswhere_sync_{name}", text, labels=["platform", "account"])
+        for name, text in (
+            ("timestamp_seconds", "When the last sync that ran to its end began, or 0."),
+            ("failing", "1 if the latest sync could not read everything."),
+        )
+    ]
+    with suppress(Problem):
+        for platform, account_id, synced_at, has_a_problem in await schedule.standing(services.db):
+            for family, value in zip(families, ((synced_at or 0) / 1000, int(has_a_problem)), strict=True):
+                family.add_metric([platform, account_id], value)
+    registry = CollectorRegistry()
+    registry.register(_Fixed(families))
+    return registry
+
+
+@dataclass(eq=False)
+class _Fixed(Collector):
+    families: list[GaugeMetricFamily]
+
+    def collect(self) -> list[GaugeMetricFamily]:
+        return self.families

@@ -13,7 +13,7 @@ from functools import partial
 import uvicorn
 from uvicorn.supervisors import Multiprocess
 
-from server import demo, factories
+from server import demo, factories, sync_jobs
 from server.http.app import create_app
 from server.http.graphiql import GraphiQL
 from server.http.metrics import SHARED_FOLDER
@@ -35,6 +35,7 @@ def serve(settings: Settings) -> None:
         if settings.demo:
             settings.db = stack.enter_context(tempfile.TemporaryDirectory(prefix="whoswhere-demo-")) + "/demo.db"
         GraphiQL(settings)
+        sync_jobs.scheduled(settings)
         remove_abandoned()
         print("\n".join(asyncio.run(_first_steps(settings))), flush=True)
         config = uvicorn.Config(

@@ -1,12 +1,10 @@
 """DiscordChatExporter's files."""
 
-import importlib
-
 import pytest
 
 from tests.support import exports
 from tests.support.imports import imported, read
-from tests.support.paths import ROOT
+from whoswhere.platforms.discord import messages
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -33,31 +31,26 @@ CHANNELS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*audioop:DeprecationWarning")
 @pytest.mark.parametrize("where", CHANNELS)
-def test_the_listener_gives_the_same_events_as_an_export(save, monkeypatch, where):
-    monkeypatch.syspath_prepend(ROOT / "examples")
-    discord, listener = map(importlib.import_module, ("discord", "discord_listener"))
-    state, about = listener.client._connection, CHANNELS[where] | {"name": "Talk"}
-    guild = discord.Guild(data={"id": "10", "name": "Server"}, state=state)
-    if where == "group":
-        channel = discord.GroupChannel(me=discord.Object(1), state=state, data=about)
-    elif where == "channel":
-        channel = discord.TextChannel(state=state, guild=guild, data=about | {"position": 0})
-    else:
-        times = {"archived": False, "auto_archive_duration": 60, "archive_timestamp": "2024-01-01T00:00:00+00:00"}
-        counts = {"owner_id": "1", "message_count": 0, "member_count": 0, "thread_metadata": times}
-        channel = discord.Thread(guild=guild, state=state, data=about | counts)
+def test_the_gateway_gives_the_same_events_as_an_export(save, where):
+    about = CHANNELS[where] | {"name": "Talk"}
+    place = {"platform": "discord", "container_id": about.get("parent_id", about["id"]), "container_kind": "group"}
+    place |= {} if where == "group" else {"space_id": "10", "container_kind": "channel"}
+    place |= {"thread_id": "100", "thread_is_private": True} if "thread" in where else {}
 
     def user(user_id):
         return {"id": user_id, "username": f"user {user_id}", "discriminator": "0", "avatar": None}
 
     live, records = [], []
     for number, (kind, author) in enumerate([*((kind, "1") for kind in KINDS), (0, "456226577798135808")], start=100):
-        said = {"id": str(number), "content": "Changed the channel name: Talk"}
+        said = {
+            "id": str(number),
+            "content": "Changed the channel name: Talk",
+            "timestamp": f"2024-01-15T12:00:{number - 100:02}Z",
+        }
         data = said | {"type": kind, "author": user(author), "mentions": [user("2")]}
-        live += listener.events_of(message := discord.Message(state=state, channel=channel, data=data))
-        said |= {"type": KINDS[kind], "timestamp": message.created_at.isoformat()}
+        live += messages.from_live(data, place)
+        said |= {"type": KINDS[kind]}
         records.append(said | {"author": {"id": author}, "mentions": [{"id": "2"}]})
     heading = {"guild": {"id": "0" if where == "group" else "10"}, "channel": about | {"categoryId": "20"}}
 

@@ -37,6 +37,7 @@ async def fill(directory, save):
     shared = {"container_id": "shared", "container_name": "ops", "container_metadata": {"a": 1}, **space}
     bob = {"sender_id": "bob", "sender_name": "Bob", "avatar_url": "https://a.example/b", "sender_email": "b@a.example"}
     thread = {"thread_id": "t", "thread_name": "Outage", "thread_metadata": {"b": 2}}
+    group = {"kind": "join", "container_id": None, "group_id": "g", "group_name": "Staff", "group_handle": "staff"}
     said = event(**shared, **bob, content="dome", space_name="Acme")
     await directory.ingest(
         event(container_id="elsewhere", **space, **bob | {"sender_name": "Robert"}, space_name="Old", timestamp=T0),
@@ -47,10 +48,15 @@ async def fill(directory, save):
         event(container_id="elsewhere", **space, **bob, content="dome", container_name="ops room"),
         event(container_id="bob", container_kind="dm", **bob, sender_phone="+12025550100"),
         event(platform="web", space_id="far", **bob),
+        *(event(**space, **group, sender_id=who) for who in ("ada", "bob")),
+        event(**space, **group | {"group_id": "theirs"}, sender_id="bob"),
         event(platform="mail", sender_id="twin", sender_name="Bob"),
         event(**shared, kind="observation", sender_id=None, moved_to_container_id="elsewhere"),
     )
     imported = await import_path(directory, save([event(container_id="by mistake", sender_id=None)]))
+    await directory.db.write(
+        lambda tx: tx.add("syncs", platform="telegram", account_id="default", synced_at=T0, problem="Down")
+    )
     ada, person = await directory.person_id("ada"), await directory.person_id("bob")
     for who in ("ada", "bob"):
         await directory.attest(who, who)

@@ -10,7 +10,7 @@ async def make_it_the_opening_balance(directory):
         await tx.add_many("event_ledger", "event_key", keys)
         for table in ("journal", "journal_facts", "imports", "import_places", "import_additions"):
             await tx.execute(f"DELETE FROM {table}")
-        for table in tables.ALL:
+        for table in (each for each in tables.ALL if each.has_opening):
             columns = ", ".join(table.columns)
             await tx.execute(f"INSERT INTO {table.opening} ({columns}) SELECT {columns} FROM {table.name}")
         await tx.execute("INSERT INTO opening_ties SELECT tie, identity_id FROM sender_ties")

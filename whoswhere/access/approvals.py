@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from whoswhere.access import decisions, grants, roles
+from whoswhere.access import decisions, grants, members, roles
 from whoswhere.access.decisions import Setting
+from whoswhere.access.grants import Holder
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
@@ -25,6 +26,7 @@ from whoswhere.people import direct, identities
 from whoswhere.people.identities import SAME_ENTITY, Identity, of_person_sql
 
 _APPROVERS_FIRST_TO_LAST = ("SCOPE_ADMIN", "GLOBAL_ADMIN", "OWNER")
+_MOST_MEMBERS = 100  # who are listed as approvers. Any of the rest can decide too.
 _IN_CONVERSATION = f"x.container_node IN {same_conversation('(:at)')}"
 
 
@@ -116,7 +118,8 @@ async def decide_approval(
         draft.resource, draft.reason = approval.id, answer
         if by:
             decider = await identities.find(View(tx), by)
-            if not decider or decider.person_id not in [each.person_id for each in await approvers(tx, approval)]:
+            setting = await decisions.setting_of(tx, approval.target_node, approval.agent_id)
+            if not (decider and setting and await as_an_approver(tx, decider.person_id, setting.scopes)):
                 raise Refusal(ErrorCode.NOT_ALLOWED, "They are not one of this approval's approvers.", "by")
             draft.reason = f"{answer} by {decider.id}"
         if approval.status != ApprovalStatus.PENDING:
@@ -126,7 +129,7 @@ async def decide_approval(
         sql = "UPDATE approvals SET answer = :answer, decided_at = :now, decided_with = NULLIF(:id, id)"
         await tx.execute(f"{sql} WHERE id = ANY(:ids)", answer=answer, now=times.now(), id=approval.id, ids=settled)
         if approve:  # to the sender's home, so that it stays with them if a merge is undone
-            grant, _ = await roles.ensure(tx, Role.MEMBER, approval.home_id, None, approval.container_node)
+            grant, _ = await roles.ensure(tx, Role.MEMBER, Holder(approval.home_id), approval.container_node)
             await audit.append(tx, actor, Action.GRANT, grant.id, grants.describe(grant))
         await feed.append(tx, [Entry(ChangeKind.APPROVAL_DECIDED, each) for each in settled])
         return (await listing().by_id(tx, [approval_id]))[approval_id]
@@ -139,6 +142,9 @@ async def approvers(session: Session, approval: Approval) -> list[Approver]:
     if not (setting := await decisions.setting_of(session, approval.target_node, approval.agent_id)):
         return []
     admins = "g.scope_id = ANY(:scopes) AND g.role IN ('admin', 'owner')"
+    of_members = members.candidates_sql(f"SELECT g.members_of FROM grants g WHERE {admins}")
+    are_members = f"""SELECT DISTINCT person_id FROM ({of_members}) AS near WHERE EXISTS (
+        SELECT 1 FROM grants g WHERE {admins} AND {members.includes_sql("g.members_of", "near.person_id")})"""
     candidates = await session.column(
         f"""SELECT root_id FROM people WHERE id IN (
             SELECT g.person_id FROM grants g WHERE {admins}
@@ -146,16 +152,21 @@ async def approvers(session: Session, approval: Approval) -> list[Approver]:
         ) AND EXISTS (SELECT 1 FROM entities e WHERE e.person_id = root_id) GROUP BY root_id ORDER BY root_id""",
         scopes=setting.scopes,
     )
+    candidates += await session.column(f"{are_members} ORDER BY 1 LIMIT {_MOST_MEMBERS}", scopes=setting.scopes)
     here, found = (setting.container.platform, setting.container.account_id), []
-    for person_id in candidates:
-        standing = decisions.by_role(
-            await grants.in_force(person_id, [person_id]).all(session), setting.scopes, decisions.Action.WRITE
-        )
-        if standing and standing.reason in _APPROVERS_FIRST_TO_LAST:
+    for person_id in sorted(set(candidates)):
+        if reason := await as_an_approver(session, person_id, setting.scopes):
             theirs = await direct.containers().all(View(session), person_id)
             best = max(theirs, key=lambda dm: ((dm.platform, dm.account_id) == here, dm.recency, dm.id), default=None)
-            found.append(Approver(person_id, standing.reason, best))
+            found.append(Approver(person_id, reason, best))
     return sorted(found, key=lambda approver: _APPROVERS_FIRST_TO_LAST.index(approver.reason))
+
+
+async def as_an_approver(session: Session, person_id: str, scopes: set[str]) -> str | None:
+    """Why they are one, if they are."""
+    held = await grants.in_force(person_id, [person_id]).all(session)
+    standing = decisions.by_role(held, scopes, decisions.Action.WRITE)
+    return standing.reason if standing and standing.reason in _APPROVERS_FIRST_TO_LAST else None
 
 
 async def record_refusal(tx: Transaction, identity: Identity, setting: Setting, reason: str) -> None:

@@ -19,6 +19,8 @@ _FORMER_NAMES = [
     for is_whole in (True, False)
 ]
 _UNSEEN_SHELVES = ", ".join(f"'{shelf}'" for shelf in (*_FORMER_NAMES, terms.CONTACTS))
+_OWN_GROUPS = """SELECT g.target_node FROM entities e CROSS JOIN group_members g
+    WHERE e.person_id = ANY(:own) AND g.entity_id = e.entity_id AND g.platform = e.platform AND g.state = 'present'"""
 _OWNER_IS_SEEN = " OR ".join(
     f"EXISTS (SELECT 1 FROM {{{relation}}} owning WHERE owning.id = s.owner)"
     for relation in ("threads", "containers", "spaces", "contacts", "people")
@@ -138,7 +140,7 @@ def _contacts(shape: Shape, is_seen: str) -> str:
         (SELECT COALESCE(SUM(m.message_count), 0) {tops}) AS message_count"""
     return f"""SELECT id, platform, space_id, sender_id, sender_key, entity_id, anonymous_id, sender_name,
             sender_name_seen, avatar_url, avatar_url_seen, is_bot, NULL AS email, NULL AS phone,
-            name_key, handle, handle_seen, other_names, is_active,
+            name_key, handle, handle_seen, other_names, is_active, is_guest,
             {_ACTIVITY if shape.misses_nothing else again}
         FROM contacts k WHERE {is_seen}"""
 
@@ -211,6 +213,8 @@ def relations(shape: Shape) -> Relations:
             "opening_participants": "SELECT * FROM opening_container_participants WHERE target_node <> ALL(:veiled)",
             "membership": f"SELECT * FROM delivery_membership_events o WHERE {shape.target('o.target_node')}",
             "messages": f"SELECT * FROM messages o WHERE {shape.target('o.target_node')}",
+            "groups": f"SELECT * FROM user_groups WHERE id IN ({_OWN_GROUPS})",
+            "group_members": f"SELECT * FROM group_members WHERE target_node || '' IN ({_OWN_GROUPS})",
             "contacts": _contacts(shape, is_met),
             "listed_contacts": _contacts(shape, is_listed),
             "contact_names": _only_current("contacts", "sender_name"),
@@ -222,6 +226,7 @@ def relations(shape: Shape) -> Relations:
             "journal": _journal(shape),
             "tags": "SELECT * FROM tags WHERE person_id = ANY(:own)",
             "agents": "SELECT * FROM agents WHERE FALSE",
+            "syncs": "SELECT * FROM syncs WHERE FALSE",
             "merges": "SELECT * FROM merges WHERE FALSE",
         }
     )

@@ -1,7 +1,10 @@
 """Reading grants: whose they are, and which of them count for a person."""
 
 from collections.abc import Collection
+from functools import cache
+from typing import NamedTuple
 
+from whoswhere.access import members
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
 from whoswhere.directory import places
@@ -11,23 +14,46 @@ from whoswhere.people.identities import SAME_USERS
 EVERYTHING = ""
 
 
+class Holder(NamedTuple):
+    """Whom a grant goes to. Just one is set."""
+
+    person_id: str | None = None
+    tag: str | None = None
+    members_of: str | None = None
+
+
 class Grant(Record):
     id: str
     role: str
     person_id: str | None
     tag: str | None
+    members_of: str | None
     scope_id: str
     granted_at: int
+
+    @property
+    def holder(self) -> Holder:
+        return Holder(self.person_id, self.tag, self.members_of)
 
 
 GRANTS = Listing(Grant, "SELECT * FROM grants", Order("grants", {"granted_at": int, "id": str}))
 
 
+@cache
+def held_as_members_sql(roots: str) -> str:
+    return f"""SELECT held.id FROM grants held WHERE held.members_of > ''
+        AND {members.includes_sql("held.members_of", roots)}
+        AND (held.role = 'blocked' OR {members.is_watched_sql("held.members_of")})"""
+
+
 def held_by_sql(roots: str) -> str:
-    """SQL for the ids of some people's grants: their own, those of whoever was merged into them, and their tags'."""
+    """SQL for the ids of some people's grants: their own, those of whoever was merged into them, their tags',
+    and those that go to the members of something that they are in.
+    """
     family = f"SELECT id FROM people WHERE root_id IN ({roots})"
     return f"""SELECT id FROM grants WHERE person_id IN ({family})
-        UNION ALL SELECT id FROM grants WHERE tag IN (SELECT tag FROM tags WHERE person_id IN ({family}))"""
+        UNION ALL SELECT id FROM grants WHERE tag IN (SELECT tag FROM tags WHERE person_id IN ({family}))
+        UNION ALL {held_as_members_sql(roots)}"""
 
 
 ROOT = "SELECT root_id FROM people WHERE id = :person"
@@ -65,4 +91,5 @@ def in_force(person_id: str, suspects: Collection[str]) -> Listing[Grant]:
 
 
 def describe(grant: Grant) -> str:
-    return f"{grant.role} to {grant.person_id or 'a tag'} over {grant.scope_id or 'everything'}"
+    holder = f"the members of {grant.members_of}" if grant.members_of else grant.person_id or "a tag"
+    return f"{grant.role} to {holder} over {grant.scope_id or 'everything'}"

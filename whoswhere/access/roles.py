@@ -3,11 +3,13 @@
 from collections.abc import Collection
 from contextlib import AbstractAsyncContextManager
 
-from whoswhere.access import view_changes
-from whoswhere.access.grants import EVERYTHING, GRANTS, TWINS, Grant, describe
+from whoswhere.access import members, view_changes
+from whoswhere.access.grants import EVERYTHING, GRANTS, TWINS, Grant, Holder, describe
 from whoswhere.db import Database, Transaction
 from whoswhere.db.view import View
 from whoswhere.directory import places
+from whoswhere.directory.groups import GROUPS
+from whoswhere.directory.records import Container, Space
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import ids, times
@@ -16,26 +18,24 @@ from whoswhere.model.errors import Invalid, NotFound
 from whoswhere.model.ids import Prefix
 from whoswhere.model.viewer import Actor
 from whoswhere.people import people
+from whoswhere.people.identities import same_users_sql
 from whoswhere.people.people import Person
 from whoswhere.people.profiles import tags_of
 
 MAX_TAGS = 100
+# Any sender id of theirs will do, as a block follows the user.
+_MEMBERS_WITH_TOKENS = f"""SELECT f.id FROM people f WHERE f.id IN (SELECT person_id FROM tokens)
+    AND {members.includes_sql("CAST(:of AS TEXT)", same_users_sql("= f.id"))}"""
 
 
-async def grant_role(
-    db: Database, actor: Actor, role: Role, person_id: str | None, tag: str | None, scope_id: str | None
-) -> Grant:
+async def grant_role(db: Database, actor: Actor, role: Role, to: Holder, scope_id: str | None) -> Grant:
     async def work(tx: Transaction, draft: Draft) -> Grant:
-        if (person_id is None) == (tag is None):
-            raise Invalid("Give either a person or a tag.", "person")
+        if to.count(None) != len(to) - 1:
+            raise Invalid("Give either a person, a tag, or something whose members are to have it.", "person")
         if role is Role.OWNER and scope_id is not None:
             raise Invalid("OWNER is always over everything. Leave scope out, or grant ADMIN.", "scope")
-        if scope_id is not None and not await _is_scope(tx, scope_id):
-            raise NotFound("agent, space, container or thread", "scope")
-        holder = None if person_id is None else (await people.require(tx, person_id)).id
-        grant, _ = await ensure(
-            tx, role, holder, None if tag is None else _read_tag(tag, "tag"), scope_id or EVERYTHING
-        )
+        scope = await read_scope(tx, scope_id)
+        grant, _ = await ensure(tx, role, await _read_holder(tx, to), scope)
         await tx.execute("UPDATE grants SET imported_from = NULL WHERE id = :id", id=grant.id)  # now an admin's own
         draft.resource, draft.reason = grant.id, describe(grant)
         return grant
@@ -43,18 +43,33 @@ async def grant_role(
     return await audit.perform(db, actor, Action.GRANT, work)
 
 
-async def _is_scope(tx: Transaction, node: str) -> bool:
-    return bool(await places.one(View(tx), node) or await tx.value("SELECT 1 FROM agents WHERE id = :id", id=node))
+async def read_scope(tx: Transaction, node: str | None) -> str:
+    if node is None:
+        return EVERYTHING
+    if await places.one(View(tx), node) or await tx.value("SELECT 1 FROM agents WHERE id = :id", id=node):
+        return node
+    raise NotFound("agent, space, container or thread", "scope")
 
 
-async def ensure(
-    tx: Transaction, role: str, person_id: str | None, tag: str | None, scope_id: str
-) -> tuple[Grant, bool]:
+async def _read_holder(tx: Transaction, given: Holder) -> Holder:
+    if given.person_id is not None:
+        return Holder((await people.require(tx, given.person_id)).id)
+    if given.tag is not None:
+        return Holder(tag=_read_tag(given.tag, "tag"))
+    node = given.members_of or ""
+    if isinstance(await places.one(View(tx), node), Space | Container) or await GROUPS.by_id(View(tx), [node]):
+        return given
+    raise NotFound("space, container or user group", "membersOf")
+
+
+async def ensure(tx: Transaction, role: str, to: Holder, scope_id: str) -> tuple[Grant, bool]:
     """The grant, and whether it is new."""
     alike = GRANTS.where("x.scope_id = :scope AND x.role = :role", scope=scope_id, role=role)
-    if existing := await alike.where("x.person_id = :holder", holder=person_id).where("x.tag = :tag", tag=tag).all(tx):
+    for column, value in to._asdict().items():
+        alike = alike.where(f"x.{column} = :holder", holder=value)
+    if existing := await alike.all(tx):
         return existing[0], False
-    grant = Grant(ids.mint(Prefix.GRANT), role, person_id, tag, scope_id, times.now())
+    grant = Grant(ids.mint(Prefix.GRANT), role, *to, scope_id, times.now())
     async with await _changing(tx, grant):
         await tx.add("grants", **grant.columns())
     return grant, True
@@ -80,9 +95,9 @@ async def remove(tx: Transaction, grant: Grant, twins: Collection[str] = ()) -> 
 
 
 async def _changing(tx: Transaction, grant: Grant) -> AbstractAsyncContextManager[object]:
-    tagged = "SELECT person_id FROM tags WHERE tag = :tag"
-    holders = [grant.person_id] if grant.person_id else await tx.column(tagged, tag=grant.tag)
-    return view_changes.of_people(tx, holders, grant.scope_id)
+    holders = _MEMBERS_WITH_TOKENS if grant.members_of else "SELECT person_id FROM tags WHERE tag = :of"
+    affected = [grant.person_id] if grant.person_id else await tx.column(holders, of=grant.members_of or grant.tag)
+    return view_changes.of_people(tx, affected, grant.scope_id)
 
 
 def _read_tag(tag: str, *field: str) -> str:

@@ -8,15 +8,16 @@ from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
+from whoswhere.access import members
 from whoswhere.access.bound_view import BoundView
-from whoswhere.access.grants import EVERYTHING, held_by_sql
+from whoswhere.access.grants import EVERYTHING, held_as_members_sql, held_by_sql
 from whoswhere.access.sight import Sight
 from whoswhere.db import Transaction
 from whoswhere.directory import moves
 from whoswhere.logs import feed
 from whoswhere.logs.feed import ChangeKind, Entry, InnerKind
 from whoswhere.model.ids import Prefix
-from whoswhere.people.identities import SAME_USERS
+from whoswhere.people.identities import SAME_USERS, same_users_sql
 
 # Past either, their clients are told to start again.
 MOST_PEOPLE = 100
@@ -24,6 +25,12 @@ MOST_TARGETS = 2_000
 
 _WITH_TOKENS = f"""SELECT DISTINCT t.person_id FROM people f CROSS JOIN tokens t
     WHERE f.root_id IN ({SAME_USERS}) AND t.person_id = f.id"""
+_MAY_MOVE_A_WATCHED_GRANT = """SELECT 1 FROM grants
+    WHERE members_of > '' AND EXISTS (SELECT 1 FROM tokens WHERE person_id > '') LIMIT 1"""
+_HELD_AS_MEMBERS = f"""SELECT f.id, g.id FROM people f CROSS JOIN grants g
+    WHERE f.id = ANY(:people) AND g.members_of > '' AND EXISTS (
+        {held_as_members_sql(same_users_sql("= f.id"))} AND held.id = g.id
+            AND (held.role = 'blocked' OR {members.includes_sql("held.members_of", "f.root_id")}))"""
 _MAY_SEE = f"""SELECT f.id FROM people f WHERE f.id IN (SELECT person_id FROM tokens) AND (
     EXISTS (
         SELECT 1 FROM entities e CROSS JOIN delivery_container_participants p
@@ -78,6 +85,27 @@ async def of_places(
         entered = {*entered, *await moves.linked_with(tx, entered)}
     async with _compared(tx, sorted(watchers), {*entered, *reshaped}, bool(reshaped)) as announced:
         yield announced
+
+
+@asynccontextmanager
+async def of_members(tx: Transaction, entities: Collection[str] | None) -> AsyncIterator[None]:
+    """Around a change to what these entities, or else anyone, are members of. Most such changes move no grant, so it
+    does not look at whole sights: whoever gains or loses one is told to start again.
+    """
+    watchers = []
+    if await tx.value(_MAY_MOVE_A_WATCHED_GRANT):
+        if entities is None:
+            watchers = await tx.column("SELECT DISTINCT person_id FROM tokens WHERE person_id > ''")
+        else:
+            people = await tx.column("SELECT person_id FROM entities WHERE entity_id = ANY(:ids)", ids=entities)
+            watchers = await tx.column(_WITH_TOKENS, people=people)
+
+    async def held() -> set[tuple[str, str]]:
+        return set(map(tuple, await tx.rows(_HELD_AS_MEMBERS, people=watchers))) if watchers else set()
+
+    before = await held()
+    yield
+    await feed.append(tx, list(map(_reset, sorted({person for person, _ in before ^ await held()}))))
 
 
 @asynccontextmanager

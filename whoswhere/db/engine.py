@@ -133,6 +133,9 @@ class Engine(ABC):
     async def damage(self) -> list[str]:
         """What the database's own checks find wrong."""
 
+    def spare_memory(self) -> None:  # noqa: B027
+        """For a process that goes through much of the database once. Call it before the first read."""
+
     async def give_back_space(self) -> None:  # noqa: B027 (most databases need nothing)
         """Shrink whatever has grown only for a while, if that holds nobody up. Not inside a transaction."""
 

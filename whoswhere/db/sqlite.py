@@ -99,6 +99,7 @@ class SQLite(Engine):
         self._connections: list[aiosqlite.Connection] = []
         self._idle_readers: list[aiosqlite.Connection] = []
         self._stopping: set[asyncio.Future[None]] = set()
+        self._for_readers: Sequence[str] = _READER_PRAGMAS
         self._reader_slots = asyncio.Semaphore(READERS)
 
     async def open(self, create: bool) -> None:
@@ -131,7 +132,7 @@ class SQLite(Engine):
 
     async def read(self, sql: str, params: Params) -> Sequence[Row]:
         async with self._reader_slots:
-            reader = self._idle_readers.pop() if self._idle_readers else await self._connect("ro", *_READER_PRAGMAS)
+            reader = self._idle_readers.pop() if self._idle_readers else await self._connect("ro", *self._for_readers)
             is_abandoned = False
             try:
                 with self._explained():
@@ -221,6 +222,9 @@ class SQLite(Engine):
             if time.monotonic() > deadline:
                 raise Unavailable(f"{self.label} {_PASSING_TROUBLE[sqlite3.SQLITE_BUSY]}")
             await asyncio.sleep(0.01)
+
+    def spare_memory(self) -> None:
+        self._for_readers = ()
 
     async def give_back_space(self) -> None:
         with suppress(FileNotFoundError):

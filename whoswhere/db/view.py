@@ -14,7 +14,10 @@ from whoswhere.db.session import Session
 T = TypeVar("T")
 
 EVERYTHING = {
-    "accounts": "accounts",
+    "accounts": "(SELECT platform, account_id FROM accounts UNION SELECT platform, account_id FROM syncs)",
+    "syncs": "syncs",
+    "groups": "user_groups",
+    "group_members": "group_members",
     "spaces": "delivery_spaces",
     "containers": "delivery_containers",
     "threads": "delivery_threads",

@@ -9,7 +9,7 @@ from whoswhere.db import Session
 from whoswhere.db.engine import EACH_GROUPED, Row, grouped, looked_up
 from whoswhere.directory import journal, recounting, tables, tallies
 from whoswhere.directory.entries import JournalEntry
-from whoswhere.directory.facts import Facts, Role, SenderFacts, number_of
+from whoswhere.directory.facts import Facts, GroupFacts, Role, SenderFacts, ThreadFacts, number_of
 from whoswhere.directory.fold import Fold
 from whoswhere.directory.records import Enrolled
 from whoswhere.directory.tables import Table
@@ -18,7 +18,6 @@ from whoswhere.model.events import MEMBERSHIP_KINDS
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import Sender
 
-_OF_MEMBERS = (tables.PARTICIPANTS, tables.MEMBERSHIP)
 _IDENTITIES = "SELECT id FROM contacts WHERE sender_key = ANY(:keys) UNION SELECT id FROM opening_contacts"
 # Only in an adopted file can two senders be one entity.
 _SAME_ENTITY = """SELECT k.sender_key, twin.sender_key FROM opening_contacts k CROSS JOIN contacts twin
@@ -51,6 +50,8 @@ class Scope:
             if entry.sender and entry.setting.container_id:
                 targets = (entry.setting.node, entry.thread.node)
                 self.members.update(Member(entry.setting.place, target, entry.sender.key) for target in targets)
+            elif entry.sender and isinstance(entry.thread, GroupFacts):
+                self.members.add(Member(entry.setting.place, entry.thread.node, entry.sender.key))
 
 
 class Difference(NamedTuple):
@@ -106,18 +107,17 @@ class Comparison:
             tables.CONTACTS: ("sender_key", keys),
             tables.SELVES: ("sender_key", keys),
             **dict.fromkeys((tables.CONTACT_NAMES, tables.OTHER_NAMES), ("owner", identities)),
-            **dict.fromkeys(tables.OF_PLACES, ("id", self._nodes)),
+            **dict.fromkeys((*tables.OF_PLACES, tables.GROUPS), ("id", self._nodes)),
             **dict.fromkeys(tables.OF_PLACES.values(), ("owner", self._nodes)),
-            **dict.fromkeys(_OF_MEMBERS, ("target_node", self._whole_targets)),
+            **dict.fromkeys(tables.OF_MEMBERS, ("target_node", self._whole_targets)),
         }
         pairs = await self._pairs(session, enrolled)
         found: Differences = {}
         for table in tables.ALL:
             column, wanted = owners[table][0], set(owners[table][1])
-            its_pairs = pairs if table in _OF_MEMBERS else set()
-            stored, opening = [
-                await _read(session, table, name, column, wanted, its_pairs) for name in (table.name, table.opening)
-            ]
+            its_pairs = pairs if table in tables.OF_MEMBERS else set()
+            stored = await _read(session, table, table.name, column, wanted, its_pairs)
+            opening = await _read(session, table, table.opening, column, wanted, its_pairs) if table.has_opening else []
             owner, entity = (table.columns.index(name) for name in (column, "entity_id" if its_pairs else column))
             rows = [row for row in folded[table] if row[owner] in wanted or (row[owner], row[entity]) in its_pairs]
             found[table] = list(_compared(table, stored, [*opening, *rows]))
@@ -140,7 +140,7 @@ async def _all_in(session: Session, containers: Collection[str]) -> tuple[set[st
     )
     targets = {*containers, *await session.column(threads, ids=containers)}
     stated = await tallies.facts_in(session, list(map(number_of, containers)))
-    targets.update(subject.id for facts in stated.values() for subject in facts.subjects if subject.role is Role.THREAD)
+    targets.update(facts.node for facts in stated.values() if isinstance(facts, ThreadFacts))
     return targets, {key: facts for key, facts in stated.items() if isinstance(facts, SenderFacts)}
 
 

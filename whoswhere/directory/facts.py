@@ -32,6 +32,7 @@ class Role(StrEnum):
     DESTINATION = "destination"
     SELF = "self"
     THREAD = "thread"
+    GROUP = "group"
     SENDER = "sender"
     OTHER_ID = "other id"
 
@@ -117,9 +118,8 @@ class Setting(_Facts, frozen=True):
     def tidied(self) -> Self:
         """What is said of a place counts only if the event names it."""
         unnamed = tuple(level for level in ("space_", "container_") if not getattr(self, f"{level}id"))
-        return (
-            self.but(**{name: None for name in self.__struct_fields__ if name.startswith(unnamed)}) if unnamed else self
-        )
+        said = [name for name in self.__struct_fields__ if name.startswith(unnamed) and not name.endswith("_id")]
+        return self.but(**dict.fromkeys(said)) if said else self
 
     @_Kept
     def node(self) -> str:
@@ -174,6 +174,38 @@ class ThreadFacts(_Facts, frozen=True):
         return [Subject(Role.THREAD, self.node)]
 
 
+class GroupFacts(ThreadFacts, frozen=True):
+    """An event with no container has its user group where another has its thread."""
+
+    space_id: str | None = None
+    group_id: str | None = None
+    group_name: str | None = None
+    group_handle: str | None = None
+    group_status: PlaceStatus | None = None
+
+    @classmethod
+    def of(cls, event: Event) -> "GroupFacts":
+        said = (event.space_id, event.group_id, event.group_name, event.group_handle, event.group_status)
+        return _group(event.platform, event.account_id, said)
+
+    @_Kept
+    def number(self) -> int:
+        return self._digest()
+
+    @_Kept
+    def node(self) -> str:
+        return ids.group_node(self.platform, self.account_id, self.space_id or "", self.group_id or "")
+
+    @_Kept
+    def subjects(self) -> list[Subject]:
+        return [Subject(Role.GROUP, self.node)]
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _group(platform: str, account_id: str, said: tuple[Any, ...]) -> GroupFacts:
+    return GroupFacts(platform, account_id, **dict(zip(GroupFacts.__struct_fields__[-len(said) :], said, strict=True)))
+
+
 class SenderFacts(_Facts, frozen=True):
     KIND = "sender"
 
@@ -191,6 +223,7 @@ class SenderFacts(_Facts, frozen=True):
     """Only with `sender_is_self`, which is of that account."""
     other_senders: tuple[Sender, ...] = ()
     ties: tuple[str, ...] = ()
+    sender_is_guest: bool | None = None
 
     def tidied(self) -> Self:
         return self.but(account_id=None) if self.sender_is_self is None else self
@@ -208,7 +241,12 @@ class SenderFacts(_Facts, frozen=True):
 Facts = Setting | ThreadFacts | SenderFacts
 F = TypeVar("F", Setting, ThreadFacts, SenderFacts)
 
-_KINDS: dict[Role, type[Facts]] = {Role.THREAD: ThreadFacts, Role.SENDER: SenderFacts, Role.OTHER_ID: SenderFacts}
+_KINDS: dict[Role, type[Facts]] = {
+    Role.THREAD: ThreadFacts,
+    Role.GROUP: GroupFacts,
+    Role.SENDER: SenderFacts,
+    Role.OTHER_ID: SenderFacts,
+}
 _DECODERS = {role: msgspec.json.Decoder(_KINDS.get(role, Setting)) for role in Role}
 
 
@@ -242,4 +280,6 @@ _OF_SENDER, _sender = _maker(SenderFacts)
 def facts_of(event: Event) -> tuple[Setting, ThreadFacts, SenderFacts | None]:
     setting = _setting(_OF_SETTING(event))
     thread = _thread(_OF_THREAD(event)) if event.thread_id else setting.outside_threads
+    if event.group_id and not event.container_id:
+        thread = GroupFacts.of(event)
     return setting, thread, _sender(_OF_SENDER(event)) if event.sender else None

@@ -11,7 +11,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from whoswhere.directory import tables
-from whoswhere.directory.facts import Role, SenderFacts, ThreadFacts
+from whoswhere.directory.facts import GroupFacts, Role, SenderFacts, ThreadFacts
 from whoswhere.directory.records import Enrolled, Findable
 from whoswhere.directory.tables import MembershipRow, Table
 from whoswhere.directory.tallies import Presence, Tallies, Tally, Totals, summed
@@ -91,10 +91,11 @@ _OF_CONTAINER = Stated(
     *("moved_to_container_id", "space_id"),
 )
 _OF_THREAD = Stated("thread_name", "thread_metadata", "thread_is_private", "thread_status")
+_OF_GROUP = Stated("group_name", "group_handle", "group_status")
 _OF_PARTICIPANT = Stated("sender_name", "avatar_url")
 _OF_CONTACT = Stated(
     *("sender_name", "sender_handle", "sender_other_names", "sender_email", "sender_phone"),
-    *("avatar_url", "sender_is_bot", "sender_is_active"),
+    *("avatar_url", "sender_is_bot", "sender_is_active", "sender_is_guest"),
 )
 _DETAILS = tables.CONTAINER_DETAILS.split()
 
@@ -106,9 +107,10 @@ class Fold:
         self.senders: dict[Sender, Touch] = {}
         self.ties: set[tuple[str, Sender]] = set()
         self.accounts: set[tuple[str, str]] = set()
+        self.restates_a_group = any(t.facts.group_status for its in tallies.about[Role.GROUP].values() for t in its)
         self._rows: dict[Table, list[Row]] = defaultdict(list)
         self._senders_rows: dict[Table, list[tuple[Sender, Row]]] = defaultdict(list)
-        self._membership = [(entry.sender.sender, entry) for entry in tallies.membership if entry.sender]
+        self._membership = [(e.sender.sender, e) for e in tallies.membership if e.sender and e.setting.container_id]
 
         for node, its in tallies.about[Role.SPACE].items():
             self._space(node, its)
@@ -120,6 +122,7 @@ class Fold:
             if its[0].facts.thread_id:
                 self._thread(node, its)
         self._participants(tallies.presences)
+        self._groups(tallies)
         self._contacts(tallies)
         self._selves(tallies)
 
@@ -223,6 +226,22 @@ class Fold:
                 theirs = members[sender]
                 own = [p for p in theirs if (p.kind not in MEMBERSHIP_KINDS if key[3] else not p.thread.thread_id)]
                 rows.append((sender, _participant(target, theirs, own)))
+
+    def _groups(self, tallies: Tallies) -> None:
+        for node, its in tallies.about[Role.GROUP].items():
+            facts = its[0].facts
+            account, space_id = (facts.platform, facts.account_id), facts.space_id or ""
+            group = (node, *account, space_id, space_id and ids.space_node(*account, space_id), facts.group_id)
+            self.accounts.add(account)
+            self._rows[tables.GROUPS].append((*group, *summed(its)[:2], *_OF_GROUP(its)))
+        members: dict[tuple[str, Sender], list[Presence]] = defaultdict(list)
+        for each in tallies.presences:
+            if type(each.thread) is GroupFacts:
+                members[each.thread.node, each.facts.sender].append(each)
+        for (node, sender), theirs in members.items():
+            first, last, *_ = summed(theirs)
+            state = newest_state((each.last_seen, _STATE[each.kind]) for each in theirs)
+            self._senders_rows[tables.GROUP_MEMBERS].append((sender, (node, sender.platform, first, last, state, last)))
 
     def _contacts(self, tallies: Tallies) -> None:
         contacts = {its[0].facts.sender: list(its) for its in tallies.about[Role.SENDER].values()}

@@ -16,6 +16,8 @@ HAS_A_NAME = """profile_json LIKE '%"display_name":%'"""
 """Of a row of people. It is an index's own expression."""
 
 _BELONGING = ", ".join(f"'{each.name}'" for each in PLATFORMS if each.senders_belong_to_a_space)
+_WEIGHT = " ".join(f"WHEN '{state}' THEN {rank}" for rank, state in enumerate(STATES_BY_WEIGHT))
+NEWEST_STATE = f"ORDER BY r.state_seen + 0 DESC, CASE r.state {_WEIGHT} END DESC LIMIT 1"
 _STARTS_SO = "s.term >= :text_from AND s.term < :text_to"
 
 
@@ -124,22 +126,32 @@ def rows_in(person: str, target: str) -> str:
 
 
 def state_in(person: str, target: str) -> str:
-    weight = " ".join(f"WHEN '{state}' THEN {rank}" for rank, state in enumerate(STATES_BY_WEIGHT))
-    return f"""(SELECT r.state {rows_in(person, target)}
-        ORDER BY r.state_seen + 0 DESC, CASE r.state {weight} END DESC LIMIT 1)"""
+    return f"(SELECT r.state {rows_in(person, target)} {NEWEST_STATE})"
 
 
 def is_member(contact: str, space_node: str, platform: str, space_id: str, may_belong: bool | None = None) -> str:
-    """An active identity is a member of the workspace that it belongs to. Where none does, as on Discord, it is one of
-    each space where it is present in a container. `may_belong` says which, if that is known.
+    """An active identity is a member of the workspace that it belongs to, unless it is another's guest. Where none
+    belongs to one, as on Discord, the space's own list of members tells, or else being present in a container.
+    `may_belong` says which, if that is known.
     """
-    belongs = f"{contact}.space_id = {space_id} AND {contact}.platform = {platform}"
-    is_there = f"""EXISTS (SELECT 1 FROM {{participants}} r CROSS JOIN delivery_containers c
+    belongs = f"""{contact}.space_id = {space_id} AND {contact}.platform = {platform}
+        AND COALESCE({contact}.is_guest, 0) = 0"""
+    is_listed = f"""SELECT r.state = 'present' FROM user_groups everyone CROSS JOIN {{group_members}} r
+        WHERE everyone.space_node = {space_node} AND everyone.group_id = everyone.space_id
+            AND r.target_node = everyone.id AND r.entity_id = {contact}.entity_id"""
+    is_there = f"""COALESCE(({is_listed}), EXISTS (SELECT 1 FROM {{participants}} r CROSS JOIN delivery_containers c
         WHERE r.entity_id = {contact}.entity_id AND r.platform = {contact}.platform AND r.target_node < 'd'
-            AND r.state = 'present' AND c.id = r.target_node AND c.space_node || '' = {space_node})"""
+            AND r.state = 'present' AND c.id = r.target_node AND c.space_node || '' = {space_node}))"""
     either = {
         True: belongs,
         False: is_there,
         None: f"CASE WHEN {platform} IN ({_BELONGING}) THEN {belongs} ELSE {is_there} END",
     }[may_belong]
     return f"COALESCE({contact}.is_active, 1) = 1 AND ({either})"
+
+
+def is_in_group(contact: str, group_node: str) -> str:
+    return f"COALESCE({contact}.is_active, 1) = 1 AND " + exists(
+        f"""FROM {{group_members}} r WHERE r.target_node = {group_node} AND r.entity_id = {contact}.entity_id
+            AND r.state = 'present'"""
+    )

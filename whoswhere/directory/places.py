@@ -64,7 +64,9 @@ class _Metadata(Record):
 
 
 async def accounts(view: View) -> list[Account]:
-    found = await view.records(Account, "SELECT platform, account_id FROM {accounts} a")
+    sql = """SELECT a.platform, a.account_id, s.synced_at, s.problem AS sync_problem
+        FROM {accounts} a LEFT JOIN {syncs} s ON s.platform = a.platform AND s.account_id = a.account_id"""
+    found = await view.records(Account, sql)
     return sorted(found, key=lambda account: (account.platform, account.account_id))
 
 

@@ -54,6 +54,8 @@ Target = Container | Thread
 class Account(Record):
     platform: str
     account_id: str
+    synced_at: int | None
+    sync_problem: str | None
 
 
 class NameRecord(Record):

@@ -39,6 +39,9 @@ class Table:
     due_flag: str | None = None
     """A column that is set to 1 when any `newest` value may have changed."""
 
+    has_opening: bool = True
+    """False for those that are younger than the journal."""
+
     @property
     def opening(self) -> str:
         """The table of its rows as they were when the journal began."""
@@ -140,7 +143,7 @@ CONTACTS = Table(
     "contacts",
     "platform space_id sender_id",
     "id",
-    "sender_name handle other_names email phone avatar_url is_bot is_active",
+    "sender_name handle other_names email phone avatar_url is_bot is_active is_guest",
     derived={"name_key": "sender_name"},
     of_sender={name: name for name in ("id", "sender_key", "entity_id", "anonymous_id")},
     due_flag="likeness_due",
@@ -176,6 +179,26 @@ SELVES = Table(
 )
 
 
+GROUPS = Table(
+    "user_groups",
+    "id platform account_id space_id space_node group_id",
+    "id",
+    "current_name handle status",
+    counts_messages=False,
+    has_opening=False,
+)
+GROUP_MEMBERS = Table(
+    "group_members",
+    "target_node platform",
+    "target_node entity_id",
+    "state",
+    counts_messages=False,
+    ranked={"state": STATES_BY_WEIGHT},
+    of_sender={"entity_id": "entity_id"},
+    has_opening=False,
+)
+
+
 class MembershipRow(NamedTuple):
     id: str
     target_node: str
@@ -193,7 +216,8 @@ class MembershipRow(NamedTuple):
 MEMBERSHIP = Table("delivery_membership_events", " ".join(MembershipRow._fields), "id", has_times=False)
 OF_PLACES = {SPACES: SPACE_NAMES, CONTAINERS: CONTAINER_NAMES, THREADS: THREAD_NAMES}
 """Each with its table of names."""
-ALL = (*OF_PLACES, *OF_PLACES.values(), CONTACTS, CONTACT_NAMES, OTHER_NAMES, SELVES, PARTICIPANTS, MEMBERSHIP)
+OF_MEMBERS = (PARTICIPANTS, MEMBERSHIP, GROUP_MEMBERS)
+ALL = (*OF_PLACES, *OF_PLACES.values(), GROUPS, CONTACTS, CONTACT_NAMES, OTHER_NAMES, SELVES, *OF_MEMBERS)
 
 
 def _named(name: str) -> Table:

@@ -32,7 +32,7 @@ _ADDED = """DO UPDATE SET first_seen = LEAST(journal_facts.first_seen, excluded.
     message_count = journal_facts.message_count + excluded.message_count"""
 _IS_GIVEN = "f.place = CAST(g.key AS BIGINT) AND f.number = CAST(m.value AS BIGINT)"
 _GIVEN = f"{EACH_GROUPED} {looked_up('journal_facts', 'f', _IS_GIVEN)} WHERE TRUE"
-MAIN_ROLES = (Role.CONTAINER, Role.THREAD, Role.SENDER)
+MAIN_ROLES = (Role.CONTAINER, Role.THREAD, Role.GROUP, Role.SENDER)
 """Each set of facts has a row for each of its subjects, of which just one is in one of these."""
 
 

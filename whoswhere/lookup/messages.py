@@ -132,6 +132,11 @@ async def _targets(tx: Transaction, entries: list[JournalEntry]) -> list[str | N
 async def take_correction(tx: Transaction, platform: str, account_id: str, given: Correction, may_wait: bool) -> None:
     """With `may_wait`, an edit of a message that is not here is kept for it, unless it is of something erased."""
     node = message_node(platform, account_id, given.container_id, given.event_id)
+    if given.is_claimed:
+        is_theirs = """SELECT 1 FROM messages m CROSS JOIN contacts k
+            WHERE m.id = :id AND k.sender_key = :key AND k.entity_id = m.entity_id"""
+        if not (given.author and await tx.value(is_theirs, id=node, key=given.author.key)):
+            return
     await correct(tx, node, given.text, given.at)
     about = (ids.container_node(platform, account_id, given.container_id), given.author.key if given.author else "")
     is_settled = """SELECT 1 FROM messages WHERE id = :id UNION ALL SELECT 1 FROM deleted_messages WHERE id = :id

@@ -103,6 +103,10 @@ class Event(msgspec.Struct, kw_only=True, gc=False, array_like=True):
     thread_metadata: str | None = None
     thread_is_private: bool | None = None
     thread_status: PlaceStatus | None = None
+    group_id: str | None = None
+    group_name: str | None = None
+    group_handle: str | None = None
+    group_status: PlaceStatus | None = None
     sender: Sender | None = None
     sender_name: str | None = None
     avatar_url: str | None = None
@@ -114,6 +118,7 @@ class Event(msgspec.Struct, kw_only=True, gc=False, array_like=True):
     """A line for each."""
     sender_is_self: bool | None = None
     sender_is_active: bool | None = None
+    sender_is_guest: bool | None = None
     other_senders: tuple[Sender, ...] = ()
     """Those that the platform says are the sender too."""
     ties: tuple[str, ...] = ()
@@ -138,3 +143,5 @@ class Correction:
     account_id: str | None = None
     """One within the webhook's."""
     author: Sender | None = None
+    is_claimed: bool = False
+    """Anyone could have sent it, so it counts only if the message is the author's."""

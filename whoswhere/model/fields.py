@@ -172,6 +172,10 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "thread_metadata": _metadata,
     "thread_is_private": _flag,
     "thread_status": _status,
+    "group_id": read_id,
+    "group_name": _name,
+    "group_handle": _handle,
+    "group_status": _status,
     "sender_id": read_id,
     "sender_name": _name,
     "avatar_url": _url,
@@ -183,6 +187,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "sender_other_ids": _other_ids,
     "sender_is_self": _flag,
     "sender_is_active": _flag,
+    "sender_is_guest": _flag,
     "content": read_content,
 }
 FIELD_NAMES = tuple(_READERS)
@@ -243,7 +248,7 @@ class Exported(msgspec.Struct, omit_defaults=True):
 
     own_sender_id: Annotated[str, msgspec.Meta(max_length=MAX_ID, pattern="^[^\0\ud800-\udfff]+$")] | None = None
     ties: Annotated[list[_Digest], msgspec.Meta(max_length=MAX_OTHERS)] = []
-    cleared: list[Literal["container_topic", "sender_handle"]] = []
+    cleared: list[Literal["container_topic", "sender_handle", "space_id"]] = []
     kind_is_guessed: bool = False
     mark: _Digest | None = None
     is_of_an_erased_chat: bool = False

@@ -23,6 +23,7 @@ class Prefix(StrEnum):
     MESSAGE = "msg_"
     TOKEN = "tok_"
     IMPORT = "imp_"
+    GROUP = "grp_"
 
 
 _BASE32 = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
@@ -61,6 +62,10 @@ def container_node(platform: str, account_id: str, container_id: str) -> str:
 
 def thread_node(platform: str, account_id: str, container_id: str, thread_id: str) -> str:
     return Prefix.THREAD + digest(platform, account_id, container_id, thread_id)
+
+
+def group_node(platform: str, account_id: str, space_id: str, group_id: str) -> str:
+    return Prefix.GROUP + digest(platform, account_id, space_id, group_id)
 
 
 def target_node(platform: str, account_id: str, container_id: str, thread_id: str) -> str:

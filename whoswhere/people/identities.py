@@ -78,20 +78,22 @@ def of_person_sql(person: str) -> str:
 
 
 _EVER_SEEN = ("contacts", "dormant_identities")
-SAME_USERS = " UNION ".join(
-    [
-        "SELECT root_id FROM people WHERE id = ANY(:people)",
-        *(
-            f"""SELECT theirs.person_id FROM people asked CROSS JOIN entities e CROSS JOIN contacts k
-                CROSS JOIN {table} twin CROSS JOIN entities theirs
-            WHERE asked.id = ANY(:people) AND e.person_id = asked.root_id AND {SAME_ENTITY}
-                AND twin.sender_id = k.sender_id AND twin.platform = k.platform
-                AND theirs.entity_id = twin.entity_id AND theirs.platform = twin.platform"""
-            for table in _EVER_SEEN
-        ),
-    ]
-)
-"""SQL for `:people`, and for whoever has one of their sender ids in another space."""
+
+
+def same_users_sql(is_asked: str) -> str:
+    """SQL for some people, and for whoever has one of their sender ids in another space. `is_asked` follows an id."""
+    twins = (
+        f"""SELECT theirs.person_id FROM people asked CROSS JOIN entities e CROSS JOIN contacts k
+            CROSS JOIN {table} twin CROSS JOIN entities theirs
+        WHERE asked.id {is_asked} AND e.person_id = asked.root_id AND {SAME_ENTITY}
+            AND twin.sender_id = k.sender_id AND twin.platform = k.platform
+            AND theirs.entity_id = twin.entity_id AND theirs.platform = twin.platform"""
+        for table in _EVER_SEEN
+    )
+    return " UNION ".join([f"SELECT asked.root_id FROM people asked WHERE asked.id {is_asked}", *twins])
+
+
+SAME_USERS = same_users_sql("= ANY(:people)")
 
 
 async def people_with_sender_id(session: Session, ref: IdentityRef) -> list[str]:

@@ -6,6 +6,7 @@ added up for each page.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from whoswhere.db.engine import ONCE, exists, row_by_row
@@ -14,8 +15,10 @@ from whoswhere.db.session import Record
 from whoswhere.db.sorting import ByLabel, Joined, order_for
 from whoswhere.db.view import View
 from whoswhere.directory import matching, places
+from whoswhere.directory.groups import GROUPS, UserGroup
 from whoswhere.directory.matching import HAS_A_NAME, Text
 from whoswhere.directory.records import Place, Space
+from whoswhere.model.ids import Prefix
 from whoswhere.model.sorting import LATEST_FIRST, OrderField, Sort
 from whoswhere.people import people
 from whoswhere.people.identities import SAME_ENTITY
@@ -49,11 +52,13 @@ _HAS_SEVERAL = "COALESCE(merged_into, came_with_several) IS NOT NULL"
 _LABEL_KEY = "COALESCE(k.name_key, lower(NULLIF(k.handle, '')), lower(k.sender_id))"
 
 _OF_ONE = f"""SELECT e.person_id, k.recency, k.sender_key, k.first_seen, k.message_count, {_LABEL_KEY} AS name_key,
-    k.id AS identity_id, k.entity_id, k.platform, k.space_id, k.is_bot, k.is_active FROM"""
+    k.id AS identity_id, k.entity_id, k.platform, k.space_id, k.is_bot, k.is_active, k.is_guest FROM"""
 # Candidates may be given by the ids of people or of identities, whichever are nearer to hand.
 _OF_THE_FEW = f"""{_OF_ONE} {{contacts}} k CROSS JOIN entities e WHERE k.id = ANY(:few) AND {SAME_ENTITY}
     UNION ALL {_OF_ONE} entities e CROSS JOIN {{contacts}} k
     WHERE e.person_id = ANY(:few) AND {SAME_ENTITY} AND k.id <> ALL(:few) {ONCE}"""
+_LISTED = """SELECT e.person_id FROM %s group_members p CROSS JOIN entities e
+    WHERE p.target_node = %s AND e.entity_id = p.entity_id AND e.platform = p.platform"""
 _KEY_OF_THE_LEAD = f"substr(MAX(CAST(k.recency + {2 * 10**15} AS TEXT) || k.sender_key), 17)"
 _NEWEST_NAME = f"""(SELECT k.name_key FROM entities e CROSS JOIN {{contacts}} k
     WHERE e.person_id = x.person_id AND {SAME_ENTITY} AND k.sender_name IS NOT NULL
@@ -77,19 +82,25 @@ ANYONE = PersonFilter()
 
 async def page(view: View, window: Window, wanted: PersonFilter = ANYONE, sort: Sort = LATEST_FIRST) -> Page[Person]:
     is_plain = wanted == ANYONE and sort == LATEST_FIRST
-    listing = _EVERYONE if is_plain else _filtered(wanted, await places.by_id(view, wanted.present_in), sort)
+    listing = _EVERYONE if is_plain else _filtered(wanted, await _where(view, wanted), sort)
     return (await _as_people(view, [await listing.page(view, window)]))[0]
 
 
 async def members(
-    view: View, spaces: Sequence[Space], window: Window, wanted: PersonFilter, sort: Sort
+    view: View, spaces: Sequence[Space | UserGroup], window: Window, wanted: PersonFilter, sort: Sort
 ) -> list[Page[Person]]:
-    """Each space is read on its own, as the best way to do that depends on how many it has."""
-    also_in = await places.by_id(view, wanted.present_in)
+    """Each space or user group is read on its own, as the best way to do that depends on how many it has."""
+    also_in = await _where(view, wanted)
     distinct = {space.id: space for space in spaces}
     pages = [await _filtered(wanted, [*also_in, space], sort).page(view, window) for space in distinct.values()]
     found = dict(zip(distinct, await _as_people(view, pages), strict=True))
     return [found[space.id] for space in spaces]
+
+
+async def _where(view: View, wanted: PersonFilter) -> list[Place | UserGroup | None]:
+    groups = await GROUPS.by_id(view, [node for node in wanted.present_in if node.startswith(Prefix.GROUP)])
+    found = zip(wanted.present_in, await places.by_id(view, wanted.present_in), strict=True)
+    return [place or groups.get(node) for node, place in found]
 
 
 def label_key_sql(person: str) -> str:
@@ -123,7 +134,7 @@ def _is_simple(person: str, field: OrderField) -> str:
     )
 
 
-def _filtered(wanted: PersonFilter, present_in: list[Place | None], sort: Sort) -> Pageable[Any]:
+def _filtered(wanted: PersonFilter, present_in: list[Place | UserGroup | None], sort: Sort) -> Pageable[Any]:
     simple = Listing(
         _Lead,
         f"{_OF_ONE} {{listed_contacts}} k CROSS JOIN entities e WHERE {SAME_ENTITY}",
@@ -172,7 +183,7 @@ class _Condition(NamedTuple):
         return cls(condition("x"), matching.has_identity("x.person_id", condition("mk")), candidates or holders, params)
 
 
-def _conditions(wanted: PersonFilter, present_in: list[Place | None]) -> Iterator[_Condition]:
+def _conditions(wanted: PersonFilter, present_in: list[Place | UserGroup | None]) -> Iterator[_Condition]:
     """Those likeliest to match few come first."""
     if wanted.tag is not None:
         tagged = (
@@ -204,7 +215,10 @@ def _conditions(wanted: PersonFilter, present_in: list[Place | None]) -> Iterato
         yield _Condition.of_any_identity("{}.recency >= :active_since".format, active_since=wanted.active_since)
 
 
-def _presence(place: Place, name: str) -> _Condition:
+def _presence(place: Place | UserGroup, name: str) -> _Condition:
+    if isinstance(place, UserGroup):
+        is_in = partial(matching.is_in_group, group_node=f":{name}")
+        return _Condition.of_any_identity(is_in, _LISTED % ("", f":{name}"), **{name: place.id})
     there = """SELECT e.person_id FROM %s delivery_container_participants p CROSS JOIN entities e
         WHERE p.target_node = %s AND p.state = 'present' AND e.entity_id = p.entity_id AND e.platform = p.platform"""
     if not isinstance(place, Space):
@@ -213,9 +227,10 @@ def _presence(place: Place, name: str) -> _Condition:
     belongs = platform_named(place.platform).senders_belong_to_a_space
     names = (name, f"{name}_platform", f"{name}_id")
     in_a_container = there % ("delivery_containers c CROSS JOIN", f"c.id AND c.space_node = :{name}")
+    listed = _LISTED % ("user_groups g CROSS JOIN", f"g.id AND g.space_node = :{name} AND g.group_id = g.space_id")
     return _Condition.of_any_identity(
         lambda contact: matching.is_member(contact, f":{names[0]}", f":{names[1]}", f":{names[2]}", belongs),
-        None if belongs else in_a_container,
+        None if belongs else f"{listed} UNION ALL {in_a_container}",
         **dict(zip(names, (place.id, place.platform, place.space_id), strict=True)),
     )
 

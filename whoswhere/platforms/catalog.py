@@ -15,6 +15,8 @@ PLATFORMS = [
     clickclack.PLATFORM,
     openclaw.PLATFORM,
 ]
+SYNCS = {platform.name: platform.sync for platform in PLATFORMS if platform.sync}
+
 _BY_NAME = {platform.name: platform for platform in PLATFORMS}
 _ANY_OTHER = Platform("")
 

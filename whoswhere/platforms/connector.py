@@ -13,6 +13,7 @@ from whoswhere.model.access import AccessList
 from whoswhere.model.events import Correction
 from whoswhere.model.fields import Fields
 from whoswhere.platforms.records import Found, Item, Options, Outcome, Restated
+from whoswhere.platforms.sync import Sync
 
 
 class Reader(Protocol):
@@ -111,6 +112,9 @@ class Syntax:
     def place_mention(self, where: Where) -> str | None:
         return None
 
+    def group_mention(self, space_id: str, group_id: str) -> str | None:
+        return None
+
     def place_url(self, where: Where) -> str | None:
         return None
 
@@ -142,3 +146,4 @@ class Platform:
     lookalike_tables: Mapping[tuple[str, ...], str] = field(default_factory=dict)
     """Likewise its databases, by a table and some of its columns."""
     webhook: Webhook | None = None
+    sync: Sync | None = None

@@ -106,14 +106,14 @@ def of_type(platform: str, kind: str | None) -> Skipped:
     return Skipped(f"a {platform} record of the type {kind[:60]}" if kind else f"a {platform} record with no type")
 
 
-def fact(at: int, **fields: Any) -> Fields:
-    """An observation with no id of its own. Its id covers all it says, so a later export can say otherwise."""
+def fact(at: int, kind: str = "observation", /, **fields: Any) -> Fields:
+    """An event with no id of its own. Its id covers all it says, so a later export can say otherwise."""
     stated = {name: value for name, value in sorted(fields.items()) if value is not None}
     return {
         **stated,
-        "kind": "observation",
+        "kind": kind,
         "timestamp": exact(at),
-        "event_id": f"fact:{at}:{ids.digest(repr(stated))}",
+        "event_id": f"{'fact' if kind == 'observation' else kind}:{at}:{ids.digest(repr(stated))}",
     }
 
 

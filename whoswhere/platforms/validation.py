@@ -32,13 +32,15 @@ def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) ->
         _take_hints(event, other_ids, hints if type(hints) is Hints else Hints())
     event.kind_is_guessed = type(record.get("container_kind")) is Guess
     exported = _take_exported(event, other_ids, record[EXPORTED]) if EXPORTED in record else None
-    if event.container_id is None:
+    if event.container_id is None and event.group_id:
+        _check_about_a_group(event)
+    elif event.container_id is None:
         _check_needs_no_container(event, may_be_a_message=bool(exported and exported.is_of_an_erased_chat))
     elif event.container_kind is None:
         raise Invalid("container_kind is missing: a container needs one of dm, group, channel, direct", "containerKind")
     if rules.canonical_dm_id and event.container_id:
         _respell(event, event.container_id)
-    if event.sender_is_self and sender and not event.thread_id:
+    if event.sender_is_self and sender and event.container_id and not event.thread_id:
         event.container_status = event.container_status or _STATUS_AFTER_OUR.get(event.kind)
     if event.moved_to_container_id == event.container_id:
         event.moved_to_container_id = None
@@ -68,6 +70,13 @@ def _respell(event: Event, written: str) -> None:
         event.container_id, event.container_spelling = canonical, written
     if later := event.moved_to_container_id:
         event.moved_to_container_id = canonical_dm_id(event.platform, later, is_a_dm) or later
+
+
+def _check_about_a_group(event: Event) -> None:
+    if event.kind not in (EventKind.OBSERVATION, EventKind.JOIN, EventKind.LEAVE):
+        raise Invalid("container_id is missing: a user group has only observations, joins and leaves", "containerId")
+    if event.thread_id or event.moved_to_container_id:
+        raise Invalid("container_id is missing: a thread or a move needs one", "containerId")
 
 
 def _check_needs_no_container(event: Event, may_be_a_message: bool) -> None:

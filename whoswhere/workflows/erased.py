@@ -7,7 +7,7 @@ gone. Only a later message or join starts them afresh.
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
-from whoswhere.db import Transaction
+from whoswhere.db import Session, Transaction
 from whoswhere.db.session import Record
 from whoswhere.directory import journal, tallies
 from whoswhere.directory.entries import JournalEntry
@@ -49,13 +49,13 @@ class Bars:
         return bool(self._erased)
 
     @classmethod
-    async def on(cls, tx: Transaction, entries: Collection[JournalEntry]) -> "Bars":
+    async def on(cls, session: Session, entries: Collection[JournalEntry]) -> "Bars":
         facts = {each for entry in entries for each in entry.facts}
         digests = {subject.id for each in facts for subject in each.subjects}
         digests.update(_other_party(each) for each in facts if isinstance(each, Setting))
         digests.update(root.node for entry in entries if (root := entry.as_a_root))
         digests.update(entry.mark_digest for entry in entries)
-        found = await tx.records(_Erased, "SELECT * FROM erased WHERE digest = ANY(:digests)", digests=digests)
+        found = await session.records(_Erased, "SELECT * FROM erased WHERE digest = ANY(:digests)", digests=digests)
         return cls({each.digest: each for each in found})
 
     def applied(self, entry: JournalEntry) -> JournalEntry | None:

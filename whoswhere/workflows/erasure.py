@@ -19,6 +19,7 @@ from whoswhere.model.events import ContainerKind
 from whoswhere.model.viewer import Actor
 from whoswhere.people import likeness
 from whoswhere.people.storage_keys import announced
+from whoswhere.platforms.sync import POSITION
 from whoswhere.workflows.forgetting import Extent, erase_containers, forget, remember
 from whoswhere.workflows.personal_data import JOURNAL_ROWS, OWN_ROWS, PLACE_ROWS, PLACES_OPENING, Holdings, holdings_of
 from whoswhere.workflows.refolding import refold
@@ -78,6 +79,7 @@ async def _erase(tx: Transaction, held: Holdings) -> None:
     async with view_changes.of_people(tx, [held.person.id]):  # their blocks held for their user in other spaces too
         for table, condition in OWN_ROWS.items():
             await tx.execute(f"DELETE FROM {table} WHERE {condition}", **held.keys)
+    await tx.execute("DELETE FROM sync_marks WHERE name LIKE :like", like=f"{POSITION}%")  # a cursor may spell an id
     await _erase_from_the_journal(tx, set(held.keys["sender_keys"]))
 
 
@@ -132,7 +134,12 @@ async def scrub(db: Database) -> bool:
         if erasures != await state.get(db, "erasures_scrubbed"):
             async with db.writer.exclusive:
                 await db.engine.scrub(
-                    [*(OWN_ROWS | PLACE_ROWS | PLACES_OPENING | JOURNAL_ROWS), "blocked_values", "imports"]
+                    [
+                        *(OWN_ROWS | PLACE_ROWS | PLACES_OPENING | JOURNAL_ROWS),
+                        "blocked_values",
+                        "imports",
+                        "sync_marks",
+                    ]
                 )
             await db.write(lambda tx: state.put(tx, "erasures_scrubbed", erasures))
     except Unavailable as error:

@@ -64,6 +64,8 @@ def _event(entry: JournalEntry, said: dict[Any, dict[str, Any]]) -> dict[str, An
     )
     if setting.container_topic == "":
         exported.cleared.append("container_topic")
+    if setting.space_id == "":
+        exported.cleared.append("space_id")
     if sender and sender.sender_handle == "":
         exported.cleared.append("sender_handle")
     spelt = {"container_id": setting.container_spelling} if setting.container_spelling else {}

@@ -27,7 +27,12 @@ async def write_folded(tx: Transaction, folded: Folded) -> None:
     reshaped = relinked | effects.refiled | effects.opened_or_closed
     spaces = {fold.containers[node].space_node for node in reshaped & fold.containers.keys()}
     people, entered = await _comings_and_goings(tx, effects, enrolled)
-    async with view_changes.of_places(tx, people, entered, reshaped, spaces) as announced:
+    # A change to a place or a user group reaches members who are not in the batch.
+    is_wide = effects.restated or relinked or effects.refiled or fold.restates_a_group
+    async with (
+        view_changes.of_members(tx, None if is_wide else [each.entity_id for each in enrolled.values()]),
+        view_changes.of_places(tx, people, entered, reshaped, spaces) as announced,
+    ):
         membership = fold.membership(enrolled)
         entries = await _refiled_threads(tx, effects) + effects.entries(enrolled, membership)
         await _write_rows(tx, effects, enrolled)
@@ -50,12 +55,13 @@ async def _write_rows(tx: Transaction, effects: Effects, enrolled: Mapping[Sende
     may_repeat = len({each.entity_id for each in enrolled.values()}) < len(enrolled)
     had_rows = {*effects.before, *(each.id for each in enrolled.values() if not each.is_new)}
     for table, rows in effects.fold.rows(enrolled):
-        if table is tables.SELVES or (may_repeat and table is tables.PARTICIPANTS):
+        if table is tables.SELVES or (may_repeat and table in tables.OF_MEMBERS):
             for row in rows:
                 await table.upsert(tx, [row])
             continue
         owner = table.columns.index(table.key.split()[0])
-        new = [row for row in rows if row[owner] not in had_rows] if len(rows) >= tx.engine.worth_a_copy else []
+        may_copy = len(rows) >= tx.engine.worth_a_copy and table not in (tables.GROUPS, tables.GROUP_MEMBERS)
+        new = [row for row in rows if row[owner] not in had_rows] if may_copy else []
         await table.upsert(tx, new, are_new=True)
         await table.upsert(tx, [row for row in rows if row[owner] in had_rows] if new else rows)
 

@@ -42,19 +42,20 @@ class Extent:
     place: Place
     containers: list[str]
     threads: list[str]
+    groups: list[str]
 
     @classmethod
     async def of(cls, session: Session, node: str) -> "Extent":
         if not (place := await places.one(View(session), node)):
             raise NotFound("space, container or thread", "place")
         containers = await session.column(_CONTAINERS, id=node)
-        return cls(
-            place, containers, [node] if isinstance(place, Thread) else await session.column(_THREADS, ids=containers)
-        )
+        threads = [node] if isinstance(place, Thread) else await session.column(_THREADS, ids=containers)
+        groups = await session.column("SELECT id FROM user_groups WHERE space_node = :id", id=node)
+        return cls(place, containers, threads, groups)
 
     @property
     def nodes(self) -> set[str]:
-        return {self.place.id, *self.containers, *self.threads}
+        return {self.place.id, *self.containers, *self.threads, *self.groups}
 
     async def counts(self, session: Session) -> dict[str, int]:
         """What would go with it, by a word for one of them."""
@@ -124,7 +125,7 @@ async def _keep_the_rest_closed(tx: Transaction, containers: list[str]) -> None:
         blocks = await grants.GRANTS.where("x.scope_id = :scope AND x.role = 'blocked'", scope=container).all(tx)
         for other in sorted((await moves.linked_with(tx, [container])).keys() - set(containers)):
             for block in blocks:
-                await roles.ensure(tx, block.role, block.person_id, block.tag, other)
+                await roles.ensure(tx, block.role, block.holder, other)
             if await tx.value("SELECT 1 FROM policies WHERE container_node = :id", id=container):
                 await policies.put(tx, other, (await policies.of_containers(View(tx), [other]))[0])
 

@@ -15,16 +15,19 @@ from whoswhere.model.senders import IdentityRef
 from whoswhere.people import identities
 from whoswhere.platforms.catalog import platform_named
 from whoswhere.platforms.records import account_within
+from whoswhere.platforms.senders import canonical_sender
 from whoswhere.platforms.validation import parse_event
 from whoswhere.workflows.ingest import Ingestor, Stored
 
 log = logging.getLogger("whoswhere.webhooks")
 
+_IS_A_MEMBER = "SELECT 1 FROM contacts WHERE sender_key = :key AND is_guest = 0"
+
 
 async def take_payload(ingestor: Ingestor, platform: str, account_id: str, payload: Any) -> Stored:
     webhook = platform_named(platform).webhook
     assert webhook
-    await _correct(ingestor, platform, account_id, list(webhook.corrections(payload)))
+    await correct(ingestor, platform, account_id, list(webhook.corrections(payload)))
     events, view = [], View(ingestor.db)
     for fields in webhook.events(payload):
         try:
@@ -49,6 +52,10 @@ async def _with_kind(view: View, fields: Fields) -> Fields:
 
 async def _with_profile(view: View, fields: Fields) -> Fields:
     """What is guessed of a sender gives way to what is known."""
+    if fields.get("sender_is_guest") and fields.get("container_id"):  # a message names only one of their workspaces
+        sender = canonical_sender(fields["platform"], fields["space_id"], fields["sender_id"])
+        if sender and await view.value(_IS_A_MEMBER, key=sender.key):
+            fields = fields | {"sender_is_guest": None}
     if type(fields.get("sender_name")) is not Guess:
         return fields
     known = await identities.find(view, IdentityRef(fields["platform"], fields["sender_id"], fields["space_id"]))
@@ -56,7 +63,7 @@ async def _with_profile(view: View, fields: Fields) -> Fields:
     return fields | dict.fromkeys(("sender_name", "avatar_url", "sender_is_bot")) if is_a_human else fields
 
 
-async def _correct(ingestor: Ingestor, platform: str, account_id: str, corrections: list[Correction]) -> None:
+async def correct(ingestor: Ingestor, platform: str, account_id: str, corrections: list[Correction]) -> None:
     async def work(tx: Transaction) -> None:
         for each in corrections:
             await messages.take_correction(

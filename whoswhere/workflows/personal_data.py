@@ -21,7 +21,7 @@ from whoswhere.platforms.catalog import platform_named
 
 
 def _in_the_opening_balance(rows: dict[str, str]) -> dict[str, str]:
-    return {table.opening: rows[table.name] for table in tables.ALL if table.name in rows}
+    return {table.opening: rows[table.name] for table in tables.ALL if table.name in rows and table.has_opening}
 
 
 # By table, the rows that are the person's own.
@@ -54,7 +54,7 @@ OWN_ROWS = {
     "opening_ties": "identity_id = ANY(:identities)",
 }
 _BY_ENTITY = "entity_id = ANY(:entities) AND entity_id || ' ' || platform = ANY(:entities_on_platforms)"
-OWN_ROWS |= dict.fromkeys(("delivery_container_participants", "delivery_membership_events", "messages"), _BY_ENTITY)
+OWN_ROWS |= dict.fromkeys((*(table.name for table in tables.OF_MEMBERS), "messages"), _BY_ENTITY)
 OWN_ROWS |= _in_the_opening_balance(OWN_ROWS)
 # Erasure rewrites these, as the events still count for their places.
 _FACTS = "subject = ANY(:sender_keys) AND role = 'sender'"
@@ -76,7 +76,7 @@ PLACE_ROWS = {
     "delivery_thread_names": "owner = ANY(:targets)",
     "delivery_container_participants": "target_node = ANY(:targets)",
     "delivery_membership_events": "target_node = ANY(:targets)",
-    "grants": "scope_id = ANY(:targets)",
+    "grants": "scope_id = ANY(:targets) OR members_of = ANY(:targets)",
     "messages": "target_node = ANY(:targets)",
     "search_terms": "owner = ANY(:targets)",
     "destinations": "node_id = ANY(:targets)",

@@ -97,6 +97,8 @@ async def _everything(session: Session) -> AsyncIterator[Scope]:
                 scope, size = Scope(), 0
     async for nodes in _values(session, _SPACES, Prefix.SPACE):
         yield Scope(set(nodes))
+    async for nodes in _values(session, ["user_groups.id"], Prefix.GROUP):
+        yield Scope(set(nodes))
     async for keys in _values(session, _SENDERS, ""):
         if senders := {key for key in keys if not key.startswith(tuple(Prefix))}:
             yield Scope(senders)

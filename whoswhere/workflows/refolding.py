@@ -18,9 +18,10 @@ from whoswhere.workflows import tying
 
 _NAME_TABLES = (*tables.OF_PLACES.values(), tables.CONTACT_NAMES, tables.OTHER_NAMES)
 _FINDABLE = ("sender_name", "handle", "other_names", "email", "phone")
+_OF_AN_ACCOUNT = (CONTAINERS, SPACES, tables.SELVES, tables.GROUPS)
 _UNUSED_ACCOUNT = "DELETE FROM accounts WHERE platform = :platform AND account_id = :account" + "".join(
     f" AND NOT EXISTS (SELECT 1 FROM {table.name} WHERE platform = :platform AND account_id = :account)"
-    for table in (CONTAINERS, SPACES, tables.SELVES)
+    for table in _OF_AN_ACCOUNT
 )
 
 
@@ -43,9 +44,10 @@ async def refold(tx: Transaction, scope: Scope, is_an_undo: bool = False) -> Dif
     comparison = await Comparison.of(tx, scope)
     enrolled = await enrol(tx, comparison.senders)
     changed = await comparison.differences(tx, enrolled)
-    await _write_with_the_feed(tx, changed)
+    async with view_changes.of_members(tx, None):
+        await _write_with_the_feed(tx, changed)
     await tx.add_many("accounts", "platform, account_id", sorted(comparison.fold.accounts), "DO NOTHING")
-    emptied = (each.row for table in (SPACES, CONTAINERS, tables.SELVES) for each in changed[table] if not each.due)
+    emptied = (each.row for table in _OF_AN_ACCOUNT for each in changed[table] if not each.due)
     for platform, account in {(row["platform"], row["account_id"]) for row in emptied}:
         await tx.execute(_UNUSED_ACCOUNT, platform=platform, account=account)
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 from whoswhere.access import grants, roles
-from whoswhere.access.grants import Grant
+from whoswhere.access.grants import Grant, Holder
 from whoswhere.db import Transaction
 from whoswhere.logs import audit
 from whoswhere.logs.audit import Action
@@ -73,7 +73,11 @@ async def _take_back_merges(tx: Transaction, entities: Collection[str]) -> set[s
         with suppress(Refusal):  # an admin's later merge or split rests on it
             held = await grants.in_force(merge.into_id, ()).all(tx)
             await part(tx, merge)
-            await _share_grants(tx, merge, [each for each in held if each.tag or each.granted_at >= merge.merged_at])
+            await _share_grants(
+                tx,
+                merge,
+                [each for each in held if each.tag or (each.person_id and each.granted_at >= merge.merged_at)],
+            )
             await tx.execute("DELETE FROM merges WHERE id = :id", id=merge.id)
             await audit.append(tx, A_PLATFORM, Action.UNDO_MERGE, merge.source_id, f"{merge.id} from {merge.into_id}")
             parted |= {merge.source_id, merge.into_id}
@@ -89,7 +93,7 @@ async def _share_grants(tx: Transaction, merge: Merge, held: list[Grant]) -> Non
     is_anyone_left = await tx.value(of_person_sql(":person"), person=merge.into_id)
     for grant in held:
         if grant.role == Role.BLOCKED or not (is_anyone_left or grant.tag):
-            copy, is_new = await roles.ensure(tx, grant.role, merge.source_id, None, grant.scope_id)
+            copy, is_new = await roles.ensure(tx, grant.role, Holder(merge.source_id), grant.scope_id)
             if is_new:
                 await audit.append(tx, A_PLATFORM, Action.GRANT, copy.id, grants.describe(copy))
 

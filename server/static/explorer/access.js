@@ -14,7 +14,7 @@ const CHECK = `query ($identity: IdentityRef!, $target: ID!, $action: Action!) {
 const GRANTS = `query Grants($person: ID, $scope: ID, $after: String) {
   grants(person: $person, scope: $scope, first: 25, after: $after) {
     totalCount ${pageInfo}
-    nodes { id role tag grantedAt person { ...person } scope { ...place ... on Agent { agent: name } } }
+    nodes { id role tag grantedAt person { ...person } membersOf { ...place ... on UserGroup { group: name groupId } } scope { ...place ... on Agent { agent: name } } }
   }
 } ${PERSON} ${PLACE}`;
 const GRANT = `mutation ($role: Role!, $person: ID, $tag: String, $scope: ID) {
@@ -100,6 +100,11 @@ function grantDialog(isBlock, person, place) {
   return confirmed(isBlock ? "Block" : "Grant a role", body, isBlock ? "Block" : "Grant", work, { isGrave: isBlock });
 }
 
+function membersOf(node) {
+  if (!node) return "Someone or something that has gone";
+  return ["The members of ", node.id ? link(node) : h("bdi", node.group ?? node.groupId)];
+}
+
 async function grantsCard({ person, place }, asking) {
   const list = h("div", { tabindex: "-1" });
   const changed = (text) => Promise.all([refresh(), asking.refresh()]).then(() => toast(text));
@@ -111,7 +116,7 @@ async function grantsCard({ person, place }, asking) {
       list.focus();
     }
     const over = !scope ? "everything" : scope.id ? link(scope) : scope.agent ? ["the agent ", h("bdi", scope.agent)] : "a place that has gone";
-    const who = holder.person ? link(holder.person) : holder.tag ? ["Everyone tagged ", tag(holder.tag)] : "Someone who has gone";
+    const who = holder.person ? link(holder.person) : holder.tag ? ["Everyone tagged ", tag(holder.tag)] : membersOf(holder.membersOf);
     const detail = [badge(role, role === "BLOCKED" ? "bad" : "good"), h("span", "over ", over), when(grantedAt)];
     return row(holder.person && avatar(holder.person), who, detail, button(verb, revoke));
   }
@@ -123,7 +128,7 @@ async function grantsCard({ person, place }, asking) {
     });
   await refresh();
   const above = place && parentOf(place) && [link(parentOf(place), { tab: "access" }), " and over "];
-  const others = place ? ["Those over ", above, "everything hold here too. "] : person && "Those of their tags hold too. ";
+  const others = place ? ["Those over ", above, "everything hold here too. "] : person && "Those of their tags, and of what they are members of, hold too. ";
   return h(
     "section.card",
     h("div.card-top", h("h2", "Grants and blocks"), opener("Grant a role…", false, "Granted."), opener("Block…", true, "Blocked.")),

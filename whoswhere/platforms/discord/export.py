@@ -11,6 +11,7 @@ from whoswhere.files.faults import Unreadable
 from whoswhere.files.inputs import Input
 from whoswhere.files.json_stream import JsonStream, Records
 from whoswhere.model.fields import Fields, time_or_none
+from whoswhere.platforms.discord import messages
 from whoswhere.platforms.introductions import Introductions
 from whoswhere.platforms.records import (
     Found,
@@ -19,7 +20,6 @@ from whoswhere.platforms.records import (
     Outcome,
     dig,
     fact,
-    members,
     of_type,
     text,
     translated,
@@ -30,9 +30,8 @@ from whoswhere.platforms.records import (
 _THREADS = {"guildnewsthread", "guildpublicthread", "guildprivatethread", "10", "11", "12"}
 _PRIVATE_THREADS = {"guildprivatethread", "12"}
 _KINDS = {"directtextchat": "dm", "1": "dm", "directgrouptextchat": "group", "3": "group"}
-_MESSAGES = {"default", "reply", "chatinputcommand", "contextmenucommand", "0", "19", "20", "23"}
-_EVERY_DELETED_USER = "456226577798135808"
-_ADDED, _REMOVED, _RENAMED = {"recipientadd", "1"}, {"recipientremove", "2"}, {"channelnamechange", "4"}
+_TYPES = {"default": "0", "recipientadd": "1", "recipientremove": "2", "channelnamechange": "4", "guildmemberjoin": "7"}
+_TYPES |= {"reply": "19", "chatinputcommand": "20", "contextmenucommand": "23"}
 
 
 def recognise(source: Input) -> bool:
@@ -112,34 +111,18 @@ def _place(about: Fields) -> Fields:
 
 
 def _events(record: Fields, place: Fields) -> Outcome:
-    kind, author = word(record, "type"), record.get("author")
-    happened = place | {"event_id": text(record, "id"), "timestamp": record.get("timestamp")}
-    if kind in _MESSAGES:
-        said = happened | _sender(author) | {"content": record.get("content")}
-        if not place["thread_id"] or said["event_id"] != place["thread_id"]:
-            return [said]
-        # The starter is in its channel's file too, with nothing to show the thread. It must count alike from both.
-        return [said | {"thread_id": None}, said | {"event_id": f"started:{said['event_id']}", "kind": "observation"}]
-    if kind in _ADDED | _REMOVED and (member := next(iter(members(record, "mentions")), None)):
-        by_themselves = text(member, "id") == text(author, "id")
-        change = "join" if kind in _ADDED else "leave" if by_themselves else "kick"
-        return [happened | _sender(member) | {"kind": change}]
-    if kind in ("guildmemberjoin", "7"):
-        return [happened | _sender(author) | {"kind": "join"}]
-    if kind in _RENAMED and (match := re.fullmatch(r"Changed the channel name: (.+)", text(record, "content") or "")):
-        return [happened | {"kind": "observation", "thread_name" if place["thread_id"] else "container_name": match[1]}]
-    return of_type("Discord", text(record, "type"))
+    kind, renamed = word(record, "type"), re.fullmatch(r"Changed the channel name: (.+)", text(record, "content") or "")
+    said = record | {"type": _TYPES.get(kind, kind), "new_name": renamed and renamed[1]}
+    return messages.from_message(said, place, _sender) or of_type("Discord", text(record, "type"))
 
 
 def _sender(user: Any) -> Fields:
-    if text(user, "id") == _EVERY_DELETED_USER:
-        return {}
     avatar = text(user, "avatarUrl") or ""
-    is_a_webhook = dig(user, "isBot") is True and text(user, "discriminator") == "0000"  # which takes any name
-    return {
-        "sender_id": text(user, "id"),
-        "sender_handle": None if is_a_webhook else text(user, "name"),
-        "sender_name": text(user, "nickname") or text(user, "name"),
-        "avatar_url": avatar if avatar.startswith("https://") else None,  # else a path inside the export
-        "sender_is_bot": dig(user, "isBot"),
+    as_in_the_api = {
+        "id": text(user, "id"),
+        "username": text(user, "name"),
+        "discriminator": text(user, "discriminator"),
     }
+    found = messages.sender(as_in_the_api | {"bot": dig(user, "isBot")}, text(user, "nickname"))
+    picture = avatar if avatar.startswith("https://") else None  # else a path inside the export
+    return found and found | {"avatar_url": picture, "sender_is_bot": dig(user, "isBot")}

@@ -21,6 +21,11 @@ class DiscordSyntax(Syntax):
         channel = where.thread_id or where.container_id or ""
         return f"<#{channel}>" if where.kind == "channel" and _ID.fullmatch(channel) else None
 
+    def group_mention(self, space_id: str, group_id: str) -> str | None:
+        if group_id == space_id:
+            return "@everyone"
+        return f"<@&{group_id}>" if _ID.fullmatch(group_id) else None
+
     def place_url(self, where: Where) -> str | None:
         path = list(filter(None, [where.space_id, where.thread_id or where.container_id]))
         if not all(map(_ID.fullmatch, path)) or (where.kind == "channel" and not where.space_id):

@@ -1,28 +1,13 @@
-"""Matrix, whose events come from bots: its mentions and links."""
+"""Matrix: the client-server API, and its events."""
 
-import html
-from urllib.parse import quote
+from whoswhere.platforms.connector import Platform, Webhook
+from whoswhere.platforms.matrix import api, events, live, sync, syntax
+from whoswhere.platforms.sync import Sync
 
-from whoswhere.platforms.connector import Platform, Syntax, Where, Who
-
-
-def _link(*ids: str | None) -> str:
-    return "https://matrix.to/#/" + "/".join(quote(each, safe="@!:$") for each in ids if each)
-
-
-class _Syntax(Syntax):
-    def mention(self, who: Who) -> str | None:
-        """For formatted_body."""
-        return f'<a href="{self.user_url(who)}">{html.escape(who.name or who.sender_id)}</a>'
-
-    def user_url(self, who: Who) -> str | None:
-        return _link(who.sender_id)
-
-    def can_open_a_dm(self, who: Who) -> bool:
-        return True
-
-    def place_url(self, where: Where) -> str | None:
-        return _link(where.container_id or where.space_id, where.thread_id)
-
-
-PLATFORM = Platform("matrix", syntax=_Syntax())
+PLATFORM = Platform(
+    "matrix",
+    may_start_a_thread=lambda event_id: event_id.startswith("$"),
+    syntax=syntax.MatrixSyntax(),
+    webhook=Webhook(events.from_payload, events.corrections),
+    sync=Sync(api.MatrixApi, api.TOKEN_IS, sync.read, live.follow),
+)

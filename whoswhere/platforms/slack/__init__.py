@@ -1,9 +1,10 @@
-"""Slack: workspace exports and the Events API."""
+"""Slack: workspace exports, the Events API and the Web API."""
 
 import re
 
 from whoswhere.platforms.connector import FileFormat, FolderFormat, Platform, Webhook, each_alone
-from whoswhere.platforms.slack import export, syntax, webhook
+from whoswhere.platforms.slack import api, export, socket_mode, sync, syntax, webhook
+from whoswhere.platforms.sync import Sync
 
 PLATFORM = Platform(
     "slack",
@@ -20,4 +21,7 @@ PLATFORM = Platform(
         ): "this is slackdump's own archive: run `slackdump convert -f export` on it, and import that"
     },
     webhook=Webhook(webhook.from_callback, webhook.corrections),
+    sync=Sync(
+        api.SlackApi, api.TOKEN_IS, sync.read, socket_mode.follow, socket_mode.ROBS_THE_BOT, has_an_app_token=True
+    ),
 )

@@ -4,7 +4,7 @@ from typing import Any
 
 from whoswhere.files.account import Skipped
 from whoswhere.model.fields import Fields, Guess, Hints, time_or_none
-from whoswhere.platforms.records import dig, exact, fact, of_type, text, word
+from whoswhere.platforms.records import dig, exact, fact, members, of_type, text, word
 
 MESSAGE_SUBTYPES = {
     "",
@@ -33,7 +33,7 @@ def from_message(record: Fields, place: Fields, has_profile: bool) -> list[Field
     subtype, ts = word(record, "subtype"), text(record, "ts")
     if subtype in MESSAGE_SUBTYPES:
         said = {"event_id": ts, "timestamp": ts, "thread_id": text(record, "thread_ts"), "content": record.get("text")}
-        return [place | said | _sender(record, has_profile)]
+        return [place | said | _sender(record, has_profile) | ({} if has_profile else _if_a_guest(record, place))]
     if subtype in _MEMBERSHIP:
         return [membership(_MEMBERSHIP[subtype], text(record, "user"), ts, place)]
     if subtype in ("channel_name", "group_name"):
@@ -69,7 +69,29 @@ def _once(what: str, ts: str | None) -> Fields:
     return {"event_id": f"{what}:{(at or 0) // 1000}", "timestamp": exact(at) if at else ts}
 
 
-def profile(user: Any, organisation: str | None) -> Fields:
+def listed_conversation(listed: Any, is_private: bool) -> Fields:
+    """What an entry in a list of conversations says of it now."""
+    about = {key: text(listed, key, "value") for key in ("topic", "purpose")}
+    metadata: Fields = {key: value for key, value in about.items() if value}
+    metadata["is_archived"] = listed.get("is_archived") is True
+    return {
+        "container_name": text(listed, "name"),
+        "container_metadata": metadata,
+        **topic(dig(listed, "topic", "value")),
+        "container_status": "archived" if metadata["is_archived"] else "active",
+        "container_is_private": is_private or listed.get("is_private") is True,
+    }
+
+
+def user_group(group: Any) -> Fields:
+    return {
+        "group_name": text(group, "name"),
+        "group_handle": text(group, "handle"),
+        "group_status": "archived" if dig(group, "date_delete") else "active",
+    }
+
+
+def profile(user: Any, organisation: str | None, team: str | None) -> Fields:
     """Of an entry in a list of users."""
     organisation = text(user, "enterprise_user", "enterprise_id") or text(user, "enterprise_id") or organisation
     user_ids = (text(user, "id"), text(user, "enterprise_user", "id"))
@@ -83,8 +105,22 @@ def profile(user: Any, organisation: str | None) -> Fields:
         "sender_phone": text(user, "profile", "phone"),
         "sender_is_bot": dig(user, "is_bot") is True or text(user, "id") == "USLACKBOT",
         "sender_is_active": dig(user, "deleted") is not True,
+        "sender_is_guest": _is_from_elsewhere(user, team),
         "hints": same_user(organisation, *user_ids, text(user, "profile", "bot_id")),
     }
+
+
+def _is_from_elsewhere(user: Any, team: str | None) -> bool:
+    """In an organisation, `team_id` is only the first of a user's workspaces, or the organisation's own id."""
+    home, teams = text(user, "team_id") or "", members(user, "teams") or members(user, "enterprise_user", "teams")
+    if dig(user, "is_stranger") is True:
+        return True
+    return team not in teams and home != team if teams else home.startswith("T") and home != team
+
+
+def _if_a_guest(record: Fields, place: Fields) -> Fields:
+    home = text(record, "user_team") or text(record, "user_profile", "team") or text(record, "team")
+    return {"sender_is_guest": True} if home and home != place["space_id"] and text(record, "user") else {}
 
 
 def same_user(organisation: str | None, *ids: str | None) -> Hints | None:

@@ -25,6 +25,9 @@ class SlackSyntax(Syntax):
             f"<#{where.container_id}>" if where.kind == "channel" and _ID.fullmatch(where.container_id or "") else None
         )
 
+    def group_mention(self, space_id: str, group_id: str) -> str | None:
+        return f"<!subteam^{group_id}>" if _ID.fullmatch(group_id) else None
+
     def place_url(self, where: Where) -> str | None:
         if not _ID.fullmatch(where.container_id or where.space_id or ""):
             return None

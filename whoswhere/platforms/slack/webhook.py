@@ -23,7 +23,8 @@ def from_callback(callback: Any) -> Iterator[Fields]:
     for fields in _events(callback, installation, organisation):
         hints = fields.get("hints") or messages.same_user(organisation, fields.get("sender_id")) or Hints()
         yield fields | {"hints": hints._replace(own_sender_id=own_user)}
-        if own_user and fields.get("sender_id") == own_user and (status := _AFTER_OUR.get(fields.get("kind", ""))):
+        is_ours = own_user and fields.get("sender_id") == own_user and "container_id" in fields
+        if is_ours and (status := _AFTER_OUR.get(fields.get("kind", ""))):
             # On its own, as the change may have been counted already in its other form.
             place = {name: fields[name] for name in ("platform", "space_id", "container_id", "container_kind")}
             yield fact(time_or_none(fields["timestamp"]) or 0, **place, container_status=status)
@@ -70,13 +71,28 @@ def _events(callback: Any, installation: Any, organisation: str | None) -> Itera
         yield fact(at, **space, container_id=text(event, "old_channel_id"), moved_to_container_id=new)
         yield fact(at, **space, container_id=new)
     elif kind in ("user_change", "user_profile_changed", "team_join"):
-        yield fact(at, **space, **messages.profile(event.get("user"), organisation))
+        yield fact(at, **space, **messages.profile(event.get("user"), organisation, space["space_id"]))
+    elif kind in ("subteam_created", "subteam_updated", "subteam_members_changed"):
+        yield from _of_a_user_group(event, space, at)
     elif kind == "team_rename":
         yield fact(at, **space, space_name=text(event, "name"))
     elif kind == "app_uninstalled":
         yield fact(at, **space, space_status="unreachable")
     elif (what := (kind or "").partition("_"))[0] in ("channel", "group") and what[2] in messages.CHANGES:
         yield fact(at, **place | messages.CHANGES[what[2]])
+
+
+def _of_a_user_group(event: Fields, space: Fields, at: int) -> Iterator[Fields]:
+    about = event.get("subteam")
+    if group_id := text(about, "id") or text(event, "subteam_id"):
+        group = space | {"group_id": group_id}
+        yield fact(at, **group, **messages.user_group(about) if about else {})
+        for kind, users in (
+            ("observation", members(about, "users")),
+            ("join", members(event, "added_users")),
+            ("leave", members(event, "removed_users")),
+        ):
+            yield from (fact(at, kind, **group, sender_id=text(user)) for user in users)
 
 
 def corrections(callback: Any) -> Iterator[Correction]:

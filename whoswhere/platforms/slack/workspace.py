@@ -13,7 +13,7 @@ from whoswhere.files.folders import File, Folder, composed
 from whoswhere.files.json_stream import records_of
 from whoswhere.model.fields import Fields, time_or_none
 from whoswhere.platforms.introductions import Introductions
-from whoswhere.platforms.records import Item, Options, Outcome, dig, fact, members, text, translated
+from whoswhere.platforms.records import Item, Options, Outcome, fact, members, text, translated
 from whoswhere.platforms.slack import messages
 
 LISTINGS = {"channels.json": "channel", "groups.json": "channel", "dms.json": "dm", "mpims.json": "group"}
@@ -107,7 +107,7 @@ class Workspace:
         return not self.is_team or not teams or self.space_id in teams
 
     def profile(self, user: Fields) -> Fields:
-        return fact(self.now, **self.space, **messages.profile(user, self.organisation))
+        return fact(self.now, **self.space, **messages.profile(user, self.organisation, self.space_id))
 
     def _place(self, listed: Fields, kind: str) -> Fields:
         return self.space | {"container_id": text(listed, "id"), "container_kind": kind}
@@ -123,18 +123,8 @@ class Workspace:
         if not text(listed, "id"):
             return "the conversation has no id"
         place, created = self._place(listed, kind), time_or_none(listed.get("created"))
-        about = {key: text(listed, key, "value") for key in ("topic", "purpose")}
-        metadata: Fields = {key: value for key, value in about.items() if value}
-        metadata["is_archived"] = listed.get("is_archived") is True
         events = [fact(created, **place)] if created else []
-        current = {
-            "container_name": text(listed, "name"),
-            "container_metadata": metadata,
-            **messages.topic(dig(listed, "topic", "value")),
-            "container_status": "archived" if metadata["is_archived"] else "active",
-            "container_is_private": is_private or listed.get("is_private") is True,
-        }
-        events.append(fact(self.now, **place, **current))
+        events.append(fact(self.now, **place, **messages.listed_conversation(listed, is_private)))
         roster = dict.fromkeys(map(text, members(listed, "members")))
         return events + [fact(self.now, **place, sender_id=member) for member in roster]
 

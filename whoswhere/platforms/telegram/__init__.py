@@ -1,7 +1,8 @@
 """Telegram: Desktop's exports and the Bot API."""
 
 from whoswhere.platforms.connector import FileFormat, Platform, Webhook
-from whoswhere.platforms.telegram import export, syntax, webhook
+from whoswhere.platforms.sync import Sync
+from whoswhere.platforms.telegram import api, export, sync, syntax, webhook
 
 PLATFORM = Platform(
     "telegram",
@@ -16,4 +17,5 @@ PLATFORM = Platform(
         )
     },
     webhook=Webhook(webhook.from_update, webhook.corrections),
+    sync=Sync(api.TelegramApi, api.TOKEN_IS, sync.read, sync.follow, sync.ROBS_THE_BOT),
 )

@@ -55,7 +55,7 @@ def _account(message: Any) -> Fields:
 
 
 def _from_message(message: Fields, at: int) -> Iterator[Fields]:
-    chat = _chat(message.get("chat"))
+    chat = chat_of(message.get("chat"))
     topic = text(message, "message_thread_id") if message.get("is_topic_message") else None
     topic = topic or text(message, "direct_messages_topic", "topic_id")
     # Every message of a topic quotes its creation. That name may be long outdated, so it keeps its own date.
@@ -66,7 +66,7 @@ def _from_message(message: Fields, at: int) -> Iterator[Fields]:
         )
 
     if _CONTENT & message.keys():
-        sender = _sender(message.get("sender_chat") or message.get("from"))
+        sender = sender_of(message.get("sender_chat") or message.get("from"))
         content = text(message, "text") or text(message, "caption")
         yield chats.message(chat, text(message, "message_id"), at, sender, thread_id=topic, content=content)
     elif title := text(message, "new_chat_title"):
@@ -86,16 +86,18 @@ def _from_message(message: Fields, at: int) -> Iterator[Fields]:
         if old != new:
             yield fact(at, **chat | {"container_id": old}, moved_to_container_id=new)
         for user in members(message, "new_chat_members"):
-            yield chats.membership(chat, "join", at, _sender(user))
+            yield chats.membership(chat, "join", at, sender_of(user))
 
 
 def _from_status(change: Fields, at: int) -> Iterator[Fields]:
-    chat, user = _chat(change.get("chat")), dig(change, "new_chat_member", "user")
-    was, now = (_standing(change.get(key)) for key in ("old_chat_member", "new_chat_member"))
+    chat, user = chat_of(change.get("chat")), dig(change, "new_chat_member", "user")
+    was, now = (standing_of(change.get(key)) for key in ("old_chat_member", "new_chat_member"))
     if now == "in":
-        yield fact(at, **chat, **_sender(user)) if was == "in" else chats.membership(chat, "join", at, _sender(user))
+        yield (
+            fact(at, **chat, **sender_of(user)) if was == "in" else chats.membership(chat, "join", at, sender_of(user))
+        )
     elif now != was and "kicked" in (was, now):
-        yield chats.membership(chat, "ban" if now == "kicked" else "unban", at, _sender(user))
+        yield chats.membership(chat, "ban" if now == "kicked" else "unban", at, sender_of(user))
     elif now != was:
         yield _departure(chat, at, change, user)
 
@@ -103,12 +105,12 @@ def _from_status(change: Fields, at: int) -> Iterator[Fields]:
 def _of_the_bot(change: Fields, at: int) -> Iterator[Fields]:
     """On their own, as a join or a kick may have been counted already in another form."""
     member = change.get("new_chat_member")
-    yield fact(at, platform="telegram", **_sender(dig(member, "user")), sender_is_self=True)
-    status = "active" if _standing(member) == "in" else "unreachable"
-    yield fact(at, **_chat(change.get("chat")), container_status=status)
+    yield fact(at, platform="telegram", **sender_of(dig(member, "user")), sender_is_self=True)
+    status = "active" if standing_of(member) == "in" else "unreachable"
+    yield fact(at, **chat_of(change.get("chat")), container_status=status)
 
 
-def _standing(member: Any) -> str:
+def standing_of(member: Any) -> str:
     status = text(member, "status")
     if status in ("creator", "administrator", "member") or dig(member, "is_member") is True:
         return "in"
@@ -117,17 +119,17 @@ def _standing(member: Any) -> str:
 
 def _departure(chat: Fields, at: int, update: Fields, user: Any) -> Fields:
     return chats.membership(
-        chat, "leave" if text(update, "from", "id") == text(user, "id") else "kick", at, _sender(user)
+        chat, "leave" if text(update, "from", "id") == text(user, "id") else "kick", at, sender_of(user)
     )
 
 
-def _chat(chat: Any) -> Fields:
+def chat_of(chat: Any) -> Fields:
     kind = {"private": "dm", "channel": "channel"}.get(text(chat, "type") or "", "group")
     is_private = kind == "dm" or not text(chat, "username")
     return chats.place(text(chat, "id"), kind) | {"container_name": _name(chat), "container_is_private": is_private}
 
 
-def _sender(who: Any) -> Fields:
+def sender_of(who: Any) -> Fields:
     sender_id = None if text(who, "id") in _STAND_INS else text(who, "id")
     names: Fields = {"sender_name": _name(who), "sender_handle": text(who, "username")}
     names |= {} if names["sender_handle"] or not text(who, "first_name") else {"hints": _NO_USERNAME}

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import starmap
 
 from whoswhere.access import grants, policies, roles
-from whoswhere.access.grants import EVERYTHING
+from whoswhere.access.grants import EVERYTHING, Holder
 from whoswhere.agents import agents, routes
 from whoswhere.agents.routes import RoutePolicy
 from whoswhere.db import Database, Transaction
@@ -168,7 +168,7 @@ class _Carrier:
         if not identity or (listed.agent and listed.agent not in self._agents):
             return "a role whose user or agent is not known"
         scope = self._agents[listed.agent] if listed.agent else EVERYTHING
-        grant, is_new = await roles.ensure(self._tx, listed.role, identity.home_id, None, scope)
+        grant, is_new = await roles.ensure(self._tx, listed.role, Holder(identity.home_id), scope)
         await self._mark("grants", is_new, id=grant.id)
         self._grants.add(grant.id)
         if is_new:

@@ -1,0 +1,218 @@
+"""Syncing from Discord, and following its gateway."""
+
+import time
+
+import pytest
+
+from tests.support.standins.discord import (
+    BOT,
+    GUILD,
+    NO_ACCESS,
+    READ_HISTORY,
+    STAFF,
+    VIEW,
+    channel,
+    member,
+    message,
+    overwrite,
+    thread,
+)
+from tests.support.standins.outside import crabline
+from tests.support.syncing import containers, following, present, spaces, sync, until, writes_nothing
+
+THREADS = """{ recentTargets { nodes {
+  ... on Thread { threadId name status isPrivate participants { totalCount } } } } }"""
+
+
+async def threads(directory):
+    return {each.pop("threadId"): tuple(each.values()) for each in await directory.nodes(THREADS) if each}
+
+
+async def statuses(directory):
+    return {key: each["status"] for key, each in (await containers(directory)).items()}
+
+
+async def test_a_whole_server_arrives_and_a_second_run_writes_nothing(directory, discord):
+    assert await sync(directory, discord) == []
+    found = await containers(directory)
+    assert {key: (each["name"], each["isPrivate"], each["topic"]) for key, each in found.items()} == {
+        "20": ("general", False, "All of us"),
+        "21": ("staff", True, None),
+    }
+    everyone = ["1", "2", "3", BOT]
+    assert [await present(directory, key) for key in ("20", "21")] == [everyone, ["1", "2", BOT]]
+    assert await spaces(directory) == {"Server": {"": everyone, "@everyone": everyone, "staff": ["2", BOT]}}
+    assert {key: each[:3] for key, each in (await threads(directory)).items()} == {
+        "30": ("Idea", "ACTIVE", None),
+        "31": ("Between us", "ACTIVE", True),
+        "41": ("Old 1", "ARCHIVED", None),
+        "42": ("Old 2", "ACTIVE", None),
+        "43": ("Old 3", "ACTIVE", None),
+    }
+    assert (await threads(directory))["31"][3] == {"totalCount": 2}
+    assert await directory.identity("discord:2", "name handle") == {"name": "Bobby", "handle": "bo"}
+    assert {given["method"] for _, given in discord.calls} == {"GET"}
+    await writes_nothing(directory, sync(directory, discord))
+
+
+@pytest.mark.parametrize(
+    ("overwrites", "viewers"),
+    [
+        ([overwrite(STAFF, deny=VIEW)], ["1", "3"]),
+        ([overwrite(GUILD, deny=VIEW), overwrite("3", allow=VIEW)], ["1", "3"]),
+        ([overwrite(STAFF, allow=VIEW), overwrite("2", deny=VIEW), overwrite("1", deny=VIEW)], ["1", "3", BOT]),
+        ([overwrite(GUILD, deny=VIEW), overwrite("404", allow=VIEW)], ["1"]),
+    ],
+)
+async def test_who_is_in_a_channel_follows_from_its_overwrites(directory, discord, overwrites, viewers):
+    discord.channels = [channel("20", "general", *overwrites)]
+    await sync(directory, discord)
+    assert await present(directory, "20") == viewers
+    assert (await statuses(directory))["20"] == ("ACTIVE" if BOT in viewers else "UNREACHABLE")
+
+
+@pytest.mark.slow
+async def test_a_large_server_has_rows_only_for_those_who_wrote_in_its_public_channels(directory, discord):
+    discord.members += [member(str(number), f"user{number}") for number in range(1_000, 2_100)]
+    discord.messages = [message("20", second, discord.members[-second]) for second in (1, 2)]
+    await sync(directory, discord, since=0)
+    assert (await present(directory, "21"), len(discord.asked("/members"))) == (["1", "2", BOT], 2)
+    assert {"2098", "2099"} <= set(await present(directory, "20")) <= {"2098", "2099", "1", BOT}
+    discord.members.pop()
+    await sync(directory, discord)
+    assert "2099" not in await present(directory, "20")
+    assert await directory.nodes("{ spaces { nodes { members { totalCount } } } }") == [
+        {"members": {"totalCount": 1_103}}
+    ]
+
+
+async def test_a_hidden_channel_is_not_a_deleted_one_and_keeps_its_name(directory, discord):
+    discord.channels += [channel("23", "masked")]
+    await sync(directory, discord)
+    discord.hidden, discord.channels = (
+        ["21"],
+        [channel(its_id, "___hidden___", flags=1 << 17) for its_id in ("23", "24")],
+    )
+    await sync(directory, discord)
+    assert await statuses(directory) == {"20": "DELETED", "21": "UNREACHABLE", "23": "UNREACHABLE"}
+    assert "___hidden___" not in repr(await directory.tables())
+    discord.mend()
+    await writes_nothing(directory, sync(directory, discord))
+    assert discord.asked("channels/21") == []  # as refusals count towards a ban
+
+
+async def test_a_missing_intent_is_named_and_removes_nobody(directory, discord):
+    await sync(directory, discord)
+    before = await containers(directory), await spaces(directory)
+    discord.fail("members", *NO_ACCESS)
+    [problem] = await sync(directory, discord)
+    assert "lacks the GUILD_MEMBERS intent. Turn on Server Members Intent" in problem
+    assert (await containers(directory), await spaces(directory)) == before
+
+
+async def test_a_server_is_out_of_reach_only_when_a_whole_list_lacks_it(directory, discord):
+    await sync(directory, discord)
+    discord.fail("guilds", 500)
+    await sync(directory, discord)
+    assert set((await statuses(directory)).values()) == {"ACTIVE"}
+    discord.mend()
+    discord.guilds.clear()
+    await sync(directory, discord)
+    assert set((await statuses(directory)).values()) == {"UNREACHABLE"}
+
+
+async def test_it_waits_for_a_spent_bucket_and_after_a_429(directory, discord):
+    discord.fail("roles", 200, discord.roles, {"x-ratelimit-remaining": "0", "x-ratelimit-reset-after": "0.6"})
+    discord.fail("channels", 429, {"retry_after": 0.6}, times=1)
+    told, began = [], time.monotonic()
+    assert await sync(directory, discord, told=told) == []
+    assert (told, time.monotonic() - began > 1.2) == (["Waiting 1 s, as Discord asks."] * 2, True)
+
+
+async def test_history_is_paged_and_then_only_what_is_new_is_read(directory, discord):
+    ada, bo = discord.members[:2]
+    discord.messages = [*(message("20", second, ada) for second in range(250)), message("42", 300, bo)]
+    await sync(directory, discord)
+    await sync(directory, discord, since=0)
+    assert (await containers(directory))["20"]["messageCount"] == 251
+    assert (await directory.identity("discord:2", "nameHistory { nodes { name } }"))["nameHistory"]["nodes"] == [
+        {"name": "Bobby"}
+    ]
+    discord.mend()
+    discord.messages.append(message("20", 400, bo))
+    await sync(directory, discord, since=0)
+    assert ((await containers(directory))["20"]["messageCount"], len(discord.asked("20/messages"))) == (252, 1)
+    discord.channels[0]["last_message_id"] = discord.messages[-1]["id"]
+    await writes_nothing(directory, sync(directory, discord, since=0))
+    assert len(discord.asked("20/messages")) == 1
+
+
+async def test_history_that_would_come_back_empty_is_told_of(directory, discord):
+    discord.channels[0]["permission_overwrites"] = [overwrite(BOT, deny=READ_HISTORY)]
+    assert await sync(directory, discord, since=0) == [
+        "Could not read a channel's messages: the bot needs Read Message History there."
+    ]
+
+
+async def test_the_gateway_keeps_it_current_and_a_lost_connection_is_resumed(directory, discord):
+    discord.outgoing.append({"op": 0, "t": "GUILD_CREATE", "s": 0, "d": {"id": GUILD}})
+    async with following(directory, "discord", discord.url, discord.TOKEN):
+        discord.active.append(thread("32", "Unannounced", "20"))
+        discord.dispatch("MESSAGE_CREATE", said := message("32", 1, discord.members[0], content="hello"))
+        discord.dispatch("MESSAGE_UPDATE", said | {"content": "edited", "edited_timestamp": "2024-01-01T00:00:00Z"})
+        discord.dispatch("GUILD_DELETE", {"id": GUILD, "unavailable": True})
+        discord.outgoing.append(1001)
+        discord.dispatch("GUILD_MEMBER_UPDATE", member("3", "cy", STAFF))
+        discord.dispatch("GUILD_MEMBER_REMOVE", member("2", "bo"))
+        discord.dispatch("GUILD_ROLE_UPDATE", {"role": discord.roles[1] | {"name": "crew"}})
+        discord.dispatch("CHANNEL_CREATE", channel("25", "new", overwrite("3", deny=VIEW)))
+        discord.dispatch("CHANNEL_UPDATE", channel("20", "___hidden___", flags=1 << 17))
+        await until(lambda: statuses(directory), {"20": "UNREACHABLE", "21": "ACTIVE", "25": "ACTIVE"})
+        assert [await present(directory, key) for key in ("21", "25")] == [["1", "3", BOT], ["1", BOT]]
+        assert await spaces(directory) == {
+            "Server": {"": ["1", "3", BOT], "@everyone": ["1", "3", BOT], "crew": ["3", BOT]}
+        }
+        assert ("32", "Unannounced", 1) in (await containers(directory))["20"]["threads"]
+        assert await directory.db.column("SELECT text FROM messages") == ["edited"]
+        assert [(login["op"], login["d"].get("seq")) for login in discord.logins] == [(2, None), (6, 3)]
+        discord.dispatch("GUILD_DELETE", {"id": GUILD})
+        await until(lambda: statuses(directory), dict.fromkeys(("20", "21", "25"), "UNREACHABLE"))
+
+
+async def test_a_session_that_is_over_is_followed_by_a_new_reading(directory, discord):
+    discord.dispatch("TYPING_START", {})
+    async with following(directory, "discord", discord.url, discord.TOKEN):
+        discord.members.pop(2)
+        discord.outgoing.append({"op": 9, "d": False})
+        await until(lambda: present(directory, "20"), ["1", "2", BOT])
+        assert [login["op"] for login in discord.logins] == [2, 2]
+
+
+async def test_a_refused_intent_stops_it_with_what_could_be_read(directory, discord):
+    discord.outgoing.append(4014)
+    async with following(directory, "discord", discord.url, discord.TOKEN) as (running, task):
+        assert (task.done(), len(discord.logins), len(await containers(directory))) == (True, 1, 2)
+        assert "GUILD_MEMBERS" in running.problems[0]
+
+
+async def test_the_last_of_the_day_s_logins_are_left_for_the_bot(directory, discord):
+    discord.logins_left, told = 5, []
+    discord.dispatch("TYPING_START", {})
+    discord.fail("gateway/bot", 200, {"url": discord.socket_url}, after=2)
+    async with following(directory, "discord", discord.url, discord.TOKEN, told=told):
+        assert (len(told), len(discord.logins)) == (2, 1)
+        assert told[0].startswith("Only 5 of this bot's daily logins are left")
+
+
+@pytest.mark.slow
+async def test_the_gateway_of_crabline(directory, tmp_path):
+    with crabline(tmp_path, "discord") as platform:
+        async with following(directory, "discord", platform.url, platform.token) as (_, task):
+            assert not task.done()
+            where = platform.about["fixture"]
+            platform.receive(
+                guildId=where["guildId"], channelId=where["channelId"], senderId="135000000000000077", content="Hi"
+            )
+            await until(lambda: present(directory, where["channelId"]), ["135000000000000077"])
+            found = (await containers(directory))[where["channelId"]]
+            assert (found["messageCount"], bool(found["name"]), bool(found["space"]["name"])) == (1, True, True)

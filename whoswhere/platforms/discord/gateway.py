@@ -1,0 +1,102 @@
+"""The connection to Discord's gateway. 1,000 logins in a day reset the token, so sessions are resumed."""
+
+import asyncio
+import random
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from whoswhere.platforms.api import Api, Outage, Stopped
+from whoswhere.platforms.discord.api import NEEDS_THE_INTENT, TOKEN_IS, get
+from whoswhere.platforms.records import dig, text
+from whoswhere.platforms.sockets import Closed, Socket, connected
+
+_DISPATCH, _HEARTBEAT, _IDENTIFY, _RESUME, _RECONNECT, _INVALID_SESSION, _ACK = 0, 1, 2, 6, 7, 9, 11
+_SESSION_IS_OVER = (4007, 4009)
+_FATAL = {
+    4004: f"Discord does not accept the token. Use {TOKEN_IS}.",
+    4010: "Discord refused the connection (4010).",
+    4011: "This bot is in so many servers that it needs shards, which whoswhere does not use. Sync without --follow.",
+    4012: "Discord no longer speaks this version of the gateway. Upgrade whoswhere.",
+    4013: "Discord does not know the intents that were asked for. Upgrade whoswhere.",
+    4014: f"Could not connect: {NEEDS_THE_INTENT}.",
+}
+_LOGINS_LEFT_ALONE = 100  # of the day's, for the host's own bot
+
+
+class Dispatch(NamedTuple):
+    at: int
+    name: str
+    data: Any
+
+
+@dataclass
+class Gateway:
+    api: Api
+    intents: int
+    dispatches: asyncio.Queue[Dispatch]
+    _session: str | None = None
+    _resume_url: str | None = None
+    _sequence: int | None = None
+    _is_acknowledged: bool = True
+
+    async def listen(self) -> None:
+        """Until the session cannot be resumed, or Discord cannot be reached. It then raises."""
+        url = await self._address()
+        while True:
+            before = self._sequence
+            try:
+                async with connected("Discord", f"{url.partition('?')[0]}?v=10&encoding=json") as socket:
+                    await self._converse(socket)
+            except Closed as closed:
+                if closed.close_code in _FATAL:
+                    raise Stopped(_FATAL[closed.close_code]) from None
+                if closed.close_code in _SESSION_IS_OVER:
+                    raise
+            if not self._session or self._sequence == before:
+                raise Closed("Discord")
+            url = self._resume_url or url
+            await asyncio.sleep(random.uniform(0.2, 1))
+
+    async def _address(self) -> str:
+        body = await get(self.api, "gateway", "bot")
+        left = dig(body, "session_start_limit", "remaining")
+        if isinstance(left, int) and left < _LOGINS_LEFT_ALONE:
+            raise Outage(f"Only {left} of this bot's daily logins are left, and those are kept for the bot itself.")
+        return text(body, "url") or ""
+
+    async def _converse(self, socket: Socket) -> None:
+        interval = float(dig(await socket.receive(), "d", "heartbeat_interval") or 41_250) / 1000
+        token, self._is_acknowledged = self.api.login.token, True
+        if self._session:
+            await socket.send(op=_RESUME, d={"token": token, "session_id": self._session, "seq": self._sequence})
+        else:
+            properties = {"os": "any", "browser": "whoswhere", "device": "whoswhere"}
+            await socket.send(op=_IDENTIFY, d={"token": token, "intents": self.intents, "properties": properties})
+        beat_at = asyncio.get_running_loop().time() + interval * random.random()
+        while True:
+            try:
+                async with asyncio.timeout_at(beat_at):
+                    message = await socket.receive()
+            except TimeoutError:
+                if not self._is_acknowledged:  # the line is dead
+                    return
+                beat_at, self._is_acknowledged = asyncio.get_running_loop().time() + interval, False
+                message = {"op": _HEARTBEAT}
+            if not await self._heed(socket, message):
+                return
+
+    async def _heed(self, socket: Socket, message: Any) -> bool:
+        """Gives whether to stay connected."""
+        operation, data = dig(message, "op"), dig(message, "d")
+        if operation == _HEARTBEAT:
+            await socket.send(op=_HEARTBEAT, d=self._sequence)
+        elif operation == _ACK:
+            self._is_acknowledged = True
+        elif operation == _INVALID_SESSION and data is not True:
+            self._session = None
+        elif operation == _DISPATCH:
+            name, self._sequence = text(message, "t") or "", dig(message, "s")
+            if name == "READY":
+                self._session, self._resume_url = text(data, "session_id"), text(data, "resume_gateway_url")
+            await self.dispatches.put(Dispatch(self.api.now(), name, data))
+        return operation not in (_RECONNECT, _INVALID_SESSION)

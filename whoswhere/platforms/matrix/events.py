@@ -1,0 +1,99 @@
+"""Matrix's room events, as ours. A room's state, its history and live delivery all come through here."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from whoswhere.model.events import Correction
+from whoswhere.model.fields import Fields, Hints, time_or_none
+from whoswhere.model.senders import Sender
+from whoswhere.platforms.records import dig, exact, fact, text
+
+_MESSAGES = ("m.room.message", "m.room.encrypted", "m.sticker", "m.poll.start", "org.matrix.msc3381.poll.start")
+
+
+def time_of(event: Any) -> int | None:
+    at = dig(event, "origin_server_ts")
+    return time_or_none(exact(at)) if type(at) is int else None
+
+
+def from_payload(event: Any) -> Iterator[Fields]:
+    if room := text(event, "room_id"):
+        yield from from_event(event, {"platform": "matrix", "container_id": room, "container_kind": None})
+
+
+def from_event(event: Any, room: Fields) -> Iterator[Fields]:
+    kind, content, at = text(event, "type"), dig(event, "content"), time_of(event)
+    if not at:
+        return
+    happened = room | {"event_id": text(event, "event_id"), "timestamp": exact(at)}
+    if kind in _MESSAGES and "state_key" not in event:
+        relation = text(content, "m.relates_to", "rel_type")
+        if relation not in ("m.replace", "m.annotation", "m.reference"):
+            thread = text(content, "m.relates_to", "event_id") if relation == "m.thread" else None
+            yield happened | {"sender_id": text(event, "sender"), "thread_id": thread, "content": text(content, "body")}
+    elif kind == "m.room.member":
+        change = _membership(event)
+        if change == "join" and text(event, "unsigned", "replaces_state") and not _before(event):
+            yield fact(at, **room, **member(event))  # it may be only a new name, which its form in history will tell
+        elif change:
+            yield happened | member(event) | {"kind": change}
+    elif dig(event, "state_key") == "" and (said := _said_of_the_room(kind, content)) is not None:
+        yield happened | said | {"kind": "observation"}
+        if kind == "m.room.name" and (former := text(_before(event), "name")):  # whose own event may be out of sight
+            yield fact(at - 1, **room, container_name=former)
+
+
+def member(event: Any) -> Fields:
+    """A picture is an mxc: address, which cannot be fetched without a token."""
+    is_their_own = text(event, "content", "membership") in ("join", "invite")
+    return {
+        "sender_id": text(event, "state_key"),
+        "sender_name": text(event, "content", "displayname") if is_their_own else None,
+    }
+
+
+def _before(event: Any) -> Any:
+    return dig(event, "unsigned", "prev_content") or dig(event, "prev_content")
+
+
+def _membership(event: Any) -> str | None:
+    now, before = text(event, "content", "membership"), text(_before(event), "membership")
+    if now == "join":
+        return "observation" if before == "join" else "join"
+    if now == "leave":
+        return "unban" if before == "ban" else "leave" if text(event, "sender") == text(event, "state_key") else "kick"
+    return now if now in ("invite", "ban") else None
+
+
+def _said_of_the_room(kind: str | None, content: Any) -> Fields | None:
+    topic = text(content, "topic")
+    said: dict[str | None, Fields] = {
+        "m.room.create": {},
+        "m.room.name": {"container_name": text(content, "name")},
+        "m.room.topic": {"container_topic": topic} if topic else {"hints": Hints(cleared=("container_topic",))},
+        "m.room.join_rules": {"container_is_private": text(content, "join_rule") != "public"},
+        # A new room's own word that it follows an old one is not taken: anyone could claim that one's grants.
+        "m.room.tombstone": {"moved_to_container_id": text(content, "replacement_room")},
+    }
+    return said.get(kind)
+
+
+def corrections(event: Any, room_id: str | None = None) -> Iterator[Correction]:
+    room, at = room_id or text(event, "room_id"), time_of(event)
+    if not (room and at):
+        return
+    redacted = text(event, "redacts") or text(event, "content", "redacts")
+    if text(event, "type") == "m.room.redaction" and redacted:
+        yield Correction(room, redacted, at, None)
+    elif dig(event, "unsigned", "redacted_because") and (own_id := text(event, "event_id")):
+        yield Correction(room, own_id, at, None)
+    elif text(event, "content", "m.relates_to", "rel_type") == "m.replace":
+        edited, said = (
+            text(event, "content", "m.relates_to", "event_id"),
+            text(event, "content", "m.new_content", "body"),
+        )
+        if edited and said is not None:
+            author = Sender("matrix", "", text(event, "sender") or "")
+            yield Correction(room, edited, at, said, author=author, is_claimed=True)
+    elif latest_edit := dig(event, "unsigned", "m.relations", "m.replace"):  # history has it before its message
+        yield from corrections(latest_edit, room) if not dig(latest_edit, "unsigned", "m.relations") else ()
