@@ -273,7 +273,9 @@ async def test_what_a_sync_saw_outlasts_the_undo_of_an_import(directory, slack, 
 async def test_socket_mode_acknowledges_what_is_stored_across_a_reconnection(directory, slack):
     async with following(directory, "slack", slack.url, slack.TOKEN):
         one, two = ({"type": "events_api", "envelope_id": str(n), "payload": payloads.slack(n)} for n in (1, 2))
-        slack.envelopes += [one, {"type": "disconnect", "reason": "refresh_requested"}, two]
+        slack.envelopes.append(one)
+        await until(lambda: slack.acknowledged, ["1"])
+        slack.envelopes += [{"type": "disconnect", "reason": "refresh_requested"}, two]
         await until(lambda: "2" in slack.acknowledged)
         assert (await containers(directory))["C1"]["messageCount"] == 2
         assert len(slack.asked("auth.test")) == 1

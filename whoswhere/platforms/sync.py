@@ -45,7 +45,14 @@ class Findings:
     """How many are in the rosters."""
 
     def __len__(self) -> int:
-        return sum(map(len, (self.events, self.states, self.rosters, self.corrections, self.marks))) + self.listed
+        return (
+            len(self.events)
+            + len(self.states)
+            + len(self.rosters)
+            + len(self.corrections)
+            + len(self.marks)
+            + self.listed
+        )
 
 
 class Known(NamedTuple):
