@@ -12,7 +12,20 @@ import uvloop
 from benchmarks.harness import Bench
 from tests.support.postgres import cluster
 
-NAMES = ["queries", "lists", "members", "limits", "ingest", "scale", "sources", "sync", "search", "people", "feed"]
+NAMES = [
+    "queries",
+    "lists",
+    "members",
+    "limits",
+    "ingest",
+    "receive",
+    "scale",
+    "sources",
+    "sync",
+    "search",
+    "people",
+    "feed",
+]
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ import strawberry
 from strawberry.dataloader import DataLoader
 
 from resolvers.execution.meter import Meter
+from whoswhere.access.account_view import AccountView
 from whoswhere.access.bound_view import BoundView
 from whoswhere.access.tokens import Token, presented
 from whoswhere.db import Database
@@ -16,6 +17,7 @@ from whoswhere.db.view import View
 from whoswhere.model.viewer import Viewer
 from whoswhere.workflows.followers import Hub
 from whoswhere.workflows.ingest import Ingestor
+from whoswhere.workflows.receiving import Receiver
 from whoswhere.workflows.verification import Verifier
 
 
@@ -35,9 +37,19 @@ class Services:
     max_hops: int
 
     @cached_property
+    def receiver(self) -> Receiver:
+        return Receiver(self.ingestor, self.approval_life)
+
+    @cached_property
     def tokens(self) -> DataLoader[str, Token | None]:
         """By secret. Requests that arrive together share a read, and nothing is kept, so revocation is immediate."""
         return DataLoader(partial(presented, self.db), cache=False)
+
+
+def view_for(db: Database, viewer: Viewer) -> View:
+    if viewer.account:
+        return AccountView(db, viewer.account)
+    return BoundView(db, viewer.person_id) if viewer.person_id else View(db)
 
 
 class Context:
@@ -46,7 +58,7 @@ class Context:
         self.db = services.db
         self.viewer = viewer
         self.actor = viewer.actor
-        self.view = BoundView(services.db, viewer.person_id) if viewer.person_id else View(services.db)
+        self.view = view_for(services.db, viewer)
         self.meter = Meter()
         self.view.on_read = self.meter.read
         self.resolved: dict[str | int, Any] = {}

@@ -69,9 +69,10 @@ class Guarded(FieldExtension):
     PAGE = 25
     _is_a_list = False
 
-    def __init__(self, scopes: Sequence[Scope], unbound: bool = False) -> None:
+    def __init__(self, scopes: Sequence[Scope], unbound: bool = False, untied: bool = False) -> None:
         self.scopes = scopes
         self._unbound = unbound
+        self._untied = untied
 
     def apply(self, field: StrawberryField) -> None:
         others = [argument for argument in field.arguments if argument.python_name != "window"]
@@ -103,6 +104,8 @@ class Guarded(FieldExtension):
         info.context.viewer.require(*self.scopes)
         if self._unbound:
             info.context.viewer.require_unbound()
+        if self._untied:
+            info.context.viewer.require_untied()
         if info.path.key not in info.context.resolved:
             info.context.resolved[info.path.key] = await resolve(source, info, **arguments)
         result = info.context.resolved[info.path.key]
@@ -145,8 +148,8 @@ class Batched(Guarded):
 class Audited(Guarded):
     """For mutations: a Refusal becomes the payload's userErrors, and a caller without the scope is logged."""
 
-    def __init__(self, scopes: Sequence[Scope], action: audit.Action, payload: Any) -> None:
-        super().__init__(scopes)
+    def __init__(self, scopes: Sequence[Scope], action: audit.Action, payload: Any, untied: bool) -> None:
+        super().__init__(scopes, untied=untied)
         self._action = action
         self._payload = payload
 
@@ -179,13 +182,20 @@ def _field(graphql_type: Any, guard: Guarded) -> Callable[[Any], Any]:
     return declare
 
 
-def root_field(graphql_type: Any, scopes: Sequence[Scope] = READ, unbound: bool = False) -> Callable[[Any], Any]:
-    """A field of Query or Mutation, for callers with any of `scopes`. `unbound` shuts out a person's token."""
-    return _field(graphql_type, Guarded(scopes, unbound))
+def root_field(
+    graphql_type: Any, scopes: Sequence[Scope] = READ, unbound: bool = False, minds_accounts: bool = False
+) -> Callable[[Any], Any]:
+    """A field of Query or Mutation, for callers with any of `scopes`. `unbound` is for one that reads past the view.
+
+    That shuts out a person's token, and one that is tied to an account, unless the resolver `minds_accounts`.
+    """
+    return _field(graphql_type, Guarded(scopes, unbound, untied=unbound and not minds_accounts))
 
 
-def mutation(payload: Any, action: audit.Action, scopes: Sequence[Scope] = ADMIN) -> Callable[[Any], Any]:
-    return _field(payload, Audited(scopes, action, payload))
+def mutation(
+    payload: Any, action: audit.Action, scopes: Sequence[Scope] = ADMIN, minds_accounts: bool = False
+) -> Callable[[Any], Any]:
+    return _field(payload, Audited(scopes, action, payload, untied=not minds_accounts))
 
 
 def level_field(graphql_type: Any, scopes: Sequence[Scope] = READ) -> Callable[[Any], Any]:

@@ -42,7 +42,7 @@ _KINDS: dict[str, tuple[Load, Sequence[Scope]]] = {
     Prefix.SUGGESTION: (_from(lambda: suggestions.SUGGESTIONS), ADMIN),
     Prefix.MESSAGE: (_from(lambda: messages.MESSAGES), READ),
     Prefix.GRANT: (_from(lambda: grants.GRANTS), ADMIN),
-    Prefix.APPROVAL: (_from(approvals.listing), [Scope.IDENTITY]),
+    Prefix.APPROVAL: (_from(lambda: approvals.in_sight(approvals.listing())), [Scope.IDENTITY]),
     Prefix.IMPORT: (_from(lambda: imports.IMPORTS), ADMIN),
     Prefix.AGENT: (_from(lambda: agents.VISIBLE), READ),
 }

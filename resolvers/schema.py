@@ -10,6 +10,7 @@ from strawberry.extensions import SchemaExtension
 from strawberry.schema.config import StrawberryConfig
 
 from resolvers.access.decisions import AccessMutations, AccessQueries
+from resolvers.access.invites import InviteMutations, InviteQueries
 from resolvers.access.tokens import TokenMutations, TokenQueries
 from resolvers.agents import AgentMutations, AgentQueries
 from resolvers.common import SCALARS
@@ -26,12 +27,14 @@ from resolvers.nodes import NodeQueries
 from resolvers.people.people import PeopleMutations, PeopleQueries
 from resolvers.people.suggestions import SuggestionMutations, SuggestionQueries
 from resolvers.people.verification import VerificationMutations
+from resolvers.receive import ReceiveMutations
 
 EXECUTORS = {"level": LevelExecutor, "standard": StandardExecutor}
 
 
 @object_type
 class Query(
+    InviteQueries,
     JournalQueries,
     LookUpQueries,
     TokenQueries,
@@ -49,6 +52,8 @@ class Query(
 
 @object_type
 class Mutation(
+    InviteMutations,
+    ReceiveMutations,
     JournalMutations,
     AliasMutations,
     MessageMutations,

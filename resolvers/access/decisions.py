@@ -8,15 +8,17 @@ from resolvers.common import DateTime, Node, Payload, connection
 from resolvers.context import Info
 from resolvers.directory.types import Container, Target, person_field, place_field
 from resolvers.fields import ADMIN, ANY_SCOPE, arg, doc, level_field, mutation, object_type, root_field
-from resolvers.nodes import node_field
+from resolvers.nodes import load_nodes, node_field
 from resolvers.people.types import READ_OR_IDENTITY, Identity, IdentityRef
 from whoswhere.access import approvals, decisions, grants, policies, roles
 from whoswhere.access.approvals import ApprovalStatus
 from whoswhere.db.paging import Page, Window
-from whoswhere.directory import records
+from whoswhere.directory import places, records
 from whoswhere.logs import audit
 from whoswhere.model import verdicts
 from whoswhere.model.access import Role, SenderPolicy
+from whoswhere.model.errors import NotFound
+from whoswhere.model.fields import DEFAULT_ACCOUNT
 from whoswhere.model.viewer import Scope
 from whoswhere.people import people
 from whoswhere.workflows import admission
@@ -82,7 +84,10 @@ class Approval(Node):
     ) -> list[list[approvals.Approver]]:
         """Who can decide it: admins of the scope, then global admins, then owners."""
         one_of_each = {(each.target_node, each.agent_id): each for each in parents}
-        found = {key: await approvals.approvers(info.context.db, each) for key, each in one_of_each.items()}
+        found = {
+            key: await approvals.approvers(info.context.db, each, info.context.view)
+            for key, each in one_of_each.items()
+        }
         return [found[each.target_node, each.agent_id] for each in parents]
 
 
@@ -98,11 +103,15 @@ class RefusedSender:
     container = place_field(Container, "container_node", "Where.", READ_OR_IDENTITY)
 
 
+async def _is_another_account_s(info: Info, target: str) -> bool:
+    return bool(info.context.viewer.account) and not await places.one(info.context.view, target)
+
+
 @object_type
 class AccessQueries:
     """Asking about access."""
 
-    @root_field(AccessDecision, READ_OR_IDENTITY, unbound=True)
+    @root_field(AccessDecision, READ_OR_IDENTITY, unbound=True, minds_accounts=True)
     async def check_access(
         self,
         info: Info,
@@ -112,6 +121,8 @@ class AccessQueries:
         agent: AskingAgent = None,
     ) -> verdicts.AccessDecision:
         """Whether a sender may do something in a target. It changes nothing."""
+        if await _is_another_account_s(info, target):
+            return verdicts.deny("UNKNOWN_TARGET")
         return await admission.check_access(info.context.db, identity.value, target, action, agent)
 
     @root_field(connection(Approval), GATEKEEPER)
@@ -124,7 +135,7 @@ class AccessQueries:
         ] = ApprovalStatus.PENDING,
     ) -> Page[approvals.Approval]:
         """Approvals, newest first."""
-        return await approvals.listing(status).page(info.context.view, window)
+        return await approvals.in_sight(approvals.listing(status)).page(info.context.view, window)
 
     @root_field(connection(RefusedSender), GATEKEEPER)
     async def refused_senders(
@@ -153,7 +164,7 @@ class AccessQueries:
         return await listing.page(info.context.view, window)
 
 
-def _result(graphql_type: Any, description: str) -> Any:
+def result_field(graphql_type: Any, description: str) -> Any:
     return doc(description, graphql_type=graphql_type | None, default=None)
 
 
@@ -161,29 +172,31 @@ def _result(graphql_type: Any, description: str) -> Any:
 class GrantPayload(Payload):
     """The result of granting or revoking."""
 
-    grant: grants.Grant | None = _result(Grant, "The grant that was given or taken away.")
+    grant: grants.Grant | None = result_field(Grant, "The grant that was given or taken away.")
 
 
 @object_type
 class ContainerPayload(Payload):
     """The result of changing a container."""
 
-    container: records.Container | None = _result(Container, "The container as it now is.")
+    container: records.Container | None = result_field(Container, "The container as it now is.")
 
 
 @object_type
 class ApprovalPayload(Payload):
     """The result of deciding an approval."""
 
-    approval: approvals.Approval | None = _result(Approval, "The approval as it now is.")
+    approval: approvals.Approval | None = result_field(Approval, "The approval as it now is.")
 
 
 @object_type
 class AdmitPayload(Payload):
     """Whether to let a sender in."""
 
-    access: verdicts.AccessDecision | None = _result(AccessDecision, "As checkAccess gives for WRITE.")
-    approval: approvals.Approval | None = _result(Approval, "For ASK: the one approval for this person and container.")
+    access: verdicts.AccessDecision | None = result_field(AccessDecision, "As checkAccess gives for WRITE.")
+    approval: approvals.Approval | None = result_field(
+        Approval, "For ASK: the one approval for this person and container."
+    )
 
 
 @object_type
@@ -226,18 +239,21 @@ class AccessMutations:
             container=await policies.set_sender_policy(info.context.db, info.context.actor, container, policy)
         )
 
-    @mutation(AdmitPayload, audit.Action.ADMIT, GATEKEEPER)
+    @mutation(AdmitPayload, audit.Action.ADMIT, GATEKEEPER, minds_accounts=True)
     async def admit_sender(
         self, info: Info, identity: Sender, target: TargetId, agent: AskingAgent = None
     ) -> AdmitPayload:
         """Decide whether a sender may write. One who may not is recorded, and ASK opens an approval."""
+        if await _is_another_account_s(info, target):
+            raise NotFound("container or thread", "target")
         services = info.context.services
+        info.context.viewer.account_for(identity.platform.strip().lower(), DEFAULT_ACCOUNT)
         access, approval = await admission.admit(
             services.ingestor, info.context.actor, identity.value, target, agent, services.approval_life
         )
         return AdmitPayload(access=access, approval=approval)
 
-    @mutation(ApprovalPayload, audit.Action.DECIDE_APPROVAL, GATEKEEPER)
+    @mutation(ApprovalPayload, audit.Action.DECIDE_APPROVAL, GATEKEEPER, minds_accounts=True)
     async def decide_approval(
         self,
         info: Info,
@@ -248,6 +264,8 @@ class AccessMutations:
         """Let a sender in, or not."""
         if by is None:
             info.context.viewer.require(Scope.ADMIN)
+        if info.context.viewer.account and not (await load_nodes(info.context, [approval]))[0]:
+            raise NotFound("approval", "approval")
         decided = await approvals.decide_approval(
             info.context.db, info.context.actor, approval, approve, by.value if by else None
         )

@@ -1,6 +1,6 @@
 """Who is calling, and tokens for frontends."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import strawberry
 
@@ -18,12 +18,21 @@ strawberry.enum(Scope, name="TokenScope", description="What a token may do. ADMI
 
 
 @object_type
+class TiedAccount:
+    """The only account whose events a token can write or read."""
+
+    platform: str = doc("In lower case, such as slack.")
+    account_id: str = doc("The bot or login.")
+
+
+@object_type
 class Viewer:
     """The caller."""
 
     name: str = doc("The name of the token.")
     scopes: list[Scope] = doc("What it may do.")
     expires_at: DateTime | None = doc("When it stops working, if it ever does.")
+    account: Any = doc("The account it is tied to, if it is.", graphql_type=TiedAccount | None)
     person = person_field("The person it is bound to, if it is.", scopes=ANY_SCOPE, optional=True)
 
 

@@ -7,7 +7,7 @@ import strawberry
 from resolvers.common import JSON, DateTime, Payload, UserError
 from resolvers.context import Info
 from resolvers.fields import arg, doc, input_type, object_type, root_field
-from whoswhere.model.errors import Invalid
+from whoswhere.model.errors import Refusal
 from whoswhere.model.events import ContainerKind, EventKind, PlaceStatus
 from whoswhere.model.fields import DEFAULT_ACCOUNT
 from whoswhere.model.viewer import Scope
@@ -95,8 +95,8 @@ class IngestMutations:
         refusals = []
         for position, event in enumerate(events):
             try:
-                valid.append(parse_event(vars(event)))
-            except Invalid as error:
+                valid.append(info.context.viewer.filing(parse_event(vars(event))))
+            except Refusal as error:
                 refusals.append(UserError.of(error, "events", str(position)))
         stored = await info.context.services.ingestor.ingest(valid)
         return IngestPayload(

@@ -55,7 +55,7 @@ async def answers(operation: Operation, services: Services, viewer: Viewer) -> F
         events: Any = await await_maybe(create_source_event_stream(executor))
         if isinstance(events, ExecutionResult):
             raise BadOperation(events.errors or [])
-        alike = ids.digest(_shape(operation, executor), viewer.person_id or "", *sorted(viewer.scopes))
+        alike = ids.digest(_shape(operation, executor), viewer.sight_key, *sorted(viewer.scopes))
         async with aclosing(events):
             async for run in events:
                 while run:

@@ -160,4 +160,4 @@ def _follow(context: Context, after: str | None, key: Hashable, select: Select) 
     async def selected(changes: list[feed.Change]) -> list[Any]:
         return await select(Context(services, viewer).view, changes)
 
-    return services.hub.follow(viewer, after, (key, viewer.person_id), selected)
+    return services.hub.follow(viewer, after, (key, viewer.sight_key), selected)

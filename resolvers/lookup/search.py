@@ -16,7 +16,7 @@ from whoswhere.directory import places
 from whoswhere.logs.audit import Action
 from whoswhere.lookup import hits, messages, reach, resolve, search
 from whoswhere.lookup.aliases import set_aliases
-from whoswhere.model.errors import Invalid
+from whoswhere.model.errors import Invalid, NotFound
 from whoswhere.model.fields import DEFAULT_ACCOUNT
 from whoswhere.model.viewer import Scope
 
@@ -127,8 +127,11 @@ async def _change(info: Info, node: str | None, ref: MessageRef | None, text: st
         raise Invalid("Give either message or ref.", "message")
     if ref:
         platform, view = ref.platform.strip().lower(), View(info.context.db)
-        stored = await places.one(view, await places.container_node(view, platform, ref.account_id, ref.container_id))
-        node = messages.message_node(platform, ref.account_id, (stored or ref).container_id, ref.event_id)
+        account_id = info.context.viewer.account_for(platform, ref.account_id)
+        stored = await places.one(view, await places.container_node(view, platform, account_id, ref.container_id))
+        node = messages.message_node(platform, account_id, (stored or ref).container_id, ref.event_id)
+    if info.context.viewer.account and not await messages.MESSAGES.by_id(info.context.view, [node or ""]):
+        raise NotFound("message in the log", "message")
     return MessagePayload(message=await messages.change(info.context.db, info.context.actor, node or "", text))
 
 
@@ -136,14 +139,14 @@ async def _change(info: Info, node: str | None, ref: MessageRef | None, text: st
 class MessageMutations:
     """Correcting the message log."""
 
-    @mutation(MessagePayload, Action.EDIT_MESSAGE, [Scope.INGEST])
+    @mutation(MessagePayload, Action.EDIT_MESSAGE, [Scope.INGEST], minds_accounts=True)
     async def edit_message(
         self, info: Info, text: Annotated[str, arg("The new text.")], message: ById = None, ref: ByRef = None
     ) -> MessagePayload:
         """Replace a message's text."""
         return await _change(info, message, ref, text)
 
-    @mutation(MessagePayload, Action.DELETE_MESSAGE, [Scope.INGEST])
+    @mutation(MessagePayload, Action.DELETE_MESSAGE, [Scope.INGEST], minds_accounts=True)
     async def delete_message(self, info: Info, message: ById = None, ref: ByRef = None) -> MessagePayload:
         """Remove a message's text for good. It keeps its place in the list."""
         return await _change(info, message, ref, None)

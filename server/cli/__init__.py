@@ -5,7 +5,23 @@ import sys
 
 import typer
 
-from server.cli import access, audit, imports, journal, lookup, people, query, serve, sync, tokens, tree, upkeep, watch
+from server.cli import (
+    access,
+    audit,
+    imports,
+    invites,
+    journal,
+    lookup,
+    mcp,
+    people,
+    query,
+    serve,
+    sync,
+    tokens,
+    tree,
+    upkeep,
+    watch,
+)
 from server.cli.terminal import warn
 from whoswhere.model.errors import Problem
 
@@ -15,7 +31,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (serve, imports, sync, journal, tree, lookup, query, watch, upkeep):
+for commands in (serve, imports, sync, journal, tree, lookup, query, watch, invites, mcp, upkeep):
     app.add_typer(commands.app)
 app.add_typer(journal.imports_app, name="imports")
 app.add_typer(tokens.app, name="token")

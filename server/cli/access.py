@@ -86,7 +86,7 @@ async def grant(
 ) -> None:
     """Give a role to a person, a tag or the members of something, and print the grant's id."""
     async with factories.database(load_settings(db=db)) as database:
-        holder, over = await _holder_and_scope(names := Names(database), person, scope)
+        holder, over = await holder_and_scope(names := Names(database), person, scope)
         to = grants.Holder(holder, tag, None if members_of is None else (await names.group_or_place(members_of)).id)
         names.confirm(yes)
         say((await roles.grant_role(database, COMMAND_LINE, role, to, over)).id)
@@ -105,7 +105,7 @@ async def revoke(grant: Annotated[str, typer.Argument(help="The grant's id.")], 
 async def list_grants(person: Holder = None, scope: Over = None, db: Db = None, as_json: AsJson = False) -> None:
     """List grants."""
     async with factories.database(load_settings(db=db)) as database:
-        found = await grants.listing(*await _holder_and_scope(Names(database), person, scope)).all(database)
+        found = await grants.listing(*await holder_and_scope(Names(database), person, scope)).all(database)
         holders = await people.by_id(View(database), [each.person_id or "" for each in found])
         rows = [
             [
@@ -114,8 +114,8 @@ async def list_grants(person: Holder = None, scope: Over = None, db: Db = None, 
                 each.person_id,
                 each.tag,
                 each.scope_id or None,
-                who.label if who else await _named(database, each.members_of or "", "the members of "),
-                await _named(database, each.scope_id),
+                who.label if who else await label_of_node(database, each.members_of or "", "the members of "),
+                await label_of_node(database, each.scope_id),
                 each.members_of,
             ]
             for each, who in zip(found, holders, strict=True)
@@ -123,7 +123,7 @@ async def list_grants(person: Holder = None, scope: Over = None, db: Db = None, 
     say_table(["id", "role", "person", "tag", "scope", "who", "where", "members_of"], sorted(rows, key=str), as_json)
 
 
-async def _named(db: Database, node: str, before: str = "") -> str | None:
+async def label_of_node(db: Database, node: str, before: str = "") -> str | None:
     if found := await places.one(View(db), node) or (await GROUPS.by_id(View(db), [node])).get(node):
         return before + await label_of(db, found)
     agent = await agents.find(db, node)
@@ -162,6 +162,6 @@ async def list_approvals(
     say_table(["id", "sender", "name", "container", "expires"], rows, as_json)
 
 
-async def _holder_and_scope(names: Names, person: str | None, scope: str | None) -> tuple[str | None, str | None]:
+async def holder_and_scope(names: Names, person: str | None, scope: str | None) -> tuple[str | None, str | None]:
     over = None if scope is None else await agents.find(names.db, scope) or await names.place(scope)
     return None if person is None else (await names.person(person)).id, over.id if over else None

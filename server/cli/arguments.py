@@ -1,5 +1,6 @@
 """How people and places are named on the command line."""
 
+import re
 import sys
 from dataclasses import dataclass, field
 from typing import Annotated, Any
@@ -16,6 +17,7 @@ from whoswhere.directory.records import Place
 from whoswhere.lookup import labels
 from whoswhere.lookup.resolve import resolve
 from whoswhere.lookup.search import among
+from whoswhere.model import times
 from whoswhere.model.errors import ErrorCode, Invalid, Refusal
 from whoswhere.model.fields import DEFAULT_ACCOUNT, read_id
 from whoswhere.model.ids import Prefix
@@ -143,3 +145,12 @@ def account_id_of(given: str) -> str:
         return read_id(given) or DEFAULT_ACCOUNT
     except ValueError as error:
         raise Invalid(f"--account {error}.") from None
+
+
+_UNITS = {"s": times.SECOND, "m": times.MINUTE, "h": times.HOUR, "d": times.DAY}
+
+
+def duration_of(text: str) -> int:
+    if not (match := re.fullmatch(r"([0-9]{1,9})([smhd])", text.strip().lower())):
+        raise Invalid("--expires-in must be a number and a unit, such as 30s, 15m, 12h or 90d.")
+    return int(match[1]) * _UNITS[match[2]]

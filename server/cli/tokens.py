@@ -6,18 +6,15 @@ from typing import Annotated
 import typer
 
 from server import factories
-from server.cli.arguments import FORMS, Names, Yes
+from server.cli.arguments import FORMS, Names, Yes, account_id_of, duration_of
 from server.cli.terminal import AsJson, Db, awaited, say, say_table, warn, when
 from server.settings import load_settings
 from whoswhere.access import tokens
 from whoswhere.access.tokens import Token
-from whoswhere.model import times
 from whoswhere.model.errors import Invalid
-from whoswhere.model.viewer import COMMAND_LINE, Scope
+from whoswhere.model.viewer import COMMAND_LINE, Account, Scope
 
 app = typer.Typer(help="Make, list and revoke API tokens.", no_args_is_help=True)
-
-_UNITS = {"s": times.SECOND, "m": times.MINUTE, "h": times.HOUR, "d": times.DAY}
 
 
 @app.command()
@@ -27,16 +24,21 @@ async def create(
     name: Annotated[str, typer.Option(help="What the token is for.")] = "unnamed",
     expires_in: Annotated[str | None, typer.Option(help="Such as 15m, 12h or 90d. Default: never.")] = None,
     person: Annotated[str | None, typer.Option(help=f"Bind a read token to this person. {FORMS}")] = None,
+    platform: Annotated[str | None, typer.Option(help="Tie it to an account of this platform.")] = None,
+    account: Annotated[str | None, typer.Option(help="That account. Default: default.")] = None,
     yes: Yes = False,
     db: Db = None,
 ) -> None:
     """Print a new token, alone. It cannot be shown again."""
-    scopes, life = _scopes(scope), _duration(expires_in) if expires_in else None
+    scopes, life = _scopes(scope), duration_of(expires_in) if expires_in else None
+    if (platform, account) != (None, None) and not re.fullmatch(r"[\w.-]{1,64}", (platform or "").strip()):
+        raise Invalid("To tie a token to an account, give its --platform, such as telegram.")
+    tied_to = Account(platform.strip().lower(), account_id_of(account or "")) if platform else None
     async with factories.database(load_settings(db=db), create=True) as database:
         names = Names(database)
         bound_to = None if person is None else (await names.person(person)).id
         names.confirm(yes)
-        issued = await tokens.create(database, COMMAND_LINE, name, scopes, life, bound_to)
+        issued = await tokens.create(database, COMMAND_LINE, name, scopes, life, bound_to, account=tied_to)
     say(issued.secret)
     warn(f"Made {issued.token.id}{f', in a new database: {database.engine.label}' if database.is_new else '.'}")
 
@@ -47,9 +49,18 @@ async def list_tokens(db: Db = None, as_json: AsJson = False) -> None:
     """List tokens and browser sessions, without their secrets."""
     async with factories.database(load_settings(db=db)) as database:
         found = sorted(await tokens.TOKENS.all(database), key=lambda token: token.id)
-    headings = ["id", "name", "scopes", "person", "created", "expires", "status"]
+    headings = ["id", "name", "scopes", "person", "created", "expires", "status", "account"]
     rows = [
-        [t.id, t.name, ",".join(t.scopes), t.person_id, when(t.created_at), when(t.expires_at), _status(t)]
+        [
+            t.id,
+            t.name,
+            ",".join(t.scopes),
+            t.person_id,
+            when(t.created_at),
+            when(t.expires_at),
+            _status(t),
+            t.account and ":".join(t.account),
+        ]
         for t in found
     ]
     say_table(headings, rows, as_json)
@@ -76,9 +87,3 @@ def _scopes(given: list[str]) -> list[Scope]:
         return [Scope(word) for word in " ".join(given).replace(",", " ").lower().split()]
     except ValueError:
         raise Invalid(f"--scope must be one or more of {', '.join(Scope)}.") from None
-
-
-def _duration(text: str) -> int:
-    if not (match := re.fullmatch(r"([0-9]{1,9})([smhd])", text.strip().lower())):
-        raise Invalid("--expires-in must be a number and a unit, such as 30s, 15m, 12h or 90d.")
-    return int(match[1]) * _UNITS[match[2]]

@@ -21,6 +21,7 @@ from server import demo, factories, sync_jobs
 from server.http import auth, explorer, ingest_route, metrics, upload_route, webhooks, websocket
 from server.http.graphiql import GraphiQL
 from server.http.graphql_route import GraphQLOverHTTP
+from server.http.mcp_route import McpOverHTTP
 from server.http.requests import Room, services_of
 from server.http.responses import error_response, json_response, problem_response
 from server.http.static_files import STATIC, Revalidated
@@ -44,7 +45,7 @@ def create_app(settings: Settings) -> Starlette:
         async with factories.services(settings, create=True) as services:
             _on_shutdown_signal(services.hub.closing.set)
             tune_interpreter(serving=True)
-            jobs = [metrics.measure(services), keep_house(services.db, factories.retention(settings))]
+            jobs = [metrics.measure(services), keep_house(services.db, factories.retention(settings)), tools.run()]
             jobs += [demo.keep_talking(services.ingestor)] if settings.demo else []
             interval = int(settings.sync_minutes * times.MINUTE)
             jobs += [keep_syncing(services.ingestor, job, interval) for job in sync_jobs.scheduled(settings)]
@@ -58,10 +59,11 @@ def create_app(settings: Settings) -> Starlette:
                 await asyncio.wait(chores)
 
     schema = build_schema(settings.executor)
-    graphiql = GraphiQL(settings)
+    graphiql, tools = GraphiQL(settings), McpOverHTTP(schema)
     routes: list[Route | WebSocketRoute | Mount] = [
         Route("/graphql", GraphQLOverHTTP(schema, graphiql).respond, methods=["GET", "POST"]),
         WebSocketRoute("/graphql", partial(websocket.converse, schema)),
+        Route("/mcp", tools, methods=["POST"]),
         Route("/ingest", ingest_route.ingest, methods=["POST"]),
         Route("/imports", upload_route.upload, methods=["POST"]),
         Route("/imports/options", upload_route.describe),

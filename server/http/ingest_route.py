@@ -11,9 +11,9 @@ from server.http.requests import MAX_BODY, MAX_VALUES, body_of, by_size, service
 from server.http.responses import json_response
 from whoswhere.files.faults import Rejected, Unreadable, explained
 from whoswhere.files.inputs import GZIP, HEAD, Input, known_encoding
-from whoswhere.model.errors import ErrorCode, Invalid, LimitExceeded
+from whoswhere.model.errors import ErrorCode, Invalid, LimitExceeded, Refusal
 from whoswhere.model.events import Event
-from whoswhere.model.viewer import Scope
+from whoswhere.model.viewer import Scope, Viewer
 from whoswhere.platforms import event_files
 from whoswhere.platforms.records import Options, Parsed
 from whoswhere.platforms.validation import validated
@@ -24,14 +24,14 @@ _HOPELESS_AFTER = 10_000  # refused records
 
 
 async def ingest(request: Request) -> Response:
-    (await viewer_of(request)).require(Scope.INGEST)
+    (viewer := await viewer_of(request)).require(Scope.INGEST)
     options = Options(encoding=_charset(request), most_values=MAX_VALUES)
     async with body_of(request) as body:
         try:
             if body.content.startswith(GZIP):
                 body.content = await aside(_unpacked, body.content)
                 body.grow_to(len(body.content))
-            events, rejected, refusals = await by_size(len(body.content), _read, body.content, options)
+            events, rejected, refusals = await by_size(len(body.content), _read, body.content, options, viewer)
         except Unreadable as error:
             where = f" at line {error.line}" if error.line else ""
             raise Invalid(f"The body cannot be read{where}: {error}. Nothing was stored.") from None
@@ -54,7 +54,7 @@ def _unpacked(body: bytes) -> bytes:
         return Input.of("body", io.BytesIO(body)).stream.read(MAX_BODY + 1)
 
 
-def _read(body: bytes, options: Options) -> tuple[list[Event], int, list[dict[str, object]]]:
+def _read(body: bytes, options: Options, viewer: Viewer) -> tuple[list[Event], int, list[dict[str, object]]]:
     """The events, how many records were refused, and the first of those refusals."""
     events: list[Event] = []
     refusals: list[dict[str, object]] = []
@@ -62,15 +62,20 @@ def _read(body: bytes, options: Options) -> tuple[list[Event], int, list[dict[st
     with explained():
         found = event_files.read(Input("body", body[:HEAD], io.BytesIO(body)), options)
         for position, item in enumerate(validated(found, options.account_id)):
+            code = ErrorCode.INVALID_INPUT
             if isinstance(item, Parsed) and not item.refusals:
-                events += item.events
-                continue
+                try:
+                    events += list(map(viewer.filing, item.events)) if viewer.account else item.events
+                    continue
+                except Refusal as refusal:
+                    item.refusals, code = (
+                        [Rejected("body", None, refusal.message, *refusal.field)],
+                        ErrorCode.NOT_ALLOWED,
+                    )
             item = item.refusals[0] if isinstance(item, Parsed) else item
             if isinstance(item, Rejected) and (rejected := rejected + 1) <= MAX_LISTED_REFUSALS:
                 field = ["events", str(position), *filter(None, [item.field])]
-                refusals.append(
-                    {"code": ErrorCode.INVALID_INPUT, "message": item.cause, "field": field, "line": item.line}
-                )
+                refusals.append({"code": code, "message": item.cause, "field": field, "line": item.line})
             elif rejected > max(_HOPELESS_AFTER, 10 * len(events)):
                 raise LimitExceeded(
                     f"More than {_HOPELESS_AFTER:,} records, and over nine in ten, are refused, so nothing was stored. "

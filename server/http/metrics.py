@@ -97,6 +97,7 @@ async def scrape(request: Request) -> Response:
     viewer = await viewer_of(request)
     viewer.require(Scope.READ)
     viewer.require_unbound()
+    viewer.require_untied()
     _set_gauges(services_of(request))
     registry = REGISTRY
     if SHARED_FOLDER in os.environ:

@@ -8,33 +8,13 @@ from tests.support.answers import code_of
 from tests.support.directory import as_person, open_directory
 from tests.support.events import T0, event, ref
 from tests.support.streams import over_websocket, stream, take
+from tests.support.views import ACTIVITY, WHOLE_VIEW, by_every_tool
 from whoswhere.access import tokens
 from whoswhere.access.bound_view import BoundView
 from whoswhere.db.view import EVERYTHING
 from whoswhere.model import ids
 from whoswhere.model.errors import Unauthenticated
 
-ACTIVITY = "firstSeen lastSeen lastMessageAt messageCount"
-WHOLE_VIEW = f"""query($nodes: ID!) {{
-  accounts {{ platform accountId selves {{ id }} }}
-  spaces {{ totalCount nodes {{ id metadata label status url aliases {ACTIVITY}
-    nameHistory {{ nodes {{ firstSeen lastSeen }} }} containers {{ totalCount }} }} }}
-  recentTargets(first: 100) {{ totalCount nodes {{ id name metadata {ACTIVITY} nameHistory {{ totalCount }}
-    participants {{ totalCount nodes {{ name state {ACTIVITY} person {{ id messageCount }} }} }}
-    membershipEvents {{ totalCount }} label status url aliases isPrivate address {{ containerId target {{ id }} }}
-    ... on Container {{ topic space {{ id messageCount }} threads {{ totalCount }} movedTo {{ id }} }}
-    ... on Thread {{ container {{ id name label topic isPrivate aliases {ACTIVITY}
-      participants {{ totalCount }} threads {{ totalCount }} }} }} }} }}
-  identities(first: 100) {{ totalCount nodes {{ id {ACTIVITY} nameHistory {{ nodes {{ firstSeen lastSeen }} }} }} }}
-  people(first: 100) {{ totalCount nodes {{ id messageCount lastMessageAt identities {{ totalCount }}
-    label aliases addresses {{ platform accountId containerId senderId mention }}
-    participations {{ totalCount }} directContainers {{ totalCount }} merges {{ totalCount }} }} }}
-  changes(first: 100) {{ totalCount nodes {{ kind subject }} }}
-  search(text: "r") {{ matchedName }} resolve(text: "ops") {{ candidates {{ node {{ id }} }} }}
-  reach(to: "renamed") {{ problem address {{ containerId }} candidates {{ matchedName }} }}
-  viewer {{ person {{ messageCount }} }}
-  node(id: $nodes) {{ id }}
-}}"""
 TARGETS = "{ recentTargets { nodes { containerId ... on Thread { threadId } } } }"
 
 
@@ -83,11 +63,14 @@ async def test_nothing_that_happens_out_of_sight_changes_any_answer(directory, s
     assert visible and len(unseen) > 20
     before, cursor = await me.query(WHOLE_VIEW, nodes=node_of(unseen[0])), await me.one("{ feedCursor }")
     everything = await directory.query(WHOLE_VIEW, nodes=node_of(unseen[0]))
+    names = ["renamed", "ops", "ada", "discord:new", node_of(unseen[0]), min(visible)]
+    by_tools, admin_s_tools = await by_every_tool(me, names), await by_every_tool(directory, names)
     await directory.ingest(*unseen)
     await directory.do("setAliases", node=node_of(unseen[0] | {"thread_id": None}), aliases=["renamed"])
     assert await me.query(WHOLE_VIEW, nodes=node_of(unseen[0])) == before and before["node"] is None
     assert await directory.query(WHOLE_VIEW, nodes=node_of(unseen[0])) != everything
     assert await me.identity("discord:new") is None
+    assert await by_every_tool(me, names) == by_tools and await by_every_tool(directory, names) != admin_s_tools
 
     in_sight = next(each for each in events + mine if node_of(each) in visible)
     in_sight = {field: value for field, value in in_sight.items() if not field.endswith("_name")}

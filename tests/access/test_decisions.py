@@ -119,7 +119,7 @@ async def test_check_access_takes_the_same_statements_however_much_is_granted(di
         with directory.statements() as seen:
             await check(directory, "ada")
         counts.append(len(seen))
-    assert counts == [7, 7]
+    assert counts == [4, 4]
 
 
 async def test_approvals(directory, clock):

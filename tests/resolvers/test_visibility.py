@@ -65,6 +65,7 @@ async def fill(directory, save):
     await directory.do("updateProfile", person=person, profile=profile)
     await directory.do("updateTags", person=person, add=["staff"])
     await directory.do("setAliases", node=person, aliases=["boss"])
+    await directory.do("createInvite", role="MEMBER", scope=SHARED)
     await directory.do("blockValue", value="nobody")
     grant = await directory.do("grantRole", "grant { id }", role="ADMIN", person=person, scope=SHARED)
     await directory.do("setSenderPolicy", container=SHARED, policy="REQUEST_APPROVAL")

@@ -342,6 +342,24 @@ def test_verified_people_need_a_second_word_and_split_tags_and_erasure(page, sit
     expect(names(page)).to_have_text(["Bo"])
 
 
+def test_an_invite_is_made_copied_and_revoked(page, site):
+    site.ingest(event(container_name=MARKUP))
+    visit(page, site, f"node/{id_of(site, MARKUP)}?tab=access")
+    press(page, "Invite")
+    page.get_by_label("People it lets in").fill("2")
+    assert inaccessible(page) == []
+    confirm(page, "Make code")
+    press(page, "Copy code")
+    expect(page.locator("#toast")).to_have_text("Copied the code.")
+    code = page.evaluate("navigator.clipboard.readText()")
+    given = site.do("redeemInvite", "grant { role scope { id } }", identity=ref("ada"), code=code)["grant"]
+    assert given == {"role": "MEMBER", "scope": {"id": id_of(site, MARKUP)}}
+    follow(page, "Access")
+    expect(page.locator("main")).to_contain_text("1 use left")
+    press(page, "Revoke invite")
+    expect(page.locator("main")).to_contain_text("No codes are out.")
+
+
 def test_a_reader_and_a_bound_token_are_offered_only_what_they_may_do(page, tmp_path):
     with Server(tmp_path) as server:
         server.ingest(event(container_name="ops", sender_name="Ada"))

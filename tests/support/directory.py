@@ -103,3 +103,8 @@ async def as_person(directory, who, space=None):
         directory.db, COMMAND_LINE, who, [Scope.READ], None, await directory.person_id(who, space)
     )
     return directory.seen_by(tokens.viewer_of(issued.token, None))
+
+
+async def with_token(directory, *scopes, **ties):
+    issued = await tokens.create(directory.db, COMMAND_LINE, "a bot", list(map(Scope, scopes)), **ties)
+    return directory.seen_by(tokens.viewer_of(issued.token, None))

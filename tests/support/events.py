@@ -3,6 +3,8 @@
 import itertools
 import json
 
+from whoswhere.model.fields import camel_case
+
 T0 = 1_700_000_000_000
 _serial = itertools.count(1)
 
@@ -22,3 +24,9 @@ def ref(who, space=None):
     """`ada` is on Telegram; otherwise `platform:sender`."""
     platform, _, sender = who.rpartition(":")
     return {"platform": platform or "telegram", "senderId": sender, "spaceId": space}
+
+
+def as_input(event):
+    """As GraphQL spells it."""
+    enums = {name: event[name].upper() for name in ("kind", "container_kind") if event.get(name)}
+    return {camel_case(name): value for name, value in (event | enums).items()}

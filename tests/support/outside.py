@@ -6,11 +6,20 @@ import subprocess
 
 import pytest
 
+from tests.support.paths import ROOT
+
 
 def program(*names):
     if found := next(filter(None, map(shutil.which, names)), None):
         return found
     return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[0]} is not on PATH")
+
+
+def python_of(environment):
+    """One that scripts/test installs apart from ours."""
+    if not (found := ROOT / ".venv" / environment / "bin/python").exists():
+        pytest.fail(f"run scripts/test, which installs {environment}")
+    return found
 
 
 def node_project(folder):

@@ -3,6 +3,7 @@ import random
 import pytest
 
 from tests.support import model
+from tests.support.events import event
 from tests.support.journal import make_it_the_opening_balance, rows_of
 from tests.support.recipe import Client
 from whoswhere.directory import tables
@@ -29,7 +30,7 @@ async def test_check_finds_each_kind_of_damage_and_rebuild_mends_it(directory, m
     await directory.ingest(*events[:50])
     if has_an_opening_balance:
         await make_it_the_opening_balance(directory)
-    await directory.ingest(*events[50:])
+    await directory.ingest(*events[50:], event(kind="join", container_id=None, space_id="s", group_id="g"))
     whole = await rows_of(directory)
     assert await rebuilding.rebuild(directory.db, COMMAND_LINE) == {}
     for sql in DAMAGE:

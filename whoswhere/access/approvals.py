@@ -8,7 +8,7 @@ from whoswhere.access.decisions import Setting
 from whoswhere.access.grants import Holder
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.paging import Listing, Order
-from whoswhere.db.session import Record
+from whoswhere.db.session import R, Record
 from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.moves import same_conversation
@@ -22,7 +22,7 @@ from whoswhere.model.errors import ErrorCode, NotFound, Refusal
 from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import Actor
-from whoswhere.people import direct, identities
+from whoswhere.people import direct, identities, people
 from whoswhere.people.identities import SAME_ENTITY, Identity, of_person_sql
 
 _APPROVERS_FIRST_TO_LAST = ("SCOPE_ADMIN", "GLOBAL_ADMIN", "OWNER")
@@ -74,8 +74,13 @@ REFUSED_SENDERS = Listing(
 )
 
 
+def in_sight(found: Listing[R]) -> Listing[R]:
+    """For reading through a view."""
+    return found.where("EXISTS (SELECT 1 FROM {containers} c WHERE c.id = x.container_node)")
+
+
 def refused_senders(container_node: str | None) -> Listing[RefusedSender]:
-    return REFUSED_SENDERS.where(_IN_CONVERSATION, at=container_node)
+    return in_sight(REFUSED_SENDERS).where(_IN_CONVERSATION, at=container_node)
 
 
 def listing(status: str | None = None) -> Listing[Approval]:
@@ -89,15 +94,15 @@ def listing(status: str | None = None) -> Listing[Approval]:
     return listing.where("x.status = :status", status=status)
 
 
-async def _pending(session: Session, person_id: str, container_node: str) -> list[Approval]:
+async def pending(session: Session, person_id: str, container_node: str) -> list[Approval]:
     """One, unless two people or two containers that each had one have since become one."""
     theirs = listing(ApprovalStatus.PENDING).where(f"x.identity_id IN ({of_person_sql(':person')})", person=person_id)
     return sorted(await theirs.where(_IN_CONVERSATION, at=container_node).all(session), key=lambda each: each.id)
 
 
 async def open_for(tx: Transaction, actor: Actor, identity: Identity, setting: Setting, life: int) -> Approval:
-    if pending := await _pending(tx, identity.person_id, setting.container.id):
-        return pending[0]
+    if waiting := await pending(tx, identity.person_id, setting.container.id):
+        return waiting[0]
     approval_id, now = ids.mint(Prefix.APPROVAL), times.now()
     where = {"container_node": setting.container.id, "target_node": setting.target_node, "agent_id": setting.agent_id}
     await tx.add("approvals", id=approval_id, identity_id=identity.id, requested_at=now, expires_at=now + life, **where)
@@ -124,7 +129,7 @@ async def decide_approval(
             draft.reason = f"{answer} by {decider.id}"
         if approval.status != ApprovalStatus.PENDING:
             raise Refusal(ErrorCode.CONFLICT, f"This approval is already {approval.status}.", "approval")
-        settled = [each.id for each in await _pending(tx, approval.person_id, approval.container_node)]
+        settled = [each.id for each in await pending(tx, approval.person_id, approval.container_node)]
         # The others only follow this one, so that if a merge is undone the answer stays with whom it was about.
         sql = "UPDATE approvals SET answer = :answer, decided_at = :now, decided_with = NULLIF(:id, id)"
         await tx.execute(f"{sql} WHERE id = ANY(:ids)", answer=answer, now=times.now(), id=approval.id, ids=settled)
@@ -137,7 +142,7 @@ async def decide_approval(
     return await audit.perform(db, actor, Action.DECIDE_APPROVAL, work)
 
 
-async def approvers(session: Session, approval: Approval) -> list[Approver]:
+async def approvers(session: Session, approval: Approval, view: View) -> list[Approver]:
     """Nearest first, each with their latest DM, on the sender's platform and account if they have one there."""
     if not (setting := await decisions.setting_of(session, approval.target_node, approval.agent_id)):
         return []
@@ -154,9 +159,9 @@ async def approvers(session: Session, approval: Approval) -> list[Approver]:
     )
     candidates += await session.column(f"{are_members} ORDER BY 1 LIMIT {_MOST_MEMBERS}", scopes=setting.scopes)
     here, found = (setting.container.platform, setting.container.account_id), []
-    for person_id in sorted(set(candidates)):
+    for person_id in sorted(each.id for each in await people.by_id(view, list(set(candidates))) if each):
         if reason := await as_an_approver(session, person_id, setting.scopes):
-            theirs = await direct.containers().all(View(session), person_id)
+            theirs = await direct.containers().all(view, person_id)
             best = max(theirs, key=lambda dm: ((dm.platform, dm.account_id) == here, dm.recency, dm.id), default=None)
             found.append(Approver(person_id, reason, best))
     return sorted(found, key=lambda approver: _APPROVERS_FIRST_TO_LAST.index(approver.reason))

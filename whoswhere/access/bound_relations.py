@@ -37,6 +37,7 @@ class Shape:
     has_blocks: bool
     has_lone: bool
     has_veiled: bool
+    is_of_an_account: bool = False
 
     @classmethod
     def of(cls, sight: Sight) -> "Shape":
@@ -45,6 +46,8 @@ class Shape:
 
     def container(self, joined: str = UNINDEXED) -> str:
         """Whether the container `v` is seen."""
+        if self.is_of_an_account:
+            return of_the_account("v", joined)
         if self.is_few:
             return "v.id = ANY(:containers)"
         is_open = container_is_open(self.is_granted_everything, joined)
@@ -73,6 +76,10 @@ class Shape:
             f"CASE WHEN {node} || '' = ANY(:veiled) THEN {sql} ELSE {column} END AS {column}"
             for column, sql in again.items()
         )
+
+
+def of_the_account(row: str, joined: str = UNINDEXED) -> str:
+    return f"{row}.platform{UNINDEXED} = :own_platform AND {row}.account_id{joined} = :own_account"
 
 
 def _earliest(one: str, other: str) -> str:
@@ -129,7 +136,7 @@ def _appearances(entity: str) -> str:
     return f"FROM {{participants}} m WHERE m.entity_id = {entity}.entity_id AND m.platform = {entity}.platform"
 
 
-def _contacts(shape: Shape, is_seen: str) -> str:
+def contacts(shape: Shape, is_seen: str) -> str:
     """A container's participants cover its threads', but for joining and leaving those. So few rows need be read."""
     is_top = "(m.thread_id = '' OR m.target_node || '' = ANY(:lone))" if shape.has_lone else "m.target_node < 'd'"
     tops = f"{_appearances('k')} AND {is_top}"  # con_ comes before d, and thr_ after
@@ -138,8 +145,9 @@ def _contacts(shape: Shape, is_seen: str) -> str:
     last = _latest(f"(SELECT MAX(m.last_seen) {tops})", f"(SELECT MAX(m.occurred_at) {comings})", 0)
     again = f"""{first} AS first_seen, {last} AS last_seen, (SELECT COALESCE(MAX(m.recency), -1) {tops}) AS recency,
         (SELECT COALESCE(SUM(m.message_count), 0) {tops}) AS message_count"""
+    reported = "email, phone" if shape.is_of_an_account else "NULL AS email, NULL AS phone"
     return f"""SELECT id, platform, space_id, sender_id, sender_key, entity_id, anonymous_id, sender_name,
-            sender_name_seen, avatar_url, avatar_url_seen, is_bot, NULL AS email, NULL AS phone,
+            sender_name_seen, avatar_url, avatar_url_seen, is_bot, {reported},
             name_key, handle, handle_seen, other_names, is_active, is_guest,
             {_ACTIVITY if shape.misses_nothing else again}
         FROM contacts k WHERE {is_seen}"""
@@ -192,41 +200,43 @@ def _journal(shape: Shape) -> str:
     return f"SELECT * FROM journal o WHERE o.version = 0 AND {'TRUE' if shape.misses_nothing else in_sight}"
 
 
-@cache
-def relations(shape: Shape) -> Relations:
+def queries(shape: Shape) -> dict[str, str]:
     is_met = f"(EXISTS (SELECT 1 {_appearances('k')}) OR k.id || '' = ANY(:own))"
     is_listed = is_met if shape.misses_nothing else _met_in_own_places(shape)
-    return Relations(
-        {
-            "containers": _containers(shape),
-            "threads": f"SELECT * FROM delivery_threads t WHERE {shape.thread('')}",
-            "tops": f"""SELECT platform, account_id, space_node, {_ACTIVITY} FROM {{containers}} c
+    return {
+        "containers": _containers(shape),
+        "threads": f"SELECT * FROM delivery_threads t WHERE {shape.thread('')}",
+        "tops": f"""SELECT platform, account_id, space_node, {_ACTIVITY} FROM {{containers}} c
             UNION ALL SELECT platform, account_id,
                 (SELECT space_node FROM delivery_containers WHERE id = t.container_node), {_ACTIVITY}
             FROM delivery_threads t WHERE t.id = ANY(:lone)""",
-            "accounts": "SELECT DISTINCT platform, account_id FROM {tops} tops",
-            "spaces": _spaces(shape),
-            "space_names": _only_current("spaces", "current_name"),
-            "container_names": _container_names(shape),
-            "thread_names": f"SELECT * FROM delivery_thread_names o WHERE {shape.target('o.owner')}",
-            "participants": _participants(shape),
-            "opening_participants": "SELECT * FROM opening_container_participants WHERE target_node <> ALL(:veiled)",
-            "membership": f"SELECT * FROM delivery_membership_events o WHERE {shape.target('o.target_node')}",
-            "messages": f"SELECT * FROM messages o WHERE {shape.target('o.target_node')}",
-            "groups": f"SELECT * FROM user_groups WHERE id IN ({_OWN_GROUPS})",
-            "group_members": f"SELECT * FROM group_members WHERE target_node || '' IN ({_OWN_GROUPS})",
-            "contacts": _contacts(shape, is_met),
-            "listed_contacts": _contacts(shape, is_listed),
-            "contact_names": _only_current("contacts", "sender_name"),
-            "other_names": "SELECT * FROM contact_other_names WHERE FALSE",
-            "people": f"""SELECT * FROM people p WHERE p.root_id || '' = ANY(:own) OR EXISTS (
+        "accounts": "SELECT DISTINCT platform, account_id FROM {tops} tops",
+        "spaces": _spaces(shape),
+        "space_names": _only_current("spaces", "current_name"),
+        "container_names": _container_names(shape),
+        "thread_names": f"SELECT * FROM delivery_thread_names o WHERE {shape.target('o.owner')}",
+        "participants": _participants(shape),
+        "opening_participants": "SELECT * FROM opening_container_participants WHERE target_node <> ALL(:veiled)",
+        "membership": f"SELECT * FROM delivery_membership_events o WHERE {shape.target('o.target_node')}",
+        "messages": f"SELECT * FROM messages o WHERE {shape.target('o.target_node')}",
+        "groups": f"SELECT * FROM user_groups WHERE id IN ({_OWN_GROUPS})",
+        "group_members": f"SELECT * FROM group_members WHERE target_node || '' IN ({_OWN_GROUPS})",
+        "contacts": contacts(shape, is_met),
+        "listed_contacts": contacts(shape, is_listed),
+        "contact_names": _only_current("contacts", "sender_name"),
+        "other_names": "SELECT * FROM contact_other_names WHERE FALSE",
+        "people": f"""SELECT * FROM people p WHERE p.root_id || '' = ANY(:own) OR EXISTS (
             SELECT 1 FROM entities e WHERE e.person_id = p.root_id AND EXISTS (SELECT 1 {_appearances("e")}))""",
-            "terms": f"SELECT * FROM search_terms s WHERE shelf NOT IN ({_UNSEEN_SHELVES}) AND ({_OWNER_IS_SEEN})",
-            "changes": _changes(shape),
-            "journal": _journal(shape),
-            "tags": "SELECT * FROM tags WHERE person_id = ANY(:own)",
-            "agents": "SELECT * FROM agents WHERE FALSE",
-            "syncs": "SELECT * FROM syncs WHERE FALSE",
-            "merges": "SELECT * FROM merges WHERE FALSE",
-        }
-    )
+        "terms": f"SELECT * FROM search_terms s WHERE shelf NOT IN ({_UNSEEN_SHELVES}) AND ({_OWNER_IS_SEEN})",
+        "changes": _changes(shape),
+        "journal": _journal(shape),
+        "tags": "SELECT * FROM tags WHERE person_id = ANY(:own)",
+        "agents": "SELECT * FROM agents WHERE FALSE",
+        "syncs": "SELECT * FROM syncs WHERE FALSE",
+        "merges": "SELECT * FROM merges WHERE FALSE",
+    }
+
+
+@cache
+def relations(shape: Shape) -> Relations:
+    return Relations(queries(shape))

@@ -4,16 +4,19 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import NamedTuple
 
-from whoswhere.access import grants, policies
+from whoswhere.access import policies
+from whoswhere.access.evidence import KNOWN_SENDERS, Evidence, Fact
 from whoswhere.access.grants import EVERYTHING, Grant
 from whoswhere.db import Session
 from whoswhere.db.view import View
 from whoswhere.directory import places
-from whoswhere.directory.records import Container, Thread
+from whoswhere.directory.records import Container, Target, Thread
 from whoswhere.model import ids
 from whoswhere.model.access import Role, SenderPolicy
 from whoswhere.model.events import ParticipantState, newest_state
+from whoswhere.model.ids import Prefix
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.verdicts import AccessDecision, allow, ask, deny
 from whoswhere.people import identities
@@ -37,12 +40,19 @@ _SUFFICIENT = {
 class Setting:
     """Where a question is asked, and of which agent."""
 
-    target_node: str
+    target: Target
     container: Container
-    thread_id: str
     conversation: list[Container]
     """The container under each of its ids."""
-    agent_id: str | None
+    agent_id: str | None = None
+
+    @property
+    def target_node(self) -> str:
+        return self.target.id
+
+    @property
+    def thread_id(self) -> str:
+        return self.target.thread_id if isinstance(self.target, Thread) else ""
 
     @property
     def containers(self) -> set[str]:
@@ -72,19 +82,25 @@ class Setting:
 
 
 async def setting_of(session: Session, target_node: str, agent_id: str | None) -> Setting | None:
-    view = View(session)
-    container, thread_id = await places.one(view, target_node), ""
-    if isinstance(container, Thread):
-        container, thread_id = await places.one(view, container.container_node), container.thread_id
-    if not isinstance(container, Container):
-        return None
-    linked = places.CONTAINERS.where("x.conversation = :conversation", conversation=container.conversation)
-    return Setting(
-        target_node, container, thread_id, await linked.all(view) if container.conversation else [container], agent_id
-    )
+    setting = (await settings_of(session, [target_node])).get(target_node)
+    return setting and replace(setting, agent_id=agent_id)
 
 
-def by_role(held: Collection[Grant], scopes: set[str], action: Action) -> AccessDecision | None:
+async def settings_of(session: Session, target_nodes: Collection[str]) -> dict[str, Setting]:
+    """Of those that exist, with no agent."""
+    view, found = View(session), {}
+    threads = await places.THREADS.by_id(view, [node for node in target_nodes if node.startswith(Prefix.THREAD)])
+    above = {node: threads[node].container_node if node in threads else node for node in target_nodes}
+    containers = await places.CONTAINERS.by_id(view, above.values())
+    for node in target_nodes:
+        if container := containers.get(above[node]):
+            linked = places.CONTAINERS.where("x.conversation = :conversation", conversation=container.conversation)
+            conversation = await linked.all(view) if container.conversation else [container]
+            found[node] = Setting(threads.get(node, container), container, conversation)
+    return found
+
+
+def by_role(held: Collection[Grant] | Collection[Fact], scopes: set[str], action: Action) -> AccessDecision | None:
     roles = {grant.role for grant in held if grant.scope_id in scopes}
     if Role.BLOCKED in roles:
         return deny("BLOCKED")
@@ -97,24 +113,56 @@ def by_role(held: Collection[Grant], scopes: set[str], action: Action) -> Access
     return allow("ROLE") if roles & _SUFFICIENT[action] else None
 
 
+class Question(NamedTuple):
+    """Grants count only for the identity that is named. Blocks and bans count whichever space names its user."""
+
+    person_id: str | None
+    suspects: Collection[str]
+    """That person, or if there is none, those who have the sender's id in some space."""
+    setting: Setting
+    action: Action = Action.WRITE
+
+    @classmethod
+    async def about(
+        cls,
+        session: Session,
+        sender: IdentityRef,
+        person_id: str | None,
+        setting: Setting,
+        action: Action = Action.WRITE,
+    ) -> "Question":
+        suspects = [person_id] if person_id else await identities.people_with_sender_id(session, sender)
+        return cls(person_id, suspects, setting, action)
+
+
 async def decide(
     session: Session, sender: IdentityRef, identity: Identity | None, setting: Setting, action: Action
 ) -> AccessDecision:
-    """Grants count only for the identity that is named. Blocks and bans count whichever space names its user."""
-    sql = "SELECT 1 FROM imported_chats WHERE container_node = ANY(:containers) AND is_denied = 1"
-    if await session.value(sql, containers=setting.containers):
+    question = await Question.about(session, sender, identity.person_id if identity else None, setting, action)
+    return await answer(session, await evidence_for(session, [question]), question)
+
+
+async def evidence_for(session: Session, questions: Collection[Question]) -> Evidence:
+    nodes = {node for each in questions for node in (*each.suspects, *each.setting.containers)}
+    asked = [(each.person_id, scope) for each in questions if each.person_id for scope in each.setting.scopes]
+    return await Evidence.about(session, nodes, asked)
+
+
+async def answer(session: Session, known: Evidence, question: Question) -> AccessDecision:
+    person_id, suspects, setting, action = question
+    person, containers = [person_id] if person_id else [], setting.containers
+    if known.of(containers, "denied"):
         return deny("CHAT_DENIED")
-    person_id = identity.person_id if identity else ""
-    suspects = [person_id] if identity else await identities.people_with_sender_id(session, sender)
-    if decision := by_role(await grants.in_force(person_id, suspects).all(session), setting.scopes, action):
+    if decision := by_role(known.of(person, "grant") + known.of(suspects, "block"), setting.scopes, action):
         return decision
-    if await _is_banned(session, suspects, setting.targets):
+    was_banned = any(each.scope_id in setting.targets for each in known.of(suspects, "ban"))
+    if was_banned and await _is_banned(session, list(suspects), setting.targets):
         return deny("BANNED")
-    [policy] = await policies.of_containers(View(session), [setting.container.id])
+    policy = policies.strictest({each.role for each in known.of(containers, "policy")})
     if policy == SenderPolicy.REQUEST_APPROVAL:
-        was_refused = await _was_refused(session, person_id, setting)
+        was_refused = any(each.scope_id in containers for each in known.of(person, "refusal"))
         return deny("APPROVAL_REFUSED") if was_refused else ask("POLICY_REQUEST_APPROVAL")
-    if policy == SenderPolicy.PUBLIC and await _is_for_known_senders(session, setting):
+    if policy == SenderPolicy.PUBLIC and _is_for_known_senders(known.of(containers, "wiring"), setting.agent_id):
         return deny("KNOWN_SENDERS_ONLY")
     verdict = allow if policy == SenderPolicy.PUBLIC and action is not Action.SHARE else deny
     return verdict(f"POLICY_{policy.upper()}")
@@ -145,21 +193,10 @@ async def _is_banned(session: Session, people: list[str], targets: set[str]) -> 
     return ParticipantState.BANNED in map(newest_state, states.values())
 
 
-async def _is_for_known_senders(session: Session, setting: Setting) -> bool:
+def _is_for_known_senders(wiring: list[Fact], agent_id: str | None) -> bool:
     """By the wiring of the agent that is asked about, or else of every agent there."""
-    sql = "SELECT agent_id, known_senders_only FROM agent_containers WHERE container_node = ANY(:containers)"
-    wiring = await session.rows(sql, containers=setting.containers)
-    restricted = {agent for agent, known_senders_only in wiring if known_senders_only}
-    wired = {agent for agent, _ in wiring}
-    return setting.agent_id in restricted if setting.agent_id in wired else bool(wired) and wired == restricted
-
-
-async def _was_refused(session: Session, person_id: str, setting: Setting) -> bool:
-    return bool(
-        await session.value(
-            f"""SELECT 1 FROM approvals WHERE identity_id IN ({identities.of_person_sql(":person")})
-                AND container_node = ANY(:containers) AND answer = 'refused' AND decided_with IS NULL""",
-            person=person_id,
-            containers=setting.containers,
-        )
+    restricted, wired = (
+        {each.scope_id for each in wiring if each.role == KNOWN_SENDERS},
+        {each.scope_id for each in wiring},
     )
+    return agent_id in restricted if agent_id in wired else bool(wired) and wired == restricted

@@ -40,20 +40,21 @@ GRANTS = Listing(Grant, "SELECT * FROM grants", Order("grants", {"granted_at": i
 
 
 @cache
-def held_as_members_sql(roots: str) -> str:
-    return f"""SELECT held.id FROM grants held WHERE held.members_of > ''
-        AND {members.includes_sql("held.members_of", roots)}
-        AND (held.role = 'blocked' OR {members.is_watched_sql("held.members_of")})"""
+def held_as_members_sql(roots: str, if_it_matters: str = "TRUE") -> str:
+    """`if_it_matters` is a condition on the grant `held`, which spares the look at who is in its place."""
+    return f"""SELECT held.id FROM grants held WHERE held.members_of > '' AND CASE WHEN {if_it_matters}
+        THEN {members.includes_sql("held.members_of", roots)}
+            AND (held.role = 'blocked' OR {members.is_watched_sql("held.members_of")}) END"""
 
 
-def held_by_sql(roots: str) -> str:
+def held_by_sql(roots: str, if_it_matters: str = "TRUE") -> str:
     """SQL for the ids of some people's grants: their own, those of whoever was merged into them, their tags',
     and those that go to the members of something that they are in.
     """
     family = f"SELECT id FROM people WHERE root_id IN ({roots})"
     return f"""SELECT id FROM grants WHERE person_id IN ({family})
         UNION ALL SELECT id FROM grants WHERE tag IN (SELECT tag FROM tags WHERE person_id IN ({family}))
-        UNION ALL {held_as_members_sql(roots)}"""
+        UNION ALL {held_as_members_sql(roots, if_it_matters)}"""
 
 
 ROOT = "SELECT root_id FROM people WHERE id = :person"

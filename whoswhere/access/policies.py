@@ -50,5 +50,8 @@ async def of_containers(view: View, container_nodes: Sequence[str]) -> list[str]
         WHERE c.id = parent.value AND p.container_node IN {same_conversation("(parent.value)")}""",
         container_nodes,
     )
-    stated = [{each.policy for each in policies} for policies in found]
-    return [next((policy for policy in SenderPolicy if policy in each), SenderPolicy.STRICT) for each in stated]
+    return [strictest({each.policy for each in policies}) for policies in found]
+
+
+def strictest(stated: set[str]) -> SenderPolicy:
+    return next((policy for policy in SenderPolicy if policy in stated), SenderPolicy.STRICT)

@@ -6,6 +6,8 @@ import secrets
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import msgspec
+
 from whoswhere.db import Database, Session, Transaction
 from whoswhere.db.paging import Listing, Order
 from whoswhere.db.session import Record
@@ -14,7 +16,7 @@ from whoswhere.logs.audit import Action, Draft
 from whoswhere.model import ids, times
 from whoswhere.model.errors import Invalid, NotFound, Unauthenticated
 from whoswhere.model.ids import Prefix
-from whoswhere.model.viewer import Actor, Scope, Viewer
+from whoswhere.model.viewer import Account, Actor, Scope, Viewer
 from whoswhere.people import people
 
 LINK_LIFE = 15 * times.MINUTE
@@ -32,6 +34,12 @@ class Token(Record):
     created_at: int
     expires_at: int | None
     revoked_at: int | None
+    platform: str | None = None
+    account_id: str | None = None
+
+    @property
+    def account(self) -> Account | None:
+        return Account(self.platform, self.account_id) if self.platform and self.account_id else None
 
     @property
     def scopes(self) -> list[Scope]:
@@ -59,6 +67,7 @@ async def create(
     life: int | None = None,
     person_id: str | None = None,
     longest: int = MAX_LIFE,
+    account: Account | None = None,
 ) -> Issued:
     async def work(tx: Transaction, draft: Draft) -> Issued:
         if not name.strip() or len(name) > 200:
@@ -71,8 +80,10 @@ async def create(
             )
         if person_id is not None and set(scopes) != {Scope.READ}:
             raise Invalid("Only a token whose one scope is read can be bound to a person.", "scopes")
+        if account and (person_id is not None or Scope.ADMIN in scopes):
+            raise Invalid("A token that is tied to an account cannot be an admin's, or be bound to a person.", "scopes")
         bound_to = None if person_id is None else (await people.require(tx, person_id)).id
-        issued = await _issue(tx, "api", name, scopes, life, bound_to)
+        issued = await _issue(tx, "api", name, scopes, life, person_id=bound_to, **account._asdict() if account else {})
         draft.resource, draft.reason = issued.token.id, issued.token.scope_list
         return issued
 
@@ -158,7 +169,9 @@ async def presented(session: Session, given: list[str]) -> list[Token | None]:
 def viewer_of(token: Token | None, address: str | None) -> Viewer:
     if not token or not token.is_live:
         raise Unauthenticated("The token is wrong, expired or revoked.")
-    return Viewer(token.id, token.name, frozenset(token.scopes), token.person_id, token.expires_at, address)
+    return Viewer(
+        token.id, token.name, frozenset(token.scopes), token.person_id, token.expires_at, address, token.account
+    )
 
 
 async def no_longer_live(session: Session, viewer_ids: set[str]) -> set[str]:
@@ -173,11 +186,12 @@ async def _link(session: Session, code: str) -> Token | None:
 
 
 async def _issue(
-    tx: Transaction, kind: str, name: str, scopes: Collection[Scope], life: int | None, person_id: str | None = None
+    tx: Transaction, kind: str, name: str, scopes: Collection[Scope], life: int | None, **ties: str | None
 ) -> Issued:
     now, secret = times.now(), f"ww_{secrets.token_urlsafe(32)}"
     scope_list = " ".join(sorted(set(scopes)))
-    token = Token(ids.mint(Prefix.TOKEN), kind, name, scope_list, person_id, now, life and now + life, None)
+    token = Token(ids.mint(Prefix.TOKEN), kind, name, scope_list, None, now, life and now + life, None)
+    token = msgspec.structs.replace(token, **ties)
     await tx.add("tokens", secret_hash=_hash(secret), **token.columns())
     return Issued(token, secret)
 

@@ -4,9 +4,10 @@ Who could see what cannot be worked out afterwards. So a write that may change i
 it may affect who have had a token, and logs the difference for them alone.
 """
 
-from collections.abc import AsyncIterator, Collection
+from collections.abc import AsyncIterator, Collection, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from whoswhere.access import members
 from whoswhere.access.bound_view import BoundView
@@ -17,6 +18,7 @@ from whoswhere.directory import moves
 from whoswhere.logs import feed
 from whoswhere.logs.feed import ChangeKind, Entry, InnerKind
 from whoswhere.model.ids import Prefix
+from whoswhere.model.viewer import Account
 from whoswhere.people.identities import SAME_USERS, same_users_sql
 
 # Past either, their clients are told to start again.
@@ -106,6 +108,14 @@ async def of_members(tx: Transaction, entities: Collection[str] | None) -> Async
     before = await held()
     yield
     await feed.append(tx, list(map(_reset, sorted({person for person, _ in before ^ await held()}))))
+
+
+async def of_removals(tx: Transaction, targets: Sequence[Mapping[str, Any]]) -> None:
+    """For tokens that are tied to an account. Once a row is gone, nothing shows that it was theirs."""
+    sql = "SELECT DISTINCT platform, account_id FROM tokens WHERE platform IS NOT NULL"
+    tied = set(map(tuple, await tx.rows(sql))) if targets else set()
+    whose = ((Account(row["platform"], row["account_id"]), row["id"]) for row in targets)
+    await feed.append(tx, [Entry(ChangeKind.TARGET_REMOVED, node, audience=of.key) for of, node in whose if of in tied])
 
 
 @asynccontextmanager

@@ -124,6 +124,7 @@ async def delete(db: Database, actor: Actor, id_or_name: str) -> Agent:
             "destinations": "agent_id, node_id",
             "routes": "from_id, to_id",
             "grants": "scope_id",
+            "invites": "scope_id",
         }.items():
             await tx.execute(f"DELETE FROM {table} WHERE :id IN ({columns})", id=agent.id)
         return agent

@@ -63,7 +63,7 @@ class Entry(NamedTuple):
     node_id: str
     detail: dict[str, Any] | None = None
     audience: str | None = None
-    """The person whose tokens alone are told."""
+    """The person, or the key of the account, whose tokens alone are told."""
     span: int | None = None
     """For a container that changed only through threads: how many entries, just before this one, are theirs."""
 

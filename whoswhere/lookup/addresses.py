@@ -65,11 +65,11 @@ async def of_targets(view: View, targets: Sequence[Target]) -> list[Address]:
     """A conversation that has moved has the address of where it went."""
     containers = await places.containers_by_thread(view, targets)
     return [
-        await _of_target(view, each, each if isinstance(each, Container) else containers[each.id]) for each in targets
+        await of_target(view, each, each if isinstance(each, Container) else containers[each.id]) for each in targets
     ]
 
 
-async def _of_target(view: View, target: Target, container: Container) -> Address:
+async def of_target(view: View, target: Target, container: Container) -> Address:
     now: Container = await places.where_it_went(view, container)
     thread_id, current = target.thread_id if isinstance(target, Thread) else None, target
     if now is not container:

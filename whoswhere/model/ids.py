@@ -24,6 +24,7 @@ class Prefix(StrEnum):
     TOKEN = "tok_"
     IMPORT = "imp_"
     GROUP = "grp_"
+    INVITE = "inv_"
 
 
 _BASE32 = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"

@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
-from whoswhere.model.errors import Forbidden
+from whoswhere.model import ids
+from whoswhere.model.errors import ErrorCode, Forbidden, Refusal
+from whoswhere.model.events import Event
+from whoswhere.model.fields import DEFAULT_ACCOUNT
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,22 @@ class Scope(StrEnum):
     ADMIN = "admin"
 
 
+class Account(NamedTuple):
+    platform: str
+    account_id: str
+
+    @property
+    def key(self) -> str:
+        return ids.digest(*self)
+
+    def taking(self, platform: str, account_id: str) -> str:
+        """The id to file something under, for a caller who is tied to this. One that names no account is of this."""
+        if platform != self.platform or account_id not in (self.account_id, DEFAULT_ACCOUNT):
+            cause = f"This token is tied to the {self.platform} account {self.account_id}."
+            raise Refusal(ErrorCode.NOT_ALLOWED, cause, "platform" if platform != self.platform else "accountId")
+        return self.account_id
+
+
 @dataclass(frozen=True)
 class Viewer:
     """Who is calling."""
@@ -34,6 +54,13 @@ class Viewer:
     person_id: str | None = None
     expires_at: int | None = None
     address: str | None = None
+    account: Account | None = None
+    """The one that it is tied to."""
+
+    @property
+    def sight_key(self) -> str:
+        """The same for those who see the same."""
+        return self.account.key if self.account else self.person_id or ""
 
     @property
     def actor(self) -> Actor:
@@ -49,6 +76,17 @@ class Viewer:
     def require_unbound(self) -> None:
         if self.person_id:
             raise Forbidden("A token that is bound to a person cannot ask this.")
+
+    def require_untied(self) -> None:
+        if self.account:
+            raise Forbidden("This concerns every account, so a token that is tied to one cannot ask it.")
+
+    def filing(self, event: Event) -> Event:
+        event.account_id = self.account_for(event.platform, event.account_id)
+        return event
+
+    def account_for(self, platform: str, account_id: str) -> str:
+        return self.account.taking(platform, account_id) if self.account else account_id
 
 
 OPERATOR = Viewer(COMMAND_LINE.id, "the command line", frozenset({Scope.ADMIN}))

@@ -75,6 +75,10 @@ NotData = Callable[[str], FileSkipped | None]
 """Why a file or folder is not to be read, from its name in lower case."""
 
 
+IS_A_THREAD = "is_a_thread"
+"""A key for a payload's event whose container may be a thread: whether it surely is. The directory is then asked."""
+
+
 @dataclass(frozen=True)
 class Webhook:
     events: Callable[[Any], Iterator[Fields]]

@@ -5,7 +5,7 @@ from functools import partial
 
 from whoswhere.access import approvals, decisions
 from whoswhere.access.approvals import Approval
-from whoswhere.access.decisions import Action
+from whoswhere.access.decisions import Action, Setting
 from whoswhere.agents import agents
 from whoswhere.db import Session, Transaction
 from whoswhere.db.view import View
@@ -15,6 +15,7 @@ from whoswhere.model.senders import IdentityRef
 from whoswhere.model.verdicts import AccessDecision, Decision, deny
 from whoswhere.model.viewer import Actor
 from whoswhere.people import identities
+from whoswhere.people.identities import Identity
 from whoswhere.platforms.validation import parse_event
 from whoswhere.workflows.erased import ADMISSION, note_return
 from whoswhere.workflows.ingest import Ingestor
@@ -55,10 +56,16 @@ async def admit(
     async def work(tx: Transaction) -> tuple[AccessDecision, Approval | None]:
         identity = await identities.require(tx, sender)
         decision = await decisions.decide(tx, sender, identity, setting, Action.WRITE)
-        if decision.decision is not Decision.ALLOW:
-            await approvals.record_refusal(tx, identity, setting, decision.reason)
-        if decision.decision is not Decision.ASK:
-            return decision, None
-        return decision, await approvals.open_for(tx, actor, identity, setting, approval_life)
+        return decision, await act_on(tx, actor, decision, identity, setting, approval_life)
 
     return await db.write(work)
+
+
+async def act_on(
+    tx: Transaction, actor: Actor, decision: AccessDecision, identity: Identity, setting: Setting, approval_life: int
+) -> Approval | None:
+    if decision.decision is not Decision.ALLOW:
+        await approvals.record_refusal(tx, identity, setting, decision.reason)
+    if decision.decision is not Decision.ASK:
+        return None
+    return await approvals.open_for(tx, actor, identity, setting, approval_life)

@@ -43,7 +43,7 @@ async def tidy(db: Database, retention: Retention) -> None:
     now = times.now()
 
     async def drop_expired(tx: Transaction) -> None:
-        for table in ("challenges", "link_codes", "attempts", "early_edits"):
+        for table in ("challenges", "link_codes", "attempts", "early_edits", "invites"):
             await tx.execute(f"DELETE FROM {table} WHERE expires_at < :now", now=now)
         # The feed tells a person what they cease to see for as long as a token of theirs is kept.
         oldest_cursor = now - int(retention.feed * times.DAY) if retention.feed else 0

@@ -59,7 +59,7 @@ class Ingestor:
         """Returns once the events are on disk."""
         if not events:
             return Stored(0, 0)
-        return self._told(await self.db.write_together(self._store_live, events, weight=len(events)))
+        return self.told(await self.db.write_together(self.store_live, events, weight=len(events)))
 
     async def ingest_in_turns(self, events: Sequence[Event]) -> Stored:
         """Likewise, in several transactions if there are many, so that other writes need not wait for them all."""
@@ -68,14 +68,14 @@ class Ingestor:
 
     async def store(self, batch: Batch) -> Stored:
         """Of an import."""
-        return self._told(Stored.of(await self.db.write(partial(self._store, batch=batch)) if batch.size else b""))
+        return self.told(Stored.of(await self.db.write(partial(self._store, batch=batch)) if batch.size else b""))
 
-    def _told(self, stored: Stored) -> Stored:
+    def told(self, stored: Stored) -> Stored:
         for listener in self.after_storing:
             listener(stored)
         return stored
 
-    async def _store_live(self, tx: Transaction, requests: list[Sequence[Event]]) -> list[Stored]:
+    async def store_live(self, tx: Transaction, requests: list[Sequence[Event]]) -> list[Stored]:
         """Those that have waited together are one batch, in which a row that they share is written once."""
         fates = await self._store(tx, await _worked_out(_live_batch, list(chain.from_iterable(requests))))
         ends = accumulate(map(len, requests))

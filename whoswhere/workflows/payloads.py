@@ -1,19 +1,21 @@
 """Taking what a platform delivers live, as the platform sent it."""
 
 import logging
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 from whoswhere.db import Transaction
 from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.lookup import messages
 from whoswhere.model import ids
-from whoswhere.model.errors import Invalid
-from whoswhere.model.events import ContainerKind, Correction
+from whoswhere.model.errors import Invalid, LimitExceeded, Refusal
+from whoswhere.model.events import ContainerKind, Correction, Event
 from whoswhere.model.fields import Fields, Guess
 from whoswhere.model.senders import IdentityRef
 from whoswhere.people import identities
-from whoswhere.platforms.catalog import platform_named
+from whoswhere.platforms.catalog import PLATFORMS, platform_named
+from whoswhere.platforms.connector import IS_A_THREAD
 from whoswhere.platforms.records import account_within
 from whoswhere.platforms.senders import canonical_sender
 from whoswhere.platforms.validation import parse_event
@@ -21,21 +23,54 @@ from whoswhere.workflows.ingest import Ingestor, Stored
 
 log = logging.getLogger("whoswhere.webhooks")
 
+_MOST_EVENTS = 10_000
 _IS_A_MEMBER = "SELECT 1 FROM contacts WHERE sender_key = :key AND is_guest = 0"
 
 
+class Delivered(NamedTuple):
+    events: list[Event]
+    corrections: list[Correction]
+    refusals: list[Refusal]
+
+
 async def take_payload(ingestor: Ingestor, platform: str, account_id: str, payload: Any) -> Stored:
-    webhook = platform_named(platform).webhook
-    assert webhook
-    await correct(ingestor, platform, account_id, list(webhook.corrections(payload)))
-    events, view = [], View(ingestor.db)
-    for fields in webhook.events(payload):
+    delivered = await read_payload(View(ingestor.db), platform, account_id, payload)
+    for refusal in delivered.refusals:  # and yet no failure, or the platform would only send it again
+        log.warning("A %s event was refused for its %s", platform, refusal.field[0])
+    await correct(ingestor, platform, account_id, delivered.corrections)
+    return await ingestor.ingest(delivered.events)
+
+
+async def read_payload(view: View, platform: str, account_id: str, payload: Any) -> Delivered:
+    if not (webhook := platform_named(platform).webhook):
+        known = ", ".join(each.name for each in PLATFORMS if each.webhook)
+        raise Invalid(f"Payloads are read for {known}. For another platform, give an event.", "platform")
+    delivered = Delivered([], list(webhook.corrections(payload)), [])
+    if len(found := list(islice(webhook.events(payload), _MOST_EVENTS + 1))) > _MOST_EVENTS:
+        raise LimitExceeded(f"A payload gives at most {_MOST_EVENTS:,} events.")
+    for fields in found:
         try:
             fields["account_id"] = _account(account_id, fields.get("account_id"))
-            events.append(parse_event(await _with_profile(view, await _with_kind(view, fields))))
-        except Invalid as error:  # and yet no failure, or the platform would only send it again
-            log.warning("A %s event was refused for its %s", platform, error.field[0])
-    return await ingestor.ingest(events)
+            for complete in (_with_parent, _with_kind, _with_profile):
+                fields = await complete(view, fields)
+            delivered.events.append(parse_event(fields))
+        except Invalid as error:
+            delivered.refusals.append(error)
+    return delivered
+
+
+async def _with_parent(view: View, fields: Fields) -> Fields:
+    """Where a thread is a channel of its own, a message names only that."""
+    if (is_one := fields.get(IS_A_THREAD)) is None:
+        return fields
+    sql = f"""SELECT container_id FROM delivery_threads
+        WHERE platform = '{platform_named(fields["platform"]).name}' AND thread_id = :id AND account_id = :account"""
+    if parent := await view.value(sql, id=fields["container_id"], account=fields["account_id"]):
+        return fields | {"container_id": parent, "thread_id": fields["container_id"]}
+    if is_one:
+        advice = "Add its channel to the body as `channel: {type, parent_id}`, or sync first."
+        raise Invalid(f"The message is in a thread whose channel is not known. {advice}", "body")
+    return fields
 
 
 def _account(account_id: str, part: str | None) -> str:
@@ -44,10 +79,11 @@ def _account(account_id: str, part: str | None) -> str:
 
 async def _with_kind(view: View, fields: Fields) -> Fields:
     """Where a payload does not give a conversation's kind, it stays what it was."""
-    if not fields.get("container_id") or fields.get("container_kind"):
+    guess = fields.get("container_kind")
+    if not fields.get("container_id") or (guess and type(guess) is not Guess):
         return fields
     known = await places.one(view, ids.container_node(fields["platform"], fields["account_id"], fields["container_id"]))
-    return fields | {"container_kind": Guess(known.kind if known else ContainerKind.CHANNEL)}
+    return fields | {"container_kind": Guess(known.kind if known else guess or ContainerKind.CHANNEL)}
 
 
 async def _with_profile(view: View, fields: Fields) -> Fields:
@@ -65,10 +101,14 @@ async def _with_profile(view: View, fields: Fields) -> Fields:
 
 async def correct(ingestor: Ingestor, platform: str, account_id: str, corrections: list[Correction]) -> None:
     async def work(tx: Transaction) -> None:
-        for each in corrections:
-            await messages.take_correction(
-                tx, platform, _account(account_id, each.account_id), each, ingestor.keep_messages
-            )
+        await take_corrections(tx, platform, account_id, corrections, ingestor.keep_messages)
 
     if corrections:
         await ingestor.db.write(work)
+
+
+async def take_corrections(
+    tx: Transaction, platform: str, account_id: str, corrections: list[Correction], may_wait: bool
+) -> None:
+    for each in corrections:
+        await messages.take_correction(tx, platform, _account(account_id, each.account_id), each, may_wait)

@@ -80,6 +80,7 @@ PLACE_ROWS = {
     "messages": "target_node = ANY(:targets)",
     "search_terms": "owner = ANY(:targets)",
     "destinations": "node_id = ANY(:targets)",
+    "invites": "scope_id = ANY(:targets)",
     "node_aliases": "node_id = ANY(:targets)",
     **dict.fromkeys(
         ("policies", "approvals", "refused_senders", "agent_containers", "imported_chats", "early_edits"),

@@ -97,6 +97,7 @@ async def _write_with_the_feed(tx: Transaction, changed: Differences) -> None:
             each.row["owner"] for table in (CONTAINERS, THREADS) for each in changed[tables.OF_PLACES[table]]
         )
         await feed.append(tx, _entries(changed, await statuses.below(tx, refiled), touched))
+        await view_changes.of_removals(tx, [each.row for each in (*threads, *containers) if not each.due])
 
 
 def _entries(changed: Differences, refiled_threads: list[str], touched: set[str]) -> list[Entry]:

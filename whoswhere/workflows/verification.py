@@ -1,12 +1,11 @@
 """Proving who an identity is: by a code sent to a contact, an admin's word, or a link code."""
 
 import hmac
-import re
 import secrets
 from dataclasses import dataclass, field
 from functools import partial
 
-from whoswhere.db import Database, Transaction, state
+from whoswhere.db import Database, Transaction
 from whoswhere.db.session import Record
 from whoswhere.db.view import View
 from whoswhere.logs import audit
@@ -16,7 +15,7 @@ from whoswhere.model import times
 from whoswhere.model.errors import ErrorCode, Refusal
 from whoswhere.model.senders import IdentityRef
 from whoswhere.model.viewer import Actor
-from whoswhere.people import attempts, identities, merges
+from whoswhere.people import attempts, codes, identities, merges
 from whoswhere.people.contacts import LINKED, VerificationMethod, deliverable, oauth_contact
 from whoswhere.people.courier import Courier, Letter
 from whoswhere.people.identities import Identity
@@ -24,7 +23,6 @@ from whoswhere.people.merges import MergeCause
 from whoswhere.people.storage_keys import announced
 from whoswhere.workflows.regrouping import join
 
-LINK_ALPHABET = "23456789ABCDEFGHJKMNPQRSTUVWXYZ"  # no 0, O, 1, I or L
 _BOTH_VERIFIED = "That would join two verified people, which only an admin can do."
 
 
@@ -94,10 +92,10 @@ class Verifier:
             sql = "SELECT * FROM challenges WHERE identity_id = :id AND expires_at > :now"
             challenge = await tx.record(_Challenge, sql, id=identity.id, now=times.now())
             if not challenge or await attempts.WRONG_CODES.is_spent(tx, identity.id):
-                raise _invalid_code()
-            if not hmac.compare_digest(challenge.code_hash, await self._hash(tx, identity.id, _as_typed(code))):
+                raise codes.invalid()
+            if not hmac.compare_digest(challenge.code_hash, await self._hash(tx, identity.id, codes.as_typed(code))):
                 draft.if_refused = partial(attempts.WRONG_CODES.spend, tx, identity.id)
-                raise _invalid_code()
+                raise codes.invalid()
             await tx.execute("DELETE FROM challenges WHERE identity_id = :id", id=identity.id)
             await _prove_contact(tx, draft, identity, challenge.method, challenge.contact)
             return await identities.require(tx, ref)
@@ -122,7 +120,7 @@ class Verifier:
             if identity.verified_at is None and not allow_unverified:
                 cause = "Only a verified identity is given a link code, unless allowUnverified is set."
                 raise Refusal(ErrorCode.NOT_VERIFIED, cause, "identity")
-            link = LinkCode("".join(secrets.choice(LINK_ALPHABET) for _ in range(8)), times.now() + attempts.CODE_LIFE)
+            link = LinkCode(codes.make(8), times.now() + attempts.CODE_LIFE)
             await tx.execute("DELETE FROM link_codes WHERE identity_id = :id", id=identity.id)
             code_hash = await self._hash(tx, LINKED, link.code)
             terms = {"expires_at": link.expires_at, "allows_unverified": int(allow_unverified)}
@@ -137,16 +135,16 @@ class Verifier:
             draft.resource = identity.id
             if await attempts.WRONG_LINK_CODES.is_spent(tx, identity.id):
                 raise Refusal(ErrorCode.RATE_LIMITED, "The limit is 5 wrong link codes in 15 minutes. Try later.")
-            codes = await tx.rows(
+            spent = await tx.rows(
                 """DELETE FROM link_codes WHERE code_hash = :hash AND expires_at > :now
                 RETURNING identity_id, allows_unverified""",
-                hash=await self._hash(tx, LINKED, _as_typed(code)),
+                hash=await self._hash(tx, LINKED, codes.as_typed(code)),
                 now=times.now(),
             )
-            giver = next(iter((await identities.listing().by_id(View(tx), [row[0] for row in codes])).values()), None)
-            if not giver or (giver.verified_at is None and not codes[0][1]):
+            giver = next(iter((await identities.listing().by_id(View(tx), [row[0] for row in spent])).values()), None)
+            if not giver or (giver.verified_at is None and not spent[0][1]):
                 draft.if_refused = partial(attempts.WRONG_LINK_CODES.spend, tx, identity.id)
-                raise _invalid_code()
+                raise codes.invalid()
             if giver.person_id == identity.person_id and (
                 identity.verified_at is not None or giver.verified_at is None
             ):
@@ -160,8 +158,7 @@ class Verifier:
         return await audit.perform(self.db, actor, Action.REDEEM_LINK_CODE, work)
 
     async def _hash(self, tx: Transaction, purpose: str, text: str) -> str:
-        key = self.secret or await state.get(tx, "secret")
-        return hmac.new(key.encode(), f"{purpose}\0{text}".encode(errors="surrogatepass"), "sha256").hexdigest()
+        return await codes.hashed(tx, self.secret, purpose, text)
 
 
 async def _refuse_repeat(tx: Transaction, identity: Identity, method: str, contact: str) -> None:
@@ -206,11 +203,3 @@ async def _join_unproved(tx: Transaction, draft: Draft, taker: Identity, giver: 
     source, into = (giver, taker) if taker.persistent_id else (taker, giver)
     merge = await join(tx, source.person_id, into.person_id, into.home_id, MergeCause.LINK_CODE)
     draft.reason = f"unverified, {merge.id} into {into.person_id}"
-
-
-def _as_typed(code: str) -> str:
-    return re.sub(r"[\s-]", "", code).upper()
-
-
-def _invalid_code() -> Refusal:
-    return Refusal(ErrorCode.INVALID_CODE, "The code is wrong, used or expired, or has been tried too often.", "code")

@@ -3,6 +3,7 @@
 import { USER_ERRORS, ask, change } from "./api.js";
 import { chooser, confirmed } from "./dialogs.js";
 import { button, field, h, heading, pageInfo, paged, refreshing, section, select, toast } from "./dom.js";
+import { invitesCard } from "./invites.js";
 import { PERSON, PLACE, avatar, badge, label, link, named, nodesOf, parentOf, platform, refOf, row, tag } from "./parts.js";
 import { current, remember } from "./state.js";
 import { when } from "./words.js";
@@ -150,7 +151,10 @@ function policyCard(container, reload) {
 /** About one person, one place, or neither. */
 export async function accessCards({ person, place }, { isAdmin, reload }) {
   const asking = await question({ person, target: place?.containerId && place });
-  return [asking.card, isAdmin && [place?.senderPolicy && policyCard(place, reload), await grantsCard({ person, place }, asking)]];
+  if (!isAdmin) return asking.card;
+  const { OWNER, ...invitable } = ROLES;
+  const policy = place?.senderPolicy && policyCard(place, reload);
+  return [asking.card, policy, await grantsCard({ person, place }, asking), !person && (await invitesCard(invitable, place))];
 }
 
 export async function accessView(context) {

@@ -1,7 +1,7 @@
 // How places and people are named and shown, wherever they appear.
 
 import { ask } from "./api.js";
-import { h } from "./dom.js";
+import { button, h, toast } from "./dom.js";
 import { current, href } from "./state.js";
 import { counted, day, lowered, when } from "./words.js";
 
@@ -42,6 +42,18 @@ export const refOf = ({ platform: name, senderId, spaceId }) => ({ platform: nam
 
 /** As `resolve`, `reach` and the commands take it. */
 export const addressOf = (place) => `${place.platform}:${[place.spaceId, place.containerId, place.threadId].filter(Boolean).join("/")}`;
+
+export function copyable(text, noun) {
+  const code = h("code", text);
+  async function copy() {
+    getSelection().selectAllChildren(code);
+    // Browsers offer the clipboard only over HTTPS and on localhost.
+    if (!navigator.clipboard) return toast(`The ${noun} is selected. Copy it from there.`);
+    await navigator.clipboard.writeText(text);
+    toast(`Copied the ${noun}.`);
+  }
+  return [code, button(`Copy ${noun}`, copy)];
+}
 
 export function traitsOf({ isBot, persistentId, accounts }) {
   const isGone = accounts.nodes.length > 0 && accounts.nodes.every((account) => !account.isActive);

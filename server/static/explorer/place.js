@@ -8,7 +8,7 @@ import { button, h, heading, pageInfo, paged, section, sourceLink, toast } from 
 import { participantsTable, peopleTable, placesTable } from "./lists.js";
 import { aliasEditor, aliasesOf, timeline } from "./names.js";
 import {
-  PERSON, PLACE, addressOf, avatar, badge, balanceNote, facts, kindOf, label, link, named, parentOf, personRow, placeRow,
+  PERSON, PLACE, addressOf, avatar, badge, balanceNote, copyable, facts, kindOf, label, link, named, parentOf, personRow, placeRow,
   platform, stateOf, statusOf, tabbed,
 } from "./parts.js";
 import { go } from "./state.js";
@@ -48,18 +48,6 @@ ${PERSON}`;
 const LOG = `messages(first: 50, after: $after) { ${pageInfo} nodes { text sentAt editedAt deletedAt sender { id label avatarUrl } } }`;
 const MESSAGES = `query ($id: ID!, $after: String) { node(id: $id) { ... on Container { ${LOG} } ... on Thread { ${LOG} } } }`;
 const FORGET = `mutation ($id: ID!) { forgetPlace(place: $id) { ${USER_ERRORS} } }`;
-
-function address(place) {
-  const code = h("code", addressOf(place));
-  async function copy() {
-    getSelection().selectAllChildren(code);
-    // Browsers offer the clipboard only over HTTPS and on localhost.
-    if (!navigator.clipboard) return toast("The address is selected. Copy it from there.");
-    await navigator.clipboard.writeText(code.textContent);
-    toast("Copied the address.");
-  }
-  return [code, button("Copy address", copy)];
-}
 
 function forgetting(place, reload) {
   return button("Forget…", async () => {
@@ -124,7 +112,7 @@ export async function placeView(context) {
     heading(label(place), marks, sourceLink(QUERY, { id })),
     h(
       "section.card",
-      h("div.toolbar", address(place), h("div.actions", inApp, isAdmin && [aliasEditor(place, reload), forgetting(place, reload)])),
+      h("div.toolbar", copyable(addressOf(place), "address"), h("div.actions", inApp, isAdmin && [aliasEditor(place, reload), forgetting(place, reload)])),
       place.topic && h("p.bio", { dir: "auto" }, place.topic),
       facts(
         ["In", parentOf(place) && link(parentOf(place))],

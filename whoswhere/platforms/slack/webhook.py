@@ -16,7 +16,7 @@ _AFTER_OUR = {"join": "active", "leave": "unreachable"}
 
 def from_callback(callback: Any) -> Iterator[Fields]:
     """Many callbacks do not say what kind a conversation is. `container_kind` is then None, for the caller to fill."""
-    installation = _installation(callback)
+    installation = _installation(callback := _as_a_callback(callback))
     organisation = text(installation, "enterprise_id") or text(callback, "enterprise_id")
     # Where an app has users' tokens as well, any one of its installations may be named.
     own_user = None if dig(installation, "is_bot") is False else text(installation, "user_id")
@@ -28,6 +28,16 @@ def from_callback(callback: Any) -> Iterator[Fields]:
             # On its own, as the change may have been counted already in its other form.
             place = {name: fields[name] for name in ("platform", "space_id", "container_id", "container_kind")}
             yield fact(time_or_none(fields["timestamp"]) or 0, **place, container_status=status)
+
+
+def _as_a_callback(payload: Any) -> Any:
+    """A bot may hold Socket Mode's envelope around one, or only the event inside."""
+    if text(payload, "type") == "events_api":
+        return dig(payload, "payload")
+    is_bare = not dig(payload, "event") and (text(payload, "event_ts") or text(payload, "ts"))
+    return (
+        {"event": payload, "team_id": text(payload, "team"), "event_time": text(payload, "ts")} if is_bare else payload
+    )
 
 
 def _installation(callback: Any) -> Any:
@@ -96,7 +106,7 @@ def _of_a_user_group(event: Fields, space: Fields, at: int) -> Iterator[Fields]:
 
 
 def corrections(callback: Any) -> Iterator[Correction]:
-    event = dig(callback, "event")
+    event = dig(callback := _as_a_callback(callback), "event")
     subtype, channel, at = text(event, "subtype"), text(event, "channel"), time_or_none(dig(event, "event_ts"))
     ts = text(event, "deleted_ts") or text(event, "message", "ts")
     if subtype in ("message_changed", "message_deleted") and channel and ts and at:
