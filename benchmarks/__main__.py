@@ -25,6 +25,7 @@ NAMES = [
     "search",
     "people",
     "feed",
+    "work",
 ]
 
 

@@ -9,12 +9,11 @@ import strawberry
 from strawberry.dataloader import DataLoader
 
 from resolvers.execution.meter import Meter
-from whoswhere.access.account_view import AccountView
-from whoswhere.access.bound_view import BoundView
 from whoswhere.access.tokens import Token, presented
+from whoswhere.access.views import view_for
 from whoswhere.db import Database
-from whoswhere.db.view import View
 from whoswhere.model.viewer import Viewer
+from whoswhere.workflows.claiming import HasLeft
 from whoswhere.workflows.followers import Hub
 from whoswhere.workflows.ingest import Ingestor
 from whoswhere.workflows.receiving import Receiver
@@ -46,14 +45,9 @@ class Services:
         return DataLoader(partial(presented, self.db), cache=False)
 
 
-def view_for(db: Database, viewer: Viewer) -> View:
-    if viewer.account:
-        return AccountView(db, viewer.account)
-    return BoundView(db, viewer.person_id) if viewer.person_id else View(db)
-
-
 class Context:
-    def __init__(self, services: Services, viewer: Viewer) -> None:
+    def __init__(self, services: Services, viewer: Viewer, has_left: HasLeft | None = None) -> None:
+        self.has_left = has_left
         self.services = services
         self.db = services.db
         self.viewer = viewer

@@ -22,6 +22,8 @@ Resolver = Callable[..., Awaitable[Any]]
 
 READ = (Scope.READ,)
 ADMIN = (Scope.ADMIN,)
+AGENT = (Scope.AGENT,)
+READ_OR_AGENT = (Scope.READ, Scope.AGENT)
 ANY_SCOPE = tuple(Scope)
 
 _WINDOW: dict[str, tuple[Any, str]] = {
@@ -157,6 +159,8 @@ class Audited(Guarded):
         try:
             return await super()._resolve(resolve, source, info, arguments)
         except Refusal as refusal:
+            if not hasattr(self._payload, "refusing"):  # a list, which has no userErrors
+                raise
             return self._payload.refusing(refusal)
         except Forbidden:
             actor = info.context.actor

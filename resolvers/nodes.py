@@ -9,7 +9,7 @@ from resolvers.common import Node
 from resolvers.context import Context, Info
 from resolvers.fields import ADMIN, READ, arg, level_field, object_type, root_field
 from whoswhere.access import approvals, grants
-from whoswhere.agents import agents
+from whoswhere.agents import agents, runs
 from whoswhere.db.paging import MAX_PAGE, Listing
 from whoswhere.db.view import View
 from whoswhere.directory import groups, places
@@ -44,6 +44,7 @@ _KINDS: dict[str, tuple[Load, Sequence[Scope]]] = {
     Prefix.GRANT: (_from(lambda: grants.GRANTS), ADMIN),
     Prefix.APPROVAL: (_from(lambda: approvals.in_sight(approvals.listing())), [Scope.IDENTITY]),
     Prefix.IMPORT: (_from(lambda: imports.IMPORTS), ADMIN),
+    Prefix.RUN: (_from(lambda: runs.RUNS), READ),
     Prefix.AGENT: (_from(lambda: agents.VISIBLE), READ),
 }
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import strawberry
 
 from resolvers.access.decisions import AccessDecision, Approval, AskingAgent, result_field
+from resolvers.agents.types import Run
 from resolvers.common import JSON, Payload
 from resolvers.context import Info
 from resolvers.directory.ingest import EventInput
@@ -46,6 +47,7 @@ class ReceivePayload(Payload):
     )
     approval: Any = result_field(Approval, "For ASK: the one approval for this person and container.")
     reply_to: Any = result_field(Address, "Where to send an answer.")
+    runs: Any = doc("One for each wired agent that is to act on it.", graphql_type=list[Run], default_factory=list)
     identity_id: strawberry.Private[str | None] = None
     identity = node_field(Identity | None, "identity_id", "Who sent it.", READ_OR_IDENTITY)
 

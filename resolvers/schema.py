@@ -12,7 +12,9 @@ from strawberry.schema.config import StrawberryConfig
 from resolvers.access.decisions import AccessMutations, AccessQueries
 from resolvers.access.invites import InviteMutations, InviteQueries
 from resolvers.access.tokens import TokenMutations, TokenQueries
-from resolvers.agents import AgentMutations, AgentQueries
+from resolvers.agents.agents import AgentMutations, AgentQueries
+from resolvers.agents.claims import ClaimMutations
+from resolvers.agents.runs import RunMutations, RunQueries
 from resolvers.common import SCALARS
 from resolvers.directory.ingest import IngestMutations
 from resolvers.directory.journal import JournalMutations, JournalQueries
@@ -34,6 +36,7 @@ EXECUTORS = {"level": LevelExecutor, "standard": StandardExecutor}
 
 @object_type
 class Query(
+    RunQueries,
     InviteQueries,
     JournalQueries,
     LookUpQueries,
@@ -52,6 +55,8 @@ class Query(
 
 @object_type
 class Mutation(
+    ClaimMutations,
+    RunMutations,
     InviteMutations,
     ReceiveMutations,
     JournalMutations,

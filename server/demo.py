@@ -5,18 +5,19 @@ import random
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from whoswhere.access import policies, roles
 from whoswhere.access.grants import Holder
-from whoswhere.agents import agents, routes
+from whoswhere.agents import agents, routes, runs
 from whoswhere.agents.agents import AgentChanges
 from whoswhere.db import Database
 from whoswhere.model import ids, times
 from whoswhere.model.access import Role, SenderPolicy
 from whoswhere.model.errors import Problem
 from whoswhere.model.senders import IdentityRef
-from whoswhere.model.viewer import Actor
+from whoswhere.model.viewer import Actor, Viewer
 from whoswhere.people import identities, profiles
 from whoswhere.platforms.validation import parse_event
 from whoswhere.workflows import admission
@@ -161,6 +162,15 @@ async def fill(db: Database, ingestor: Ingestor, verifier: Verifier) -> None:
     )
     await routes.set_destination(db, ACTOR, "Dome assistant", "night shift", night_shift)
     await admission.admit(ingestor, ACTOR, identity("whatsapp", 11), night_shift, "Dome assistant", 7 * times.DAY)
+
+    # The assistant has asked another agent for help, and that waits for Ada too.
+    await agents.save(db, ACTOR, None, AgentChanges("Forecaster"))
+    await routes.set_route(db, ACTOR, "Dome assistant", "Forecaster", routes.RoutePolicy.REQUIRES_APPROVAL)
+    enqueue = partial(
+        runs.enqueue, db, Viewer(ACTOR.id, "the demo", frozenset()), max_hops=1, approval_life=7 * times.DAY
+    )
+    asked = await enqueue(runs.Request("Dome assistant", night_shift, {"text": "Can we open the dome tonight?"}))
+    await enqueue(runs.Request("Forecaster", input={"text": "Cloud cover from 22:00 to 04:00"}, parent=asked.id))
 
 
 async def keep_talking(ingestor: Ingestor) -> None:

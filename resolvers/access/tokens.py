@@ -33,6 +33,7 @@ class Viewer:
     scopes: list[Scope] = doc("What it may do.")
     expires_at: DateTime | None = doc("When it stops working, if it ever does.")
     account: Any = doc("The account it is tied to, if it is.", graphql_type=TiedAccount | None)
+    agent_id: strawberry.ID | None = doc("The id of the agent it is tied to, if it is.", name="agent")
     person = person_field("The person it is bound to, if it is.", scopes=ANY_SCOPE, optional=True)
 
 

@@ -22,6 +22,7 @@ from resolvers.schema import Schema
 from whoswhere.logs import feed
 from whoswhere.model.errors import LimitExceeded, Problem
 from whoswhere.model.viewer import Viewer
+from whoswhere.workflows.claiming import HasLeft
 
 log = logging.getLogger("whoswhere.graphql")
 
@@ -94,9 +95,9 @@ def prepare(schema: Schema, query: str, variables: dict[str, Any] | None = None,
     return Operation(schema, query, name, variables or {}, parsed.document, definition, root_fields)
 
 
-async def execute(operation: Operation, services: Services, viewer: Viewer) -> Answer:
+async def execute(operation: Operation, services: Services, viewer: Viewer, has_left: HasLeft | None = None) -> Answer:
     """Run a query or mutation."""
-    context = Context(services, viewer)
+    context = Context(services, viewer, has_left)
     # A mutation is not cut off: its caller must learn whether it was done.
     seconds = limits.MAX_SECONDS if operation.type is OperationType.QUERY else None
     try:

@@ -28,7 +28,8 @@ strawberry.enum(
     description="TARGET_UPDATED: a target is new to the viewer, or its name, kind, space or lastMessageAt changed. "
     "RENAMED: a place or identity that had a name has another. "
     "TARGET_REMOVED: a target is gone, or has left the sight of a token that is bound to a person. "
-    "IMPORT_UNDONE, PLACE_FORGOTTEN and REBUILT follow the changes that they made. REBUILT has no subject.",
+    "IMPORT_UNDONE, PLACE_FORGOTTEN and REBUILT follow the changes that they made. REBUILT has no subject. "
+    "RUN_UPDATED: a run is new, or its status changed.",
 )
 
 From = Annotated[str | None, arg("A feedCursor, or the cursor of the last change received. Default: start now.")]

@@ -15,6 +15,7 @@ from server.cli import (
     mcp,
     people,
     query,
+    runs,
     serve,
     sync,
     tokens,
@@ -31,7 +32,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (serve, imports, sync, journal, tree, lookup, query, watch, invites, mcp, upkeep):
+for commands in (serve, imports, sync, journal, tree, lookup, query, runs, watch, invites, mcp, upkeep):
     app.add_typer(commands.app)
 app.add_typer(journal.imports_app, name="imports")
 app.add_typer(tokens.app, name="token")

@@ -11,6 +11,7 @@ from server.cli.terminal import AsJson, Db, awaited, say, say_table, warn, when
 from server.settings import load_settings
 from whoswhere.access import tokens
 from whoswhere.access.tokens import Token
+from whoswhere.agents import agents
 from whoswhere.model.errors import Invalid
 from whoswhere.model.viewer import COMMAND_LINE, Account, Scope
 
@@ -26,6 +27,7 @@ async def create(
     person: Annotated[str | None, typer.Option(help=f"Bind a read token to this person. {FORMS}")] = None,
     platform: Annotated[str | None, typer.Option(help="Tie it to an account of this platform.")] = None,
     account: Annotated[str | None, typer.Option(help="That account. Default: default.")] = None,
+    agent: Annotated[str | None, typer.Option(help="Tie a token with the scope agent to this one.")] = None,
     yes: Yes = False,
     db: Db = None,
 ) -> None:
@@ -38,7 +40,10 @@ async def create(
         names = Names(database)
         bound_to = None if person is None else (await names.person(person)).id
         names.confirm(yes)
-        issued = await tokens.create(database, COMMAND_LINE, name, scopes, life, bound_to, account=tied_to)
+        agent_id = None if agent is None else (await agents.require(database, agent)).id
+        issued = await tokens.create(
+            database, COMMAND_LINE, name, scopes, life, bound_to, account=tied_to, agent_id=agent_id
+        )
     say(issued.secret)
     warn(f"Made {issued.token.id}{f', in a new database: {database.engine.label}' if database.is_new else '.'}")
 
@@ -49,7 +54,7 @@ async def list_tokens(db: Db = None, as_json: AsJson = False) -> None:
     """List tokens and browser sessions, without their secrets."""
     async with factories.database(load_settings(db=db)) as database:
         found = sorted(await tokens.TOKENS.all(database), key=lambda token: token.id)
-    headings = ["id", "name", "scopes", "person", "created", "expires", "status", "account"]
+    headings = ["id", "name", "scopes", "person", "created", "expires", "status", "account", "agent"]
     rows = [
         [
             t.id,
@@ -60,6 +65,7 @@ async def list_tokens(db: Db = None, as_json: AsJson = False) -> None:
             when(t.expires_at),
             _status(t),
             t.account and ":".join(t.account),
+            t.agent_id,
         ]
         for t in found
     ]

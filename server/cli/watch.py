@@ -24,6 +24,7 @@ _CHANGES = """subscription($after: String) { changes(after: $after) {
     ... on Thread { threadId }
     ... on Identity { platform senderId name }
     ... on Person { name }
+    ... on Run { status }
   }
   moves { identity personBefore personAfter storageKeyBefore storageKeyAfter anonymousIdSha256 }
 } }"""
@@ -64,7 +65,13 @@ def _print(answer: dict[str, Any], as_json: bool) -> None:
 def _line(change: dict[str, Any]) -> str:
     node = change["node"] or {}
     address = "/".join(node[key] for key in ("platform", "containerId", "threadId", "senderId") if key in node)
-    parts = [change["occurredAt"], change["cursor"], change["kind"], address or change["subject"], node.get("name")]
+    parts = [
+        change["occurredAt"],
+        change["cursor"],
+        change["kind"],
+        address or change["subject"],
+        node.get("name") or node.get("status"),
+    ]
     if change["action"]:
         parts.append(f"{change['action'].lower()}: {(change['member'] or {}).get('name') or 'someone'}")
     parts += [f"{move['storageKeyBefore'] or '?'} -> {move['storageKeyAfter'] or 'erased'}" for move in change["moves"]]

@@ -33,6 +33,7 @@ from whoswhere.model import times
 from whoswhere.model.errors import Problem, Unavailable
 from whoswhere.workflows.housekeeping import keep_house
 from whoswhere.workflows.syncing.schedule import keep_syncing
+from whoswhere.workflows.timekeeping import keep_time
 
 log = logging.getLogger("whoswhere.server")
 
@@ -46,6 +47,7 @@ def create_app(settings: Settings) -> Starlette:
             _on_shutdown_signal(services.hub.closing.set)
             tune_interpreter(serving=True)
             jobs = [metrics.measure(services), keep_house(services.db, factories.retention(settings)), tools.run()]
+            jobs.append(keep_time(services.db))
             jobs += [demo.keep_talking(services.ingestor)] if settings.demo else []
             interval = int(settings.sync_minutes * times.MINUTE)
             jobs += [keep_syncing(services.ingestor, job, interval) for job in sync_jobs.scheduled(settings)]

@@ -51,7 +51,7 @@ class GraphQLOverHTTP:
                 if is_subscription:
                     advice = "Subscribe over a WebSocket, or with Accept: text/event-stream."
                     raise BadOperation([GraphQLError(advice)])
-                answer = await operations.execute(operation, services_of(request), viewer)
+                answer = await operations.execute(operation, services_of(request), viewer, request.is_disconnected)
         except BadOperation as bad:
             if prefers_events:
                 return EventStream(only(bad.answer))

@@ -27,6 +27,7 @@ from starlette.types import Scope as Connection
 from resolvers.context import Services
 from server.http.auth import viewer_of
 from server.http.requests import services_of
+from whoswhere.agents import queue
 from whoswhere.model.errors import Problem
 from whoswhere.model.viewer import Scope
 from whoswhere.workflows.ingest import Stored
@@ -41,7 +42,7 @@ SECONDS = Histogram("whoswhere_request_seconds", "Time until the answer starts."
 EVENTS = Counter("whoswhere_events", "Valid events received.", ["outcome"])
 COMMITS = Counter("whoswhere_commits", "Write transactions committed.")
 WAITING = Gauge("whoswhere_writes_waiting", "Writes in the queue.", multiprocess_mode="livesum")
-SUBSCRIBERS = Gauge("whoswhere_subscribers", "Open subscriptions.", multiprocess_mode="livesum")
+SUBSCRIBERS = Gauge("whoswhere_subscribers", "Open subscriptions, and claims that wait.", multiprocess_mode="livesum")
 
 
 class Observed:
@@ -116,12 +117,15 @@ async def _stored(services: Services) -> CollectorRegistry:
             ("failing", "1 if the latest sync could not read everything."),
         )
     ]
+    work = GaugeMetricFamily("whoswhere_work", "Runs and deliveries of the last 90 days.", labels=["kind", "status"])
     with suppress(Problem):
+        for kind, status, count in await queue.counts(services.db):
+            work.add_metric([kind, status], count)
         for platform, account_id, synced_at, has_a_problem in await schedule.standing(services.db):
             for family, value in zip(families, ((synced_at or 0) / 1000, int(has_a_problem)), strict=True):
                 family.add_metric([platform, account_id], value)
     registry = CollectorRegistry()
-    registry.register(_Fixed(families))
+    registry.register(_Fixed([*families, work]))
     return registry
 
 

@@ -7,7 +7,7 @@ from graphql import GraphQLError, OperationType
 from mcp.server.mcpserver.exceptions import ToolError
 from pydantic import Field
 
-from resolvers.context import Services, view_for
+from resolvers.context import Services
 from resolvers.execution import operations
 from resolvers.execution.meter import encode
 from resolvers.execution.operations import BadOperation
@@ -30,6 +30,7 @@ from server.mcp.answers import (
     WhoIs,
     cut,
 )
+from whoswhere.access.views import view_for
 from whoswhere.directory import groups
 from whoswhere.model.text import fold
 from whoswhere.model.viewer import Viewer

@@ -6,7 +6,6 @@ import random
 import pytest
 
 from tests.support import model, payloads
-from tests.support.answers import code_of, mutation_text
 from tests.support.crawl import crawl
 from tests.support.directory import AUDIT_TABLES, open_directory, with_token
 from tests.support.events import as_input, event, json_lines, ref
@@ -14,6 +13,7 @@ from tests.support.imports import import_path
 from tests.support.processes import cli
 from tests.support.streams import stream, take
 from tests.support.views import WHOLE_VIEW
+from tests.support.work import refusal
 from whoswhere.model import ids
 from whoswhere.model.viewer import Account
 
@@ -30,11 +30,6 @@ async def directory(location):
 @pytest.fixture
 async def bot(directory):
     return await with_token(directory, "read", "ingest", "identity", account=Account("telegram", "ours"))
-
-
-async def refusal(caller, mutation, **arguments):
-    answer = await caller.answer(mutation_text(mutation, arguments), **arguments)
-    return code_of(answer) if "errors" in answer else answer["data"][mutation]["userErrors"][0]["code"]
 
 
 async def test_what_names_no_account_is_filed_under_its_own(directory, bot):

@@ -99,3 +99,18 @@ def test_a_bot_needs_under_15_lines_for_us(platform):
 def test_the_manual_s_example_is_the_one_that_is_tested():
     shown = re.search(r"```python\n(.*?)```", (ROOT / "docs/bots.md").read_text(), re.DOTALL)[1]
     assert shown in (ROOT / "examples/telegram_bot.py").read_text()
+
+
+def test_a_message_is_delegated_through_an_approval_and_its_reply_is_delivered(server):
+    example, given = ROOT / "examples/agents.py", {"WHOSWHERE_URL": server.url, "WHOSWHERE_TOKEN": ADMIN_TOKEN}
+    assert (
+        subprocess.check_output([sys.executable, example], env=given, text=True)
+        == "WAITING_FOR_APPROVAL\nTo 7: No rain.\n"
+    )
+    [delegated, first] = server.one("{ runs { nodes { status input deliveries { nodes { eventId } } } } }")["nodes"]
+    assert delegated == {
+        "status": "SUCCEEDED",
+        "input": "Will it rain tonight?",
+        "deliveries": {"nodes": [{"eventId": "3"}]},
+    }
+    assert first["status"] == "SUCCEEDED" and len(example.read_text().splitlines()) < 60

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from graphql import is_object_type
 
+from tests.support import work
 from tests.support.crawl import crawl, type_name, values_at
 from tests.support.directory import as_person, open_directory
 from tests.support.events import T0, event, ref
@@ -73,8 +74,9 @@ async def fill(directory, save):
     agents = [await directory.do("createAgent", "agent { id }", input={"name": name}) for name in "ab"]
     await directory.do("setDestination", agent="a", name="home", to=SHARED)
     await directory.do("setRoute", **{"from": "a"}, to="b", policy="ALLOWED")
+    run, waiting = await fill_with_work(directory)
     [suggestion] = await directory.nodes("{ mergeSuggestions(first: 1) { nodes { id } } }")
-    private = [merge, imported.import_id, *(each["id"] for each in (grant, approval, agents[0], suggestion))]
+    private = [merge, run, imported.import_id, *(each["id"] for each in (grant, approval, agents[0], suggestion))]
     message = f'ref: {{platform: "telegram", containerId: "shared", eventId: "{said["event_id"]}"}}'
     return {
         "Query.space": ['platform: "telegram", spaceId: "s"'],
@@ -96,12 +98,30 @@ async def fill(directory, save):
         "Query.searchMessages": ['text: "dome"'],
         "Query.exportPerson": [f'person: "{ada}"'],
         "Query.agent": ['id: "a"'],
+        "Query.run": [f'id: "{run}"'],
+        "Mutation.claimRuns": ['agent: "c"'],
+        "Mutation.claimDeliveries": ['platform: "telegram", first: 1'],
+        "Mutation.approveRun": [f'run: "{waiting}", approve: false, by: {{platform: "telegram", senderId: "bob"}}'],
         "Query.checkDestination": ['agent: "a", name: "home"'],
         "Query.changes": ["first: 100"],
         "Mutation.decideApproval": ['approval: "apr_x", approve: true, by: {platform: "telegram", senderId: "bob"}'],
         "Mutation.editMessage": [f'{message}, text: "dome"'],
         **{f"Subscription.{name}": [f'after: "{start}"'] for name in directory.schema.core.subscription_type.fields},
     }
+
+
+async def fill_with_work(directory):
+    """Enough for each caller's claims. Gives a run with deliveries, and one that waits for approval."""
+    await directory.do("wireAgent", agent="a", container=SHARED, wiring={"trigger": "dome"})
+    await directory.do("createSchedule", run={"agent": "a", "target": SHARED, "input": 1}, cron="@yearly")
+    await directory.do("createAgent", input={"name": "c"})
+    await work.route(directory, "a", "c", "REQUIRES_APPROVAL")
+    first, [claimed] = await work.enqueue(directory, "hi", target=SHARED), await work.claim(directory)
+    for number in range(60):
+        await directory.ingest(event(container_id=f"w{number}", sender_id=None))
+        await work.enqueue(directory, agent="c", target=ids.container_node("telegram", "default", f"w{number}"))
+        await directory.do("queueDelivery", lease=claimed["lease"], content="hi")
+    return first, await work.enqueue(directory, "hi", "c", parent=first)
 
 
 def compared(theirs, whole):
@@ -132,8 +152,8 @@ def test_the_manual_s_table_of_scopes_says_what_this_one_does():
     roots = {
         field: scopes for (kind, field), (scopes, _) in table.items() if kind in ("Query", "Mutation", "Subscription")
     }
-    rows = re.findall(r"(?m)^\| `(read|ingest|identity)` \| (.*?) \| (.*) \|$", page)
-    assert len(rows) == 3
+    rows = re.findall(r"(?m)^\| `(read|ingest|identity|agent)` \| (.*?) \| (.*) \|$", page)
+    assert len(rows) == 4
     for scope, calls, gives in rows:
         assert set(re.findall(r"\w+", calls)) == {field for field, scopes in roots.items() if scope in scopes}
         for part, is_given in zip(gives.split(" Not "), (True, False), strict=True):

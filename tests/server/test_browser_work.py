@@ -360,12 +360,38 @@ def test_an_invite_is_made_copied_and_revoked(page, site):
     expect(page.locator("main")).to_contain_text("No codes are out.")
 
 
+def test_a_delegation_is_shown_as_a_tree_and_approved_and_cancelled(page, site):
+    agents, parent = [MARKUP, "b", "c"], None
+    for name in agents:
+        site.do("createAgent", input={"name": name})
+    for source, to, policy in ((MARKUP, "b", "ALLOWED"), ("b", "c", "REQUIRES_APPROVAL")):
+        site.do("setRoute", **{"from": source}, to=to, policy=policy)
+    for name in agents:
+        given = {"agent": name, "parent": parent, "input": {"text": MARKUP}}
+        parent = site.do("enqueueRun", "run { id }", input=given)["run"]["id"]
+    visit(page, site, "runs")
+    page.get_by_label("Status").select_option("Waiting for approval")
+    expect(page.locator("main .title")).to_have_text(["c"])
+    page.locator("main .title a").press("Enter")
+    expect(page.locator(".delegation .title")).to_have_text(agents)
+    expect(page.locator(".delegation .delegation .delegation .title")).to_have_text(["c"])
+    expect(page.locator("main pre")).to_contain_text(MARKUP)
+    press(page, "Approve")
+    expect(page.locator(".delegation .badge")).to_have_text(["queued"] * 3)
+    page.locator(".delegation a").first.press("Enter")
+    expect(page.locator("h1")).to_have_text(f"A run of {MARKUP}")
+    press(page, "Cancel run")
+    confirm(page, "Cancel run")
+    expect(page.locator(".delegation .badge")).to_have_text(["canceled"] * 3)
+    assert page.locator("img[src=x]").count() == 0
+
+
 def test_a_reader_and_a_bound_token_are_offered_only_what_they_may_do(page, tmp_path):
     with Server(tmp_path) as server:
         server.ingest(event(container_name="ops", sender_name="Ada"))
         reader = cli("token", "create", "--name", "r", "--scope", "read", db=tmp_path / "identity.db").stdout.strip()
         bound = server.do("createPersonToken", "secret", person=id_of(server, "Ada"))["secret"]
-        for token, more in ((reader, ["Access"]), (bound, [])):
+        for token, more in ((reader, ["Access", "Runs"]), (bound, [])):
             visit(page, server, "")
             page.evaluate("(token) => sessionStorage.setItem('token', token)", token)
             for name, buttons in (("ops", ["Copy address"]), ("Ada", [])):
@@ -416,6 +442,7 @@ def test_every_view_is_accessible_in_both_schemes_and_fits(page, tmp_path, viewp
         views += [f"node/{ops}?tab={tab}" for tab in ("", "members", "threads", "messages", "access")]
         views += [f"node/{space}?tab={tab}" for tab in ("", "members", "containers")]
         views += [f"node/{ada}?tab={tab}" for tab in ("", "places", "access")] + [f"node/{thread}", f"node/{stranger}"]
+        views += ["runs", f"node/{server.one('{ runs { nodes { id } } }')['nodes'][0]['id']}"]
         for view in views:
             visit(page, server, view)
             assert page.locator(".notice, .problem, img[src=x]").all_inner_texts() == [], view

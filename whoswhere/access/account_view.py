@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from whoswhere.access import bound_relations
+from whoswhere.access.agent_view import sessions_sql
 from whoswhere.access.bound_relations import Shape, of_the_account
 from whoswhere.access.grants import EVERYTHING
 from whoswhere.db import Session
@@ -16,6 +17,7 @@ _AS_AN_ADMIN_OF_IT: dict[str, Sequence[str]] = {"administered": [EVERYTHING]} | 
     ("own", "open", "shut", "lone", "veiled"), ()
 )
 _IN_ITS_CONTAINER = _SHAPE.in_container("r.container_node")
+_IS_ITS_WORK = "w.account_key = :viewer"
 # Its own users, those who have been in its places or user groups, and those whom it has been asked about.
 _IS_MET = " OR ".join(
     f"EXISTS (SELECT 1 FROM {rows})"
@@ -48,8 +50,11 @@ def _queries() -> dict[str, str]:
         "people": """SELECT * FROM people p WHERE EXISTS (SELECT 1 FROM entities e CROSS JOIN {contacts} k
             WHERE e.person_id = p.root_id AND k.entity_id = e.entity_id AND k.platform || '' = e.platform)""",
         "changes": f"""{queries["changes"]} OR o.kind LIKE 'approval%'
-            AND EXISTS (SELECT 1 FROM approvals r WHERE r.id = o.node_id AND {_IN_ITS_CONTAINER})""",
+            AND EXISTS (SELECT 1 FROM approvals r WHERE r.id = o.node_id AND {_IN_ITS_CONTAINER})
+            OR o.kind = 'run_updated' AND EXISTS (SELECT 1 FROM work w WHERE w.id = o.node_id AND {_IS_ITS_WORK})""",
         "agents": "SELECT * FROM agents",
+        "work": f"SELECT * FROM work w WHERE {_IS_ITS_WORK}",
+        "sessions": sessions_sql("FALSE", _IS_ITS_WORK),
     }
 
 

@@ -143,9 +143,12 @@ async def decide_approval(
 
 
 async def approvers(session: Session, approval: Approval, view: View) -> list[Approver]:
-    """Nearest first, each with their latest DM, on the sender's platform and account if they have one there."""
-    if not (setting := await decisions.setting_of(session, approval.target_node, approval.agent_id)):
-        return []
+    setting = await decisions.setting_of(session, approval.target_node, approval.agent_id)
+    return await approvers_over(session, setting.scopes, setting.container, view) if setting else []
+
+
+async def approvers_over(session: Session, scopes: set[str], near: Container | None, view: View) -> list[Approver]:
+    """Nearest first, each with their latest DM, on the platform and account of `near` if they have one there."""
     admins = "g.scope_id = ANY(:scopes) AND g.role IN ('admin', 'owner')"
     of_members = members.candidates_sql(f"SELECT g.members_of FROM grants g WHERE {admins}")
     are_members = f"""SELECT DISTINCT person_id FROM ({of_members}) AS near WHERE EXISTS (
@@ -155,12 +158,12 @@ async def approvers(session: Session, approval: Approval, view: View) -> list[Ap
             SELECT g.person_id FROM grants g WHERE {admins}
             UNION SELECT t.person_id FROM grants g CROSS JOIN tags t WHERE {admins} AND t.tag = g.tag
         ) AND EXISTS (SELECT 1 FROM entities e WHERE e.person_id = root_id) GROUP BY root_id ORDER BY root_id""",
-        scopes=setting.scopes,
+        scopes=scopes,
     )
-    candidates += await session.column(f"{are_members} ORDER BY 1 LIMIT {_MOST_MEMBERS}", scopes=setting.scopes)
-    here, found = (setting.container.platform, setting.container.account_id), []
+    candidates += await session.column(f"{are_members} ORDER BY 1 LIMIT {_MOST_MEMBERS}", scopes=scopes)
+    here, found = near and (near.platform, near.account_id), []
     for person_id in sorted(each.id for each in await people.by_id(view, list(set(candidates))) if each):
-        if reason := await as_an_approver(session, person_id, setting.scopes):
+        if reason := await as_an_approver(session, person_id, scopes):
             theirs = await direct.containers().all(view, person_id)
             best = max(theirs, key=lambda dm: ((dm.platform, dm.account_id) == here, dm.recency, dm.id), default=None)
             found.append(Approver(person_id, reason, best))

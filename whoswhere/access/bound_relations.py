@@ -232,6 +232,9 @@ def queries(shape: Shape) -> dict[str, str]:
         "journal": _journal(shape),
         "tags": "SELECT * FROM tags WHERE person_id = ANY(:own)",
         "agents": "SELECT * FROM agents WHERE FALSE",
+        "work": "SELECT * FROM work WHERE FALSE",
+        "sessions": "SELECT * FROM agent_sessions WHERE FALSE",
+        "schedules": "SELECT * FROM schedules WHERE FALSE",
         "syncs": "SELECT * FROM syncs WHERE FALSE",
         "merges": "SELECT * FROM merges WHERE FALSE",
     }

@@ -36,6 +36,7 @@ class Token(Record):
     revoked_at: int | None
     platform: str | None = None
     account_id: str | None = None
+    agent_id: str | None = None
 
     @property
     def account(self) -> Account | None:
@@ -68,6 +69,7 @@ async def create(
     person_id: str | None = None,
     longest: int = MAX_LIFE,
     account: Account | None = None,
+    agent_id: str | None = None,
 ) -> Issued:
     async def work(tx: Transaction, draft: Draft) -> Issued:
         if not name.strip() or len(name) > 200:
@@ -82,8 +84,13 @@ async def create(
             raise Invalid("Only a token whose one scope is read can be bound to a person.", "scopes")
         if account and (person_id is not None or Scope.ADMIN in scopes):
             raise Invalid("A token that is tied to an account cannot be an admin's, or be bound to a person.", "scopes")
+        if agent_id and (account or Scope.AGENT not in scopes or not set(scopes) <= {Scope.AGENT, Scope.READ}):
+            raise Invalid(
+                "A token that is tied to an agent has the scope agent, perhaps read, and no account.", "scopes"
+            )
         bound_to = None if person_id is None else (await people.require(tx, person_id)).id
-        issued = await _issue(tx, "api", name, scopes, life, person_id=bound_to, **account._asdict() if account else {})
+        ties = {"person_id": bound_to, "agent_id": agent_id} | (account._asdict() if account else {})
+        issued = await _issue(tx, "api", name, scopes, life, **ties)
         draft.resource, draft.reason = issued.token.id, issued.token.scope_list
         return issued
 
@@ -154,14 +161,14 @@ async def sign_in(db: Database, address: str | None, code: str) -> Issued:
 
 
 def is_same_secret(one: str, other: str) -> bool:
-    return hmac.compare_digest(_hash(one), _hash(other))
+    return hmac.compare_digest(digest_of(one), digest_of(other))
 
 
 async def presented(session: Session, given: list[str]) -> list[Token | None]:
     """The token or session that each secret is of, if any."""
     distinct = list(set(given))
     sql = "SELECT * FROM tokens WHERE secret_hash = parent.value AND kind <> 'link'"
-    each = await session.records_each(Token, sql, [_hash(secret) for secret in distinct])
+    each = await session.records_each(Token, sql, [digest_of(secret) for secret in distinct])
     found = {secret: next(iter(tokens), None) for secret, tokens in zip(distinct, each, strict=True)}
     return [found[secret] for secret in given]
 
@@ -169,9 +176,8 @@ async def presented(session: Session, given: list[str]) -> list[Token | None]:
 def viewer_of(token: Token | None, address: str | None) -> Viewer:
     if not token or not token.is_live:
         raise Unauthenticated("The token is wrong, expired or revoked.")
-    return Viewer(
-        token.id, token.name, frozenset(token.scopes), token.person_id, token.expires_at, address, token.account
-    )
+    ties = token.account, token.agent_id
+    return Viewer(token.id, token.name, frozenset(token.scopes), token.person_id, token.expires_at, address, *ties)
 
 
 async def no_longer_live(session: Session, viewer_ids: set[str]) -> set[str]:
@@ -181,7 +187,7 @@ async def no_longer_live(session: Session, viewer_ids: set[str]) -> set[str]:
 
 async def _link(session: Session, code: str) -> Token | None:
     return await session.record(
-        Token, "SELECT * FROM tokens WHERE secret_hash = :hash AND kind = 'link'", hash=_hash(code)
+        Token, "SELECT * FROM tokens WHERE secret_hash = :hash AND kind = 'link'", hash=digest_of(code)
     )
 
 
@@ -192,10 +198,10 @@ async def _issue(
     scope_list = " ".join(sorted(set(scopes)))
     token = Token(ids.mint(Prefix.TOKEN), kind, name, scope_list, None, now, life and now + life, None)
     token = msgspec.structs.replace(token, **ties)
-    await tx.add("tokens", secret_hash=_hash(secret), **token.columns())
+    await tx.add("tokens", secret_hash=digest_of(secret), **token.columns())
     return Issued(token, secret)
 
 
-def _hash(secret: str) -> str:
+def digest_of(secret: str) -> str:
     # Secrets are 256 random bits, so a fast digest is enough.
     return hashlib.sha256(secret.encode(errors="surrogatepass")).hexdigest()

@@ -1,1 +1,1 @@
-"""Agents, the containers they serve, and where they may send."""
+"""Agents, the containers they serve, where they may send, and their work."""

@@ -66,10 +66,10 @@ async def find(session: Session, id_or_name: str) -> Agent | None:
     return await session.record(Agent, sql, id=id_or_name, name=name_key(id_or_name))
 
 
-async def require(session: Session, id_or_name: str, field: str = "agent") -> Agent:
+async def require(session: Session, id_or_name: str, *field: str) -> Agent:
     if agent := await find(session, id_or_name):
         return agent
-    raise NotFound("agent", field)
+    raise NotFound("agent", *(field or ["agent"]))
 
 
 async def add(tx: Transaction, name: str) -> Agent:
@@ -112,24 +112,6 @@ async def save(db: Database, actor: Actor, existing: str | None, changes: AgentC
         return agent
 
     return await audit.perform(db, actor, Action.SAVE_AGENT, work)
-
-
-async def delete(db: Database, actor: Actor, id_or_name: str) -> Agent:
-    async def work(tx: Transaction, draft: Draft) -> Agent:
-        agent = await require(tx, id_or_name)
-        draft.resource = agent.id
-        for table, columns in {
-            "agents": "id",
-            "agent_containers": "agent_id",
-            "destinations": "agent_id, node_id",
-            "routes": "from_id, to_id",
-            "grants": "scope_id",
-            "invites": "scope_id",
-        }.items():
-            await tx.execute(f"DELETE FROM {table} WHERE :id IN ({columns})", id=agent.id)
-        return agent
-
-    return await audit.perform(db, actor, Action.DELETE_AGENT, work)
 
 
 async def _free_name(tx: Transaction, name: str, own_id: str = "") -> str:

@@ -13,7 +13,8 @@ _IS_STORED = "t.type = 'table' AND substr(t.name, 1, 7) <> 'sqlite_' AND t.sql N
 
 
 class Tables:
-    def __init__(self, db: sqlite3.Connection) -> None:
+    def __init__(self, db: sqlite3.Connection, file: str) -> None:
+        self.file = file
         self._db = db
         db.text_factory = lambda data: data.decode(errors="replace")
         db.execute("BEGIN")  # one moment, though its program may be running

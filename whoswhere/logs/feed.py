@@ -33,6 +33,7 @@ class ChangeKind(StrEnum):
     IMPORT_UNDONE = "import_undone"
     PLACE_FORGOTTEN = "place_forgotten"
     REBUILT = "rebuilt"
+    RUN_UPDATED = "run_updated"
 
 
 class InnerKind(StrEnum):

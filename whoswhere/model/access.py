@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from whoswhere.model.senders import IdentityRef
+from whoswhere.model.work import SessionMode
 
 
 class Role(StrEnum):
@@ -41,6 +42,32 @@ class Wiring(NamedTuple):
     agent: str
     container: str | None
     known_senders_only: bool
+    session_mode: SessionMode | None = None
+    """None if its trigger cannot be had here, so that it makes no runs."""
+    trigger: str | None = None
+
+
+class ListedSession(NamedTuple):
+    id: str
+    agent: str
+    target: str | None
+    """Empty for a session of everything."""
+    is_open: bool
+    last_active_at: int
+
+
+class ListedTask(NamedTuple):
+    """One that recurs. Its target is the first of `targets` that exists, or else its session's."""
+
+    account_id: str
+    id: str
+    agent: ListedAgent
+    may_make_its_agent: bool
+    session: str | None
+    targets: list[str]
+    input: dict[str, str]
+    cron: str
+    time_zone: str | None
 
 
 class ListedDestination(NamedTuple):
@@ -64,6 +91,7 @@ class AccessList:
     roles: list[ListedRole] = field(default_factory=list)
     wiring: list[Wiring] = field(default_factory=list)
     destinations: list[ListedDestination] = field(default_factory=list)
+    sessions: list[ListedSession] = field(default_factory=list)
     needing_approval: list[tuple[str, str]] = field(default_factory=list)
     """From one agent to another."""
 
@@ -75,4 +103,6 @@ class AccessList:
     @property
     def rows(self) -> int:
         """Of the source's tables. Policies are part of their chats' rows."""
-        return len([*self.agents, *self.roles, *self.wiring, *self.destinations, *self.needing_approval])
+        return len(
+            [*self.agents, *self.roles, *self.wiring, *self.destinations, *self.sessions, *self.needing_approval]
+        )

@@ -25,6 +25,10 @@ class Prefix(StrEnum):
     IMPORT = "imp_"
     GROUP = "grp_"
     INVITE = "inv_"
+    RUN = "run_"
+    DELIVERY = "dlv_"
+    SESSION = "ses_"
+    SCHEDULE = "sch_"
 
 
 _BASE32 = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"

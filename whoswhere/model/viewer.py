@@ -19,12 +19,14 @@ class Actor:
 
 COMMAND_LINE = Actor("cli")
 A_PLATFORM = Actor("platform")
+THE_CLOCK = Actor("clock")
 
 
 class Scope(StrEnum):
     READ = "read"
     INGEST = "ingest"
     IDENTITY = "identity"
+    AGENT = "agent"
     ADMIN = "admin"
 
 
@@ -56,11 +58,13 @@ class Viewer:
     address: str | None = None
     account: Account | None = None
     """The one that it is tied to."""
+    agent_id: str | None = None
+    """Likewise."""
 
     @property
     def sight_key(self) -> str:
         """The same for those who see the same."""
-        return self.account.key if self.account else self.person_id or ""
+        return self.account.key if self.account else self.person_id or self.agent_id or ""
 
     @property
     def actor(self) -> Actor:
@@ -80,6 +84,10 @@ class Viewer:
     def require_untied(self) -> None:
         if self.account:
             raise Forbidden("This concerns every account, so a token that is tied to one cannot ask it.")
+
+    def require_to_be(self, agent_id: str, *field: str) -> None:
+        if self.agent_id not in (None, agent_id):
+            raise Refusal(ErrorCode.NOT_ALLOWED, "This token is tied to another agent.", *field)
 
     def filing(self, event: Event) -> Event:
         event.account_id = self.account_for(event.platform, event.account_id)

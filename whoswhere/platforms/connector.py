@@ -9,7 +9,7 @@ from whoswhere.files.account import FileSkipped, Opened
 from whoswhere.files.folders import Folder
 from whoswhere.files.inputs import Input
 from whoswhere.files.tables import Tables
-from whoswhere.model.access import AccessList
+from whoswhere.model.access import AccessList, ListedTask
 from whoswhere.model.events import Correction
 from whoswhere.model.fields import Fields
 from whoswhere.platforms.records import Found, Item, Options, Outcome, Restated
@@ -67,7 +67,7 @@ class FolderFormat:
 @dataclass(frozen=True)
 class DatabaseFormat:
     recognise: Callable[[Tables], bool]
-    read: Callable[[Tables, Options], Iterator[tuple[str, Outcome | Found | Restated | AccessList]]]
+    read: Callable[[Tables, Options], Iterator[tuple[str, Outcome | Found | Restated | AccessList | ListedTask]]]
     """Yields what each row gives, after the table and the row's id. An access list stands for all the rows in it."""
 
 

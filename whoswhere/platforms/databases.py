@@ -8,7 +8,7 @@ from whoswhere.files.account import Skipped
 from whoswhere.files.faults import Unreadable
 from whoswhere.files.inputs import Input
 from whoswhere.files.tables import Tables
-from whoswhere.model.access import AccessList
+from whoswhere.model.access import AccessList, ListedTask
 from whoswhere.platforms.catalog import PLATFORMS
 from whoswhere.platforms.connector import DatabaseFormat
 from whoswhere.platforms.records import Found, Item, Options, Restated, outcome_of
@@ -21,7 +21,7 @@ def recognise(source: Input) -> bool:
 def read(source: Input, options: Options) -> Iterator[Item]:
     try:
         with source.as_file() as path, closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
-            yield from _rows(source.name, Tables(db), options)
+            yield from _rows(source.name, Tables(db, source.name), options)
     except sqlite3.Error as error:
         raise Unreadable(f"the database cannot be read: {error}") from None
 
@@ -32,6 +32,9 @@ def _rows(file: str, tables: Tables, options: Options) -> Iterator[Item]:
     for origin, found in _format_of(tables).read(tables, options):
         if isinstance(found, AccessList):
             told += found.rows
+            yield found
+        elif isinstance(found, ListedTask):
+            told += 1
             yield found
         elif isinstance(found, Found | Restated):  # which are of no one row
             yield found

@@ -11,7 +11,7 @@ from whoswhere.files.account import FileSkipped, Opened, Recognised, Skipped
 from whoswhere.files.faults import Rejected
 from whoswhere.files.json_stream import Records
 from whoswhere.model import ids
-from whoswhere.model.access import AccessList
+from whoswhere.model.access import AccessList, ListedTask
 from whoswhere.model.events import Event
 from whoswhere.model.fields import DEFAULT_ACCOUNT, Fields
 
@@ -81,7 +81,7 @@ class Piece(NamedTuple):
     read: Callable[[], Iterator["Item"]]
 
 
-Told = Piece | Recognised | Opened | Skipped | Rejected | FileSkipped | Notice | Restated | AccessList
+Told = Piece | Recognised | Opened | Skipped | Rejected | FileSkipped | Notice | Restated | AccessList | ListedTask
 Item = Found | Told
 """What a reader yields."""
 Checked = Parsed | Told

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from whoswhere.access import view_changes
+from whoswhere.agents import sessions
 from whoswhere.db import Database, Transaction, state
 from whoswhere.directory import journal, tallies
 from whoswhere.directory.comparison import Scope
@@ -76,6 +77,7 @@ async def _erase(tx: Transaction, held: Holdings) -> None:
     theirs = f"SELECT DISTINCT target_node FROM delivery_container_participants WHERE {OWN_ROWS['messages']}"
     await feed.append(tx, feed.touched(await tx.column(theirs, **held.keys)))
     await tx.execute(f"DELETE FROM tokens WHERE {OWN_ROWS['tokens']}", **held.keys)  # so that they are told nothing
+    await sessions.forget_senders(tx, held.keys["sender_keys"])
     async with view_changes.of_people(tx, [held.person.id]):  # their blocks held for their user in other spaces too
         for table, condition in OWN_ROWS.items():
             await tx.execute(f"DELETE FROM {table} WHERE {condition}", **held.keys)

@@ -7,8 +7,8 @@ nobody. Followers at the same position share one read.
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import AsyncGenerator, Awaitable, Callable, Hashable
-from contextlib import suppress
+from collections.abc import AsyncGenerator, Awaitable, Callable, Hashable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from whoswhere.access import tokens
@@ -55,11 +55,7 @@ class Hub:
         extent = await feed.extent(self._db)
         seq = extent.head if after is None else extent.position(after)
         self._epoch = max(self._epoch, extent.epoch)
-        self._watcher = self._watcher or asyncio.create_task(self._watch())
-        self._followers[viewer.id] += 1
-        self._has_newcomers = True  # whose token may have been revoked since it was accepted
-        self._woken.set()
-        try:
+        with self._following(viewer):
             while True:
                 self.check(viewer)
                 if seq >= self._head:
@@ -67,6 +63,28 @@ class Hub:
                 else:
                     seq, changes = await self.once((key, seq), self._select, select, extent.feed, seq)
                     yield changes
+
+    async def audited(self, viewer: Viewer, seconds: float) -> AsyncGenerator[None, None]:
+        """Yields at once, and then whenever the audit log has grown, until the time is up or the server closes."""
+        clock = asyncio.get_running_loop().time
+        deadline, seen = clock() + seconds, None
+        with self._following(viewer):
+            while clock() < deadline and not self.closing.is_set():
+                self.check(viewer)
+                if self._audited not in (None, seen):
+                    seen = self._audited
+                    yield
+                else:
+                    await _any_of([self._news, self.closing], deadline - clock())
+
+    @contextmanager
+    def _following(self, viewer: Viewer) -> Iterator[None]:
+        self._watcher = self._watcher or asyncio.create_task(self._watch())
+        self._followers[viewer.id] += 1
+        self._has_newcomers = True  # whose token may have been revoked since it was accepted
+        self._woken.set()
+        try:
+            yield
         finally:
             self._followers[viewer.id] -= 1
             if not self._followers[viewer.id]:
@@ -126,3 +144,12 @@ class Hub:
         self._head, self._epoch = head, max(self._epoch, int(facts.get("feed_epoch", 0)))
         news, self._news = self._news, asyncio.Event()
         news.set()
+
+
+async def _any_of(events: list[asyncio.Event], seconds: float) -> None:
+    waiters = [asyncio.ensure_future(event.wait()) for event in events]
+    try:
+        await asyncio.wait(waiters, timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for waiter in waiters:
+            waiter.cancel()

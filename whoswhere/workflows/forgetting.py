@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from whoswhere.access import grants, policies, roles
+from whoswhere.agents import queue
 from whoswhere.db import Session, Transaction, state
 from whoswhere.db.view import View
 from whoswhere.directory import journal, moves, places, tallies
@@ -31,6 +32,8 @@ _COUNTED = {
     "policy setting": "policies",
     "alias name": "node_aliases",
     "destination": "destinations",
+    "agent session": "agent_sessions",
+    "schedule": "schedules",
 }
 _THREADS = "SELECT id FROM delivery_threads WHERE container_node = ANY(:ids)"
 
@@ -155,6 +158,7 @@ async def _remove(tx: Transaction, containers: list[str], nodes: Collection[str]
     await revise(tx, moving, [e.but(setting=e.setting.but(moved_to_container_id=None)) for e in moving], scope)
     for table, condition in PLACE_ROWS.items():
         await tx.execute(f"DELETE FROM {table} WHERE {condition}", targets=nodes)
+    await queue.close_the_gaps(tx)
     await state.advance(tx, "erasures")
 
 

@@ -41,6 +41,10 @@ _BROKEN = {
     ),
     "moved containers that are not of one conversation": """delivery_containers x CROSS JOIN delivery_containers later
         WHERE later.id = x.moved_to_node AND COALESCE(x.conversation, '') <> COALESCE(later.conversation, '?')""",
+    "runs with no session": _lacking("work", "agent_sessions s", "s.id = x.session_id", "x.session_id IS NOT NULL"),
+    "work that is out of turn, or is not offered in its turn": """work x WHERE line IS NOT NULL
+        AND (offered_in IS NOT NULL OR status = 'running')
+            <> (sequence = (SELECT MIN(ahead.sequence) FROM work ahead WHERE ahead.line = x.line))""",
     "threads with no container": _lacking("delivery_threads", "delivery_containers c", "c.id = x.container_node"),
     "containers that count fewer messages than their threads": """delivery_containers x
         WHERE message_count < (SELECT SUM(t.message_count) FROM delivery_threads t WHERE t.container_node = x.id)""",

@@ -52,6 +52,8 @@ OWN_ROWS = {
     "dormant_identities": "id = ANY(:identities)",
     "early_edits": "sender_key = ANY(:sender_keys)",
     "opening_ties": "identity_id = ANY(:identities)",
+    "work": "sender_key = ANY(:sender_keys)",
+    "session_senders": "sender_key = ANY(:sender_keys)",
 }
 _BY_ENTITY = "entity_id = ANY(:entities) AND entity_id || ' ' || platform = ANY(:entities_on_platforms)"
 OWN_ROWS |= dict.fromkeys((*(table.name for table in tables.OF_MEMBERS), "messages"), _BY_ENTITY)
@@ -66,6 +68,7 @@ JOURNAL_ROWS = {
     ),
 }
 
+_IN_THEIR_SESSIONS = "session_id IN (SELECT id FROM agent_sessions WHERE target_node = ANY(:targets))"
 # By table, the rows of some places, such as a person's one-to-one containers, whoever those rows are about.
 PLACE_ROWS = {
     "delivery_spaces": "id = ANY(:targets)",
@@ -81,6 +84,10 @@ PLACE_ROWS = {
     "search_terms": "owner = ANY(:targets)",
     "destinations": "node_id = ANY(:targets)",
     "invites": "scope_id = ANY(:targets)",
+    "work": f"target_node = ANY(:targets) OR {_IN_THEIR_SESSIONS}",
+    "session_senders": _IN_THEIR_SESSIONS,
+    "agent_sessions": "target_node = ANY(:targets)",
+    "schedules": "target_node = ANY(:targets)",
     "node_aliases": "node_id = ANY(:targets)",
     **dict.fromkeys(
         ("policies", "approvals", "refused_senders", "agent_containers", "imported_chats", "early_edits"),
@@ -96,7 +103,7 @@ _FAMILY = """SELECT id FROM people WHERE root_id = :id
         AND NOT EXISTS (SELECT 1 FROM entities e WHERE e.person_id = home.root_id)"""
 
 
-_NOT_EXPORTED = {"code_hash", "secret_hash", "tiebreak", "recency", "likeness_due"}
+_NOT_EXPORTED = {"code_hash", "secret_hash", "lease_hash", "tiebreak", "recency", "likeness_due"}
 
 
 @dataclass
@@ -151,7 +158,7 @@ async def export_person(db: Database, actor: Actor, person_id: str) -> dict[str,
         about_them = {"audit_log": "resource = ANY(:family) OR resource = ANY(:identities)"}
         columns_of = await tx.engine.tables()
         found = {}
-        either = {"node_aliases": f"{OWN_ROWS['node_aliases']} OR {PLACE_ROWS['node_aliases']}"}
+        either = {table: f"{OWN_ROWS[table]} OR {PLACE_ROWS[table]}" for table in ("node_aliases", "work")}
         for table, condition in (PLACE_ROWS | PLACES_OPENING | OWN_ROWS | JOURNAL_ROWS | either | about_them).items():
             columns = [column for column in columns_of[table] if column not in _NOT_EXPORTED]
             quoted = ", ".join('"' + column.replace('"', '""') + '"' for column in columns)

@@ -7,17 +7,23 @@ from whoswhere.access import approvals, decisions
 from whoswhere.access.approvals import Approval
 from whoswhere.access.decisions import Question, Setting
 from whoswhere.access.evidence import Evidence
+from whoswhere.agents import runs, wiring
+from whoswhere.agents.runs import Run
 from whoswhere.db import Transaction
 from whoswhere.db.view import View
 from whoswhere.directory import places
 from whoswhere.directory.records import Target
+from whoswhere.logs import audit
+from whoswhere.logs.audit import Action
 from whoswhere.lookup import addresses
 from whoswhere.lookup.addresses import Address
-from whoswhere.model import ids
+from whoswhere.model import ids, times
 from whoswhere.model.events import Correction, Event, EventKind
 from whoswhere.model.senders import IdentityRef, Sender
+from whoswhere.model.text import canonical_json
 from whoswhere.model.verdicts import AccessDecision, Decision, deny
 from whoswhere.model.viewer import Actor
+from whoswhere.model.work import is_triggered
 from whoswhere.people import identities
 from whoswhere.people.identities import SAME_ENTITY
 from whoswhere.platforms.senders import canonical_sender
@@ -49,11 +55,13 @@ class Receipt:
     access: AccessDecision | None = None
     approval: Approval | None = None
     reply_to: Address | None = None
+    runs: list[Run] = field(default_factory=list)
 
 
 class _Known(NamedTuple):
     identity_id: str
     person_id: str
+    sender_key: str
     own_to: set[str]
     """The accounts whose own sender it is."""
 
@@ -67,6 +75,13 @@ class _Case:
     receipt: Receipt
     target_node: str = ""
     setting: Setting | None = None
+    sender_key: str | None = None
+
+    @property
+    def may_start_runs(self) -> bool:
+        is_allowed = self.receipt.access and self.receipt.access.decision is Decision.ALLOW
+        was_erased = self.event.sender and not self.sender_key
+        return bool(is_allowed and not self.receipt.is_duplicate and not was_erased)
 
     @property
     def senders(self) -> list[Sender]:
@@ -108,6 +123,7 @@ class Receiver:
         evidence = await decisions.evidence_for(tx, [question for _, question in asked])
         for case, question in asked:
             await self._decide(tx, case, question, evidence)
+        await _start_runs(tx, [(case, question) for case, question in asked if case.may_start_runs], evidence)
         return list(zip(stored, receipts, strict=True))
 
     async def _decide(self, tx: Transaction, case: _Case, question: Question, evidence: Evidence) -> None:
@@ -147,11 +163,11 @@ async def _questions(tx: Transaction, cases: list[_Case]) -> list[tuple[_Case, Q
     """For the messages that are not an account's own."""
     keys, known = [[sender.key for sender in case.senders] for case in cases], dict[str, _Known]()
     for key, identity_id, person_id, own_to in await tx.rows(_SENDERS, keys={key for its in keys for key in its}):
-        known.setdefault(key, _Known(identity_id, person_id, set())).own_to.add(own_to)
+        known.setdefault(key, _Known(identity_id, person_id, key, set())).own_to.add(own_to)
     asked = []
     for case, its_keys in zip(cases, keys, strict=True):
         event, who = case.event, next((known[key] for key in its_keys if key in known), None)
-        case.receipt.identity_id = who.identity_id if who else None
+        case.receipt.identity_id, case.sender_key = (who.identity_id, who.sender_key) if who else (None, None)
         if event.kind is not EventKind.MESSAGE or event.sender_is_self or (who and event.account_id in who.own_to):
             continue
         if not case.setting:  # which an erasure keeps out
@@ -160,3 +176,27 @@ async def _questions(tx: Transaction, cases: list[_Case]) -> list[tuple[_Case, Q
         sender = IdentityRef(event.platform, event.sender.sender_id if event.sender else "")
         asked.append((case, await Question.about(tx, sender, who.person_id if who else None, case.setting)))
     return asked
+
+
+async def _start_runs(tx: Transaction, allowed: list[tuple[_Case, Question]], evidence: Evidence) -> None:
+    """An agent gets only what would have been allowed had it been named."""
+    served = {node for _, each in allowed for node in each.setting.containers if evidence.of([node], "wiring")}
+    found = await wiring.of_active_agents(tx, served)
+    for case, question in allowed:
+        for agent_id, wired in wiring.in_force(found, question.setting).items():
+            if not is_triggered(wired.trigger_phrase, case.event.content):
+                continue
+            its_own = question._replace(setting=replace(question.setting, agent_id=agent_id))
+            if (await decisions.answer(tx, evidence, its_own)).decision is Decision.ALLOW:
+                run = await runs.drafted(tx, agent_id, question.setting, _as_input(case), wired.session_mode)
+                run.sender_key = case.sender_key
+                await runs.add(tx, run)
+                await audit.append(tx, case.arrival.actor, Action.ENQUEUE_RUN, run.id, f"{run.status} for {agent_id}")
+                case.receipt.runs.append(run)
+
+
+def _as_input(case: _Case) -> str:
+    event = case.event
+    said = {"eventId": event.event_id, "sentAt": times.format_time(event.timestamp), "text": event.content}
+    who = {"senderId": event.sender and event.sender.sender_id, "senderName": event.sender_name}
+    return canonical_json(said | who | {"platform": event.platform, "identity": case.receipt.identity_id})

@@ -10,6 +10,7 @@ import { personView } from "./person.js";
 import { placeView } from "./place.js";
 import { approvalsView, suggestionsView } from "./queues.js";
 import { recentView } from "./recent.js";
+import { runView, runsView } from "./runs.js";
 import { startSearch } from "./search.js";
 import { current } from "./state.js";
 import { showTree } from "./tree.js";
@@ -22,9 +23,10 @@ const VIEWS = {
   suggestions: suggestionsView,
   approvals: approvalsView,
   access: accessView,
+  runs: runsView,
   imports: importsView,
 };
-const NODES = { spc: placeView, con: placeView, thr: placeView, per: personView, user: personView };
+const NODES = { spc: placeView, con: placeView, thr: placeView, per: personView, user: personView, run: runView };
 
 const main = document.querySelector("main");
 const browse = document.getElementById("browse");

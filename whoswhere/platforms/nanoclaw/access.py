@@ -1,12 +1,11 @@
 """Whom NanoClaw v2 lets in. What is not understood is read the closed way."""
 
 from whoswhere.files.tables import Row, Tables
-from whoswhere.model import ids
-from whoswhere.model.access import AccessList, ListedAgent, ListedDestination, ListedRole, Role, SenderPolicy, Wiring
+from whoswhere.model.access import AccessList, ListedAgent, ListedDestination, ListedRole, Role, SenderPolicy
 from whoswhere.model.fields import Fields
 from whoswhere.model.senders import IdentityRef
+from whoswhere.platforms.nanoclaw import chats, work
 from whoswhere.platforms.records import Options, word
-from whoswhere.platforms.whatsapp import numbers
 
 _ROLES = {"owner": Role.OWNER, "admin": Role.ADMIN, "member": Role.MEMBER}
 
@@ -14,7 +13,7 @@ _ROLES = {"owner": Role.OWNER, "admin": Role.ADMIN, "member": Role.MEMBER}
 def access_list(
     tables: Tables, options: Options, groups: list[Row], places: dict[str, Fields], users: dict[str, Fields]
 ) -> AccessList:
-    nodes = {key: _node(place, options) for key, place in places.items()}
+    nodes = {key: chats.node(place, options) for key, place in places.items()}
     listed = AccessList(options.account_id)
     for group in groups:
         node, stated = nodes[group["id"]], word(group, "unknown_sender_policy")
@@ -32,11 +31,10 @@ def access_list(
     for row in (*tables.records("user_roles", "user_id role agent_group_id"), *members):
         user = users.get(row["user_id"])
         listed.roles.append(ListedRole(IdentityRef(**user) if user else None, _role(row), row["agent_group_id"]))
-    for row in tables.records(
-        "messaging_group_agents", "messaging_group_id agent_group_id sender_scope response_scope"
-    ):
-        is_for_all = word(row, "sender_scope") in ("", "all") and word(row, "response_scope") != "allowlisted"
-        listed.wiring.append(Wiring(row["agent_group_id"], nodes.get(row["messaging_group_id"]), not is_for_all))
+    names = {agent.id: agent.name for agent in listed.agents}
+    for row in tables.records("messaging_group_agents", work.OF_WIRING):
+        place, name = places.get(row["messaging_group_id"]), names.get(row["agent_group_id"], "")
+        listed.wiring.append(work.wiring(row, place, name, options))
     for row in tables.records("agent_destinations", "agent_group_id local_name target_type target_id"):
         is_agent = word(row, "target_type") == "agent"
         to = row["target_id"] if is_agent else nodes.get(row["target_id"])
@@ -44,13 +42,6 @@ def access_list(
     for row in tables.records("agent_message_policies", "from_agent_group_id to_agent_group_id"):
         listed.needing_approval.append((row["from_agent_group_id"], row["to_agent_group_id"]))
     return listed
-
-
-def _node(place: Fields, options: Options) -> str:
-    platform, written = place["platform"].lower(), place["container_id"]
-    user = platform == "whatsapp" and place["container_kind"] == "dm" and numbers.user_of(written)
-    container_id = numbers.dm_id(user) if user else written
-    return ids.container_node(platform, place.get("account_id", options.account_id), container_id)
 
 
 def _role(row: Row) -> Role | None:

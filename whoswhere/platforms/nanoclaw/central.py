@@ -6,9 +6,9 @@ from whoswhere.files.account import Skipped
 from whoswhere.files.tables import Row, Tables
 from whoswhere.model.access import AccessList
 from whoswhere.model.fields import Fields
-from whoswhere.platforms.nanoclaw import chats
+from whoswhere.platforms.nanoclaw import chats, work
 from whoswhere.platforms.nanoclaw.access import access_list
-from whoswhere.platforms.records import Options, Outcome, Restated, account_within, fact
+from whoswhere.platforms.records import Found, Options, Outcome, Restated, fact
 
 _OF_A_GROUP = "id channel_type platform_id instance name is_group unknown_sender_policy denied_at created_at"
 
@@ -17,12 +17,12 @@ def recognise(tables: Tables) -> bool:
     return tables.has("messaging_groups", "channel_type", "platform_id")
 
 
-def read(tables: Tables, options: Options) -> Iterator[tuple[str, Outcome | Restated | AccessList]]:
+def read(tables: Tables, options: Options) -> Iterator[tuple[str, Outcome | Found | Restated | AccessList]]:
     groups = list(tables.records("messaging_groups", _OF_A_GROUP))
     people = list(tables.records("users", "id kind display_name created_at"))
     dms = list(tables.records("user_dms", "user_id messaging_group_id"))
     created = {row["id"]: tables.time(row["created_at"]) for row in (*groups, *people)}
-    places = {group["id"]: _place(group, options) for group in groups}
+    places = {group["id"]: chats.of_a_group(group, options) for group in groups}
     users = {user["id"]: _user(user, options) for user in people}
     for dm in dms:
         if places.get(dm["messaging_group_id"], {}).get("container_kind", "direct") != "direct":
@@ -46,18 +46,12 @@ def read(tables: Tables, options: Options) -> Iterator[tuple[str, Outcome | Rest
             yield f"user_dms {dm['user_id']}", [fact(now, **place, sender_id=user["sender_id"])]
         else:
             yield "user_dms", Skipped("a DM whose user or chat is not known on its platform")
-    yield "access", access_list(tables, options, groups, places, users)
-
-
-def _place(row: Row, options: Options) -> Fields:
-    platform = row["channel_type"] or ""
-    address, guild = (row["platform_id"] or "").removeprefix(f"{platform}:"), None
-    if platform == "discord" and ":" in address:
-        guild, address = address.split(":")[:2]
-    place = chats.place(platform, address, row["is_group"], guild, options)
-    if row["instance"] in (None, platform):
-        return place
-    return place | {"account_id": account_within(options.account_id, row["instance"])}
+    listed = access_list(tables, options, groups, places, users)
+    for session, thread in work.sessions(tables, places, options):
+        listed.sessions.append(session)
+        if thread:
+            yield "sessions", Found([fact(session.last_active_at or now, **thread)], tables.file, is_record=False)
+    yield "access", listed
 
 
 def _user(row: Row, options: Options) -> Fields:

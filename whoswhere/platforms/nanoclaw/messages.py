@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 from whoswhere.files.account import Skipped
 from whoswhere.files.tables import Row, Tables
+from whoswhere.model.access import ListedTask
 from whoswhere.model.fields import Fields
 from whoswhere.platforms.introductions import Introductions
-from whoswhere.platforms.nanoclaw import chats
+from whoswhere.platforms.nanoclaw import chats, tasks
 from whoswhere.platforms.records import Found, Options, Outcome, exact, fact
 
 _PREFIXES = {"tg": "telegram", "dc": "discord", "slack": "slack"}
@@ -20,7 +21,7 @@ def recognise(tables: Tables) -> bool:
     return tables.has("messages", "chat_jid") and tables.has("chats", "jid")
 
 
-def read(tables: Tables, options: Options) -> Iterator[tuple[str, Outcome | Found]]:
+def read(tables: Tables, options: Options) -> Iterator[tuple[str, Outcome | Found | ListedTask]]:
     listed = list(tables.records("chats", "jid name last_message_time channel is_group"))
     selves = Introductions("space_id")
     by_jid = {chat["jid"]: chat for chat in listed}
@@ -39,6 +40,7 @@ def read(tables: Tables, options: Options) -> Iterator[tuple[str, Outcome | Foun
         named = fact(at, **place, container_name=None if chat["name"] == chat["jid"] else chat["name"])
         events = [named, *chats.corrected(place, chat["is_group"], at)]
         yield f"chats {chat['jid']}", _BOOKKEEPING if chat["jid"] == _NOT_A_CHAT else events
+    yield from tasks.read_v1(tables, options, lambda jid: _place(jid, by_jid.get(jid, {}), options))
 
 
 def _message(row: Row, place: Fields, at: int | None) -> Fields:

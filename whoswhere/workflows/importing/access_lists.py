@@ -8,9 +8,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import starmap
 
-from whoswhere.access import grants, policies, roles
+from whoswhere.access import decisions, grants, policies, roles
 from whoswhere.access.grants import EVERYTHING, Holder
-from whoswhere.agents import agents, routes
+from whoswhere.agents import routes, sessions
 from whoswhere.agents.routes import RoutePolicy
 from whoswhere.db import Database, Transaction
 from whoswhere.db.view import View
@@ -19,12 +19,21 @@ from whoswhere.directory.places import CONTAINERS
 from whoswhere.logs import audit, imports
 from whoswhere.logs.audit import Action
 from whoswhere.model import ids
-from whoswhere.model.access import AccessList, ListedAgent, ListedDestination, ListedRole, SenderPolicy, Wiring
+from whoswhere.model.access import (
+    AccessList,
+    ListedAgent,
+    ListedDestination,
+    ListedRole,
+    ListedSession,
+    SenderPolicy,
+    Wiring,
+)
 from whoswhere.model.errors import Refusal
-from whoswhere.model.text import name_key
+from whoswhere.model.text import canonical_json, name_key
 from whoswhere.model.viewer import COMMAND_LINE
+from whoswhere.model.work import SessionMode
 from whoswhere.people import identities
-from whoswhere.workflows.importing import additions
+from whoswhere.workflows.importing import additions, listed_agents
 from whoswhere.workflows.importing.additions import Addition, matching
 
 Outcome = bool | str
@@ -36,6 +45,8 @@ class Carried:
     outcomes: list[Outcome] = field(default_factory=list)
     closings: Counter[str] = field(default_factory=Counter)
     """What was taken away or made stricter."""
+    without_runs: int = 0
+    """Rows of wiring whose trigger has no counterpart here."""
 
 
 async def carry_over(db: Database, listed: AccessList, import_number: int) -> Carried:
@@ -65,7 +76,8 @@ class _Carrier:
 
     async def carry(self) -> Carried:
         tx, listed = self._tx, self._listed
-        keys = sorted([*map(self._key, listed.agents), *starmap(ids.digest, listed.chats.items())])
+        of_agents = (listed_agents.key_of(listed.account_id, each) for each in listed.agents)
+        keys = sorted([*of_agents, *starmap(ids.digest, listed.chats.items())])
         known = "SELECT imported_from FROM {} WHERE imported_id = ANY(:keys)".format
         source = await tx.value(f"{known('agents')} UNION {known('imported_chats')} ORDER BY 1", keys=keys)
         self.source, self._is_first = source or next(iter(keys), None), not source
@@ -84,12 +96,10 @@ class _Carrier:
         await self._withdraw()
         outcomes += [await self._destination(each) for each in listed.destinations]
         outcomes += [await self._needing_approval(*each) for each in listed.needing_approval]
+        outcomes += [await self._session(each) for each in listed.sessions]
         await self._withdraw_grants()
         self._carried.outcomes = outcomes
         return self._carried
-
-    def _key(self, agent: ListedAgent) -> str:
-        return ids.digest(self._listed.account_id, agent.id)
 
     async def _audit(self, action: Action, resource: str, reason: str | None = None) -> None:
         await audit.append(self._tx, COMMAND_LINE, action, resource, reason)
@@ -124,42 +134,13 @@ class _Carrier:
             await self._tx.execute(sql, source=self.source, **row)
 
     async def _agent(self, listed: ListedAgent) -> Outcome:
-        tx, key = self._tx, self._key(listed)
-        known = await tx.rows("SELECT id, imported_name FROM agents WHERE imported_id = :key", key=key)
-        agent_id, was_called = known[0] if known else (None, None)
-        if was_called != listed.name:
-            try:
-                agent_id = await self._named(listed, agent_id)
-            except Refusal as refusal:
-                return f"an agent whose name cannot be used: {refusal.message}"
-            await tx.execute(
-                "UPDATE agents SET imported_from = :source, imported_id = :key, imported_name = :name WHERE id = :id",
-                source=self.source,
-                key=key,
-                name=listed.name,
-                id=agent_id,
+        try:
+            self._agents[listed.id], is_changed = await listed_agents.take(
+                self._tx, self._listed.account_id, listed, self.source, self.added
             )
-            await self._audit(Action.SAVE_AGENT, agent_id)
-        self._agents[listed.id] = str(agent_id)
-        return bool(was_called != listed.name)
-
-    async def _named(self, listed: ListedAgent, agent_id: str | None) -> str:
-        """Two agents may share a name there. As one of ours, they would share their members too."""
-        for name in (listed.name, f"{listed.name} ({listed.folder or listed.id})", f"{listed.name} ({listed.id})"):
-            sql = "SELECT id, imported_id FROM agents WHERE name_key = :name"
-            holder, holders_key = next(iter(await self._tx.rows(sql, name=name_key(name))), (None, None))
-            if holder and (holder == agent_id or not (agent_id or holders_key)):  # one that no import has claimed
-                return str(holder)
-            if not holder and not agent_id:
-                break
-            if not holder:
-                sql = "UPDATE agents SET name = :name, name_key = :key WHERE id = :id"
-                await self._tx.execute(sql, name=agents.read_name(name), key=name_key(name), id=agent_id)
-                break
-        if not agent_id:
-            agent_id = (await agents.add(self._tx, name)).id
-            self.added.append(Addition("agents", {"id": agent_id}))
-        return agent_id
+        except Refusal as refusal:
+            return f"an agent whose name cannot be used: {refusal.message}"
+        return is_changed
 
     async def _role(self, listed: ListedRole) -> Outcome:
         identity = listed.user and await identities.find(View(self._tx), listed.user)
@@ -189,14 +170,36 @@ class _Carrier:
         if listed.container in self._listed.closed:
             return "wiring to a chat that was denied"
         pair = {"agent_id": self._agents[listed.agent], "container_node": listed.container}
-        stored = await self._tx.value(f"SELECT known_senders_only FROM agent_containers WHERE {matching(pair)}", **pair)
-        if is_changed := stored != listed.known_senders_only:
-            row = (*pair.values(), int(listed.known_senders_only))
-            if_there = "DO UPDATE SET known_senders_only = excluded.known_senders_only"
-            await self._tx.add_many("agent_containers", "agent_id, container_node, known_senders_only", [row], if_there)
+        how = "known_senders_only, session_mode, trigger_phrase"
+        stored = await self._tx.rows(f"SELECT {how} FROM agent_containers WHERE {matching(pair)}", **pair)
+        wanted = (int(listed.known_senders_only), listed.session_mode and listed.session_mode.value, listed.trigger)
+        if not listed.session_mode:  # what an admin has made of it stands
+            self._carried.without_runs += not (stored and stored[0][1])
+            wanted = (wanted[0], *stored[0][1:]) if stored else wanted
+        if is_changed := [wanted] != list(map(tuple, stored)):
+            columns = f"agent_id, container_node, {how}"
+            await self._tx.put_many("agent_containers", columns, [(*pair.values(), *wanted)], how)
             await self._audit(Action.SAVE_AGENT, pair["agent_id"], listed.container)
-        await self._mark("agent_containers", stored is None, **pair)
-        return bool(is_changed)
+        await self._mark("agent_containers", not stored, **pair)
+        return is_changed
+
+    async def _session(self, listed: ListedSession) -> Outcome:
+        if not listed.is_open:
+            return "a session that is closed"
+        setting = await decisions.setting_of(self._tx, listed.target or "", None)
+        if listed.agent not in self._agents or not (setting or listed.target == sessions.OF_EVERYTHING):
+            return "a session whose agent or chat is not known"
+        session_id, is_new = await sessions.ensure(
+            self._tx, self._agents[listed.agent], setting, SessionMode.PER_THREAD
+        )
+        sql = "UPDATE agent_sessions SET imported_id = :key WHERE id = :id"
+        await self._tx.execute(sql, key=ids.digest(self._listed.account_id, listed.id), id=session_id)
+        if is_new:
+            sql = "UPDATE agent_sessions SET state_json = :state, last_active_at = :at WHERE id = :id"
+            state = canonical_json({"importedSessionId": listed.id})
+            await self._tx.execute(sql, state=state, at=listed.last_active_at, id=session_id)
+            self.added.append(Addition("agent_sessions", {"id": session_id}))
+        return is_new
 
     def _resolved(self, listed: ListedDestination) -> tuple[str, str, str] | None:
         """Its agent, the key of its name, and where it leads."""

@@ -1,4 +1,4 @@
-"""The grants, policies, agents and wiring that an import added, so that undoing it can take them away.
+"""What an import added of access and of agents' work, so that undoing it can take that away.
 
 What it revoked or made stricter stays so: an undo never opens anything.
 """
@@ -8,23 +8,28 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from whoswhere.access import grants, roles
+from whoswhere.agents import removal
 from whoswhere.db import Transaction
 from whoswhere.logs import audit, feed
 from whoswhere.logs.audit import Action
 from whoswhere.model.viewer import Actor
 
 _SOURCE_ITSELF = "imported_chats"
-# In the order in which they go. An agent stays if anything of an admin's refers to it.
 _REMOVABLE = {
     "policies": "TRUE",
     "destinations": "imported_from = :source",
     "routes": "imported_from = :source",
     "agent_containers": "imported_from = :source",
-    "agents": """NOT EXISTS (SELECT 1 FROM grants WHERE scope_id = :id)
-        AND NOT EXISTS (SELECT 1 FROM agent_containers WHERE agent_id = :id)
-        AND NOT EXISTS (SELECT 1 FROM destinations WHERE :id IN (agent_id, node_id))
-        AND NOT EXISTS (SELECT 1 FROM routes WHERE :id IN (from_id, to_id))""",
+    "schedules": "TRUE",
+    "agent_sessions": "NOT EXISTS (SELECT 1 FROM work WHERE session_id = :id)",
 }
+_WHAT_KEEPS_AN_AGENT = """SELECT 1 FROM grants WHERE scope_id = :id
+    UNION ALL SELECT 1 FROM agent_containers WHERE agent_id = :id
+    UNION ALL SELECT 1 FROM destinations WHERE :id IN (agent_id, node_id)
+    UNION ALL SELECT 1 FROM routes WHERE :id IN (from_id, to_id)
+    UNION ALL SELECT 1 FROM work WHERE queue = :id
+    UNION ALL SELECT 1 FROM tokens WHERE agent_id = :id
+    UNION ALL SELECT 1 FROM schedules WHERE agent_id = :id AND imported_id IS NULL LIMIT 1"""
 
 
 class Addition(NamedTuple):
@@ -66,4 +71,7 @@ async def _remove(tx: Transaction, actor: Actor, source: str, added: list[Additi
     for table, condition in _REMOVABLE.items():
         for key in (each.key for each in added if each.table == table):
             await tx.execute(f"DELETE FROM {table} WHERE {matching(key)} AND {condition}", source=source, **key)
+    for agent_id in (key["id"] for table, key in added if table == "agents"):
+        if not await tx.value(_WHAT_KEEPS_AN_AGENT, id=agent_id):
+            await removal.remove(tx, actor, agent_id)
     await feed.append(tx, feed.touched(key["container_node"] for table, key in added if table == "policies"))

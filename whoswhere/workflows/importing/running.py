@@ -6,9 +6,10 @@ from functools import partial
 from whoswhere.db import Transaction
 from whoswhere.files.account import Opened, Skipped
 from whoswhere.logs import audit, imports
-from whoswhere.model.access import AccessList
+from whoswhere.model.access import AccessList, ListedTask
 from whoswhere.model.viewer import Actor
 from whoswhere.platforms.records import Notice, Restated
+from whoswhere.workflows.importing import tasks
 from whoswhere.workflows.importing.access_lists import Carried, carry_over
 from whoswhere.workflows.importing.preparing import Job
 from whoswhere.workflows.importing.report import Report
@@ -41,7 +42,7 @@ async def run_import(ingestor: Ingestor, actor: Actor, job: Job, report: Report)
 
 
 async def _store_all(ingestor: Ingestor, job: Job, number: int, report: Report) -> None:
-    last: list[tuple[Opened, AccessList | Restated]] = []  # these refer to things that events make
+    last: list[tuple[Opened, AccessList | ListedTask | Restated]] = []  # these refer to things that events make
     is_noted = False
     async with preparing(job, number, ingestor.keep_messages) as prepared:
         async for item in prepared:
@@ -57,11 +58,14 @@ async def _store_all(ingestor: Ingestor, job: Job, number: int, report: Report) 
             else:
                 for each in item:
                     report.add_read(each)
-                    if isinstance(each, AccessList | Restated):
+                    if isinstance(each, AccessList | ListedTask | Restated):
                         last.append((report.current, each))
     report.accepted += await restate(ingestor, [item for _, item in last if isinstance(item, Restated)], number)
     lists = [(opened, item) for opened, item in last if isinstance(item, AccessList)]
     await _carry_over(ingestor, lists, number, report)
+    await _carry_tasks(
+        ingestor, [(opened, item) for opened, item in last if isinstance(item, ListedTask)], number, report
+    )
 
 
 async def _store(ingestor: Ingestor, item: Sorted, report: Report) -> None:
@@ -88,6 +92,18 @@ async def _carry_over(ingestor: Ingestor, lists: list[tuple[Opened, AccessList]]
             report.add(Skipped("access in a second copy of a database", listed.rows))
 
 
+async def _carry_tasks(
+    ingestor: Ingestor, listed: list[tuple[Opened, ListedTask]], number: int, report: Report
+) -> None:
+    zones = set()
+    for opened, task in listed:
+        report.add(opened)
+        _note(Carried([outcome := await tasks.carry_over(ingestor.db, task, number)]), report)
+        zones |= {task.time_zone or "UTC, as no --timezone was given"} if outcome is True else set()
+    for zone in zones:
+        report.add(Notice(f"Tasks have come as schedules in {zone}. They are paused: pauseSchedule resumes one."))
+
+
 def _note(carried: Carried, report: Report) -> None:
     for outcome in carried.outcomes:
         if isinstance(outcome, str):
@@ -96,3 +112,7 @@ def _note(carried: Carried, report: Report) -> None:
             report.add_record(is_new=outcome)
     if closings := ", ".join(f"{count:,} {what}" for what, count in (+carried.closings).items()):
         report.add(Notice(f"To be no more open than the source: {closings}. The audit log has each."))
+
+    if count := carried.without_runs:
+        cause = "their trigger is a pattern, and not a word or phrase"
+        report.add(Notice(f"{count:,} of the agents' containers make no runs: {cause}. wireAgent sets one."))

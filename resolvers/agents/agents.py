@@ -5,70 +5,23 @@ from typing import Annotated
 import strawberry
 
 from resolvers.access.decisions import AccessDecision
-from resolvers.common import Node, Payload, connection
+from resolvers.agents.types import Agent
+from resolvers.common import Payload, connection
 from resolvers.context import Info
-from resolvers.directory.types import Container, Target, node_ids
-from resolvers.fields import arg, doc, input_type, level_field, mutation, object_type, root_field
-from resolvers.nodes import node_field
-from whoswhere.agents import agents, routes
+from resolvers.directory.types import Target
+from resolvers.fields import READ_OR_AGENT, arg, doc, input_type, mutation, object_type, root_field
+from whoswhere.agents import agents, removal, routes, wiring
 from whoswhere.agents.agents import AgentChanges, AgentStatus
 from whoswhere.agents.routes import RoutePolicy
 from whoswhere.db.paging import Page, Window
-from whoswhere.directory import records
 from whoswhere.logs.audit import Action
 from whoswhere.model import verdicts
-
-strawberry.enum(AgentStatus, description="Only an ACTIVE agent may send, or be sent to.")
-strawberry.enum(RoutePolicy, description="Whether one agent may hand work to another. With no route, it may not.")
+from whoswhere.model.work import SessionMode
 
 AgentId = Annotated[strawberry.ID, arg("An agent's id or name.")]
 FromAgent = Annotated[strawberry.ID, arg("The id or name of the agent that sends.", name="from")]
 Chain = Annotated[list[strawberry.ID] | None, arg("The agents that the work has passed through so far, oldest first.")]
 LocalName = Annotated[str, arg("The agent's own name for the destination, in any letter case.")]
-Agents = strawberry.Parent[list[agents.Agent]]
-
-
-@object_type
-class Destination:
-    """An agent's own name for somewhere it may send."""
-
-    name: str = doc("Unique for the agent, in any letter case.")
-    node = node_field(Node | None, "node_id", "The container, thread or agent.")
-
-
-@object_type
-class Route:
-    """One direction between two agents."""
-
-    policy: RoutePolicy = doc("Whether it may be taken.")
-    to = node_field(Annotated["Agent", strawberry.lazy("resolvers.agents")], "to_id", "The agent that is sent to.")
-
-
-@object_type
-class Agent(Node):
-    """A bot or assistant that asks the directory where to send and whom to let in."""
-
-    name: str = doc("Unique in any letter case.")
-    status: AgentStatus = doc("Whether it is at work.")
-    capabilities: list[str] = doc("What it can do, in the host's own words.")
-
-    @level_field(connection(Container))
-    @staticmethod
-    async def containers(parents: Agents, info: Info, window: Window) -> list[Page[records.Container]]:
-        """The containers it serves, under every id that a move has given them, latest message first."""
-        return await agents.SERVED.pages(info.context.view, node_ids(parents), window)
-
-    @level_field(connection(Destination))
-    @staticmethod
-    async def destinations(parents: Agents, info: Info, window: Window) -> list[Page[routes.Destination]]:
-        """Where it may send, oldest first."""
-        return await routes.DESTINATIONS.pages(info.context.view, node_ids(parents), window)
-
-    @level_field(connection(Route))
-    @staticmethod
-    async def routes(parents: Agents, info: Info, window: Window) -> list[Page[routes.Route]]:
-        """The routes that start from it, oldest first."""
-        return await routes.ROUTES.pages(info.context.view, node_ids(parents), window)
 
 
 @object_type
@@ -86,7 +39,7 @@ class DestinationCheck:
 class AgentQueries:
     """Asking about agents."""
 
-    @root_field(Agent | None, unbound=True)
+    @root_field(Agent | None, READ_OR_AGENT, unbound=True)
     async def agent(self, info: Info, id: AgentId) -> agents.Agent | None:
         """One agent."""
         return await agents.find(info.context.db, id)
@@ -121,6 +74,17 @@ class AgentInput:
     containers: list[strawberry.ID] | None = doc("The containers it serves. Replaces them all.", default=None)
 
 
+@input_type
+class WiringInput:
+    """How a container's messages become an agent's runs. A field that is absent is kept."""
+
+    session_mode: SessionMode | None = doc("SHARED at first.", default=None)
+    trigger: str | None = doc(
+        "A word or phrase that a message must hold, in any letter case. Null takes it away.", default=strawberry.UNSET
+    )
+    known_senders_only: bool | None = doc("Keep strangers from the agent, even under a PUBLIC policy.", default=None)
+
+
 @object_type
 class AgentPayload(Payload):
     """The result of changing an agent."""
@@ -128,6 +92,7 @@ class AgentPayload(Payload):
     agent: agents.Agent | None = doc("The agent as it now is.", graphql_type=Agent | None, default=None)
 
 
+WiredContainer = Annotated[strawberry.ID, arg("The container's node id.")]
 Details = Annotated[AgentInput, arg("Its details.")]
 
 
@@ -151,8 +116,8 @@ class AgentMutations:
 
     @mutation(AgentPayload, Action.DELETE_AGENT)
     async def delete_agent(self, info: Info, agent: AgentId) -> AgentPayload:
-        """Remove an agent, with its destinations, its routes, and the grants over it."""
-        return AgentPayload(agent=await agents.delete(info.context.db, info.context.actor, agent))
+        """Remove an agent, with its destinations, its routes, its work, its tokens, and the grants over it."""
+        return AgentPayload(agent=await removal.delete(info.context.db, info.context.actor, agent))
 
     @mutation(AgentPayload, Action.SET_DESTINATION)
     async def set_destination(
@@ -171,3 +136,20 @@ class AgentMutations:
     ) -> AgentPayload:
         """Say whether one agent may hand work to another."""
         return AgentPayload(agent=await routes.set_route(info.context.db, info.context.actor, from_, to, policy))
+
+    @mutation(AgentPayload, Action.WIRE_AGENT)
+    async def wire_agent(
+        self,
+        info: Info,
+        agent: AgentId,
+        container: WiredContainer,
+        how: Annotated[WiringInput, arg("How.", name="wiring")],
+    ) -> AgentPayload:
+        """Have an agent serve a container, and get a run for each new message there that receive allows."""
+        changes = {name: value for name, value in vars(how).items() if value is not strawberry.UNSET}
+        return AgentPayload(agent=await wiring.wire(info.context.db, info.context.actor, agent, container, changes))
+
+    @mutation(AgentPayload, Action.WIRE_AGENT)
+    async def unwire_agent(self, info: Info, agent: AgentId, container: WiredContainer) -> AgentPayload:
+        """Stop a container's messages becoming runs. The agent still serves it."""
+        return AgentPayload(agent=await wiring.wire(info.context.db, info.context.actor, agent, container, None))

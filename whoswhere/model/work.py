@@ -1,0 +1,49 @@
+"""The words of agents' work."""
+
+import re
+from enum import StrEnum
+from typing import Any
+
+from whoswhere.model.errors import Invalid
+from whoswhere.model.text import canonical_json, fold
+
+MOST_BYTES = 256 * 1024
+
+# Thai to Khmer, kana, and Han: scripts that put no spaces between words. Korean joins its particles to them.
+_UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"
+_IN_A_WORD = rf"[^\W{_UNSPACED}]"
+
+
+class SessionMode(StrEnum):
+    SHARED = "shared"
+    PER_THREAD = "per_thread"
+    AGENT_SHARED = "agent_shared"
+
+
+class RunStatus(StrEnum):
+    WAITING_FOR_APPROVAL = "waiting_for_approval"
+    QUEUED = "queued"
+    RUNNING = "running"
+    SUCCEEDED = "succeeded"
+    FAILED = "failed"
+    CANCELED = "canceled"
+    TIMED_OUT = "timed_out"
+
+
+def is_triggered(trigger: str | None, text: str | None) -> bool:
+    """Whether it stands in the text as whole words. No trigger matches everything."""
+    if not (phrase := fold(trigger or "")):
+        return True
+    before = "" if re.match(f"[{_UNSPACED}]", phrase) else f"(?<!{_IN_A_WORD})"
+    after = f"(?!{_IN_A_WORD})" if re.match(_IN_A_WORD, phrase[-1]) else ""
+    return bool(re.search(before + re.escape(phrase) + after, fold(text or "")))
+
+
+def stored_json(value: Any, *field: str) -> str | None:
+    try:
+        text = None if value is None else canonical_json(value)
+    except ValueError as error:
+        raise Invalid(f"{field[-1]} {error}.", *field) from None
+    if text and len(text.encode()) > MOST_BYTES:
+        raise Invalid(f"{field[-1]} is larger than {MOST_BYTES // 1024} KB as JSON. Pass a reference to it.", *field)
+    return text
