@@ -47,6 +47,10 @@ def mint_many(prefix: str, count: int) -> list[str]:
     return sorted(start + chance[at : at + 16] for at in range(0, len(chance), 16))
 
 
+def minted_at(minted: str) -> int:
+    return sum(_BASE32.find(sign) << 5 * place for place, sign in enumerate(reversed(minted[-26:-16])))
+
+
 def digest(*parts: str) -> str:
     """96 bits that stand for a key. No id holds NUL, so the parts cannot run together."""
     return blake2b("\0".join(parts).encode("utf-8", "surrogatepass"), digest_size=12).hexdigest()

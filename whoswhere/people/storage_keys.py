@@ -11,6 +11,14 @@ from whoswhere.logs import feed
 from whoswhere.logs.feed import Change, ChangeKind, Entry
 from whoswhere.people import identities
 
+KINDS_WITH_MOVES = (
+    ChangeKind.IDENTITY_VERIFIED,
+    ChangeKind.PEOPLE_MERGED,
+    ChangeKind.MERGE_UNDONE,
+    ChangeKind.IDENTITY_SPLIT,
+    ChangeKind.PERSON_ERASED,
+)
+
 
 @dataclass(frozen=True)
 class Move:
@@ -20,6 +28,10 @@ class Move:
     storage_key_before: str | None
     storage_key_after: str | None
     anonymous_id_sha256: str
+
+
+def sha256_of(anonymous_id: str) -> str:
+    return hashlib.sha256(anonymous_id.encode()).hexdigest()
 
 
 @asynccontextmanager
@@ -38,7 +50,7 @@ async def announced(
     for old in before:
         new = after.get(old.id)
         if not new or (new.person_id, new.persistent_id) != (old.person_id, old.persistent_id):
-            hashed = hashlib.sha256(old.anonymous_id.encode()).hexdigest()
+            hashed = sha256_of(old.anonymous_id)
             moves.append(
                 [old.id, old.person_id, new and new.person_id, old.persistent_id, new and new.persistent_id, hashed]
             )
