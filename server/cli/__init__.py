@@ -8,6 +8,7 @@ import typer
 from server.cli import (
     access,
     audit,
+    folders,
     imports,
     invites,
     journal,
@@ -36,6 +37,7 @@ for commands in (serve, imports, sync, journal, tree, lookup, query, runs, watch
     app.add_typer(commands.app)
 app.add_typer(journal.imports_app, name="imports")
 app.add_typer(tokens.app, name="token")
+people.app.add_typer(folders.app)
 app.add_typer(people.app, name="people")
 app.add_typer(access.app, name="access")
 app.add_typer(audit.app, name="audit")
