@@ -104,7 +104,7 @@ def kill_at(patch, step):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stage", ["merge", "part and erase"])
+@pytest.mark.parametrize("stage", ["merge", "part and erase", "one leaves as one joins"])
 async def test_a_kill_at_any_step_loses_nothing_and_a_rerun_ends_the_same(disk, tmp_path, monkeypatch, stage):
     for key in (ADA, BOB, CY):
         disk.write(key, {"f": f"{key} f", "d/e/f": f"{key} d", f"{key}/own": f"{key} own"})
@@ -118,8 +118,16 @@ async def test_a_kill_at_any_step_loses_nothing_and_a_rerun_ends_the_same(disk, 
         await disk.undo(merge)
         await disk.erase("ada")
         await disk.verify("bob")
-    await disk.directory.merge("cy", "bob")
-    spared = {each for each in disk.files().values() if stage == "merge" or not each.startswith((ADA, "file"))}
+    if stage == "one leaves as one joins":  # and wants a name that is given up in the same run
+        disk.write(BOB, {"wanted": "bob's"})
+        disk.write(CY, {"wanted": "cy's"})
+        await disk.verify("cy")
+        await disk.run()
+        await disk.undo(merge)
+        await disk.directory.merge("cy", "ada", force=True)
+    else:
+        await disk.directory.merge("cy", "bob")
+    spared = {each for each in disk.files().values() if "erase" not in stage or not each.startswith((ADA, "file"))}
 
     def copy(name):
         shutil.copytree(disk.folder, tmp_path / name, copy_function=os.link)  # which keeps the inodes
@@ -146,7 +154,7 @@ async def test_a_kill_at_any_step_loses_nothing_and_a_rerun_ends_the_same(disk, 
     await disk.split("cy")
     await disk.split("bob")
     await whole.run()
-    assert len(whole.files(BOB)) == 5 and len(whole.files(CY)) == 3
+    assert [whole.files(key)["f"] for key in (BOB, CY)] == [f"{BOB} f", f"{CY} f"]
     for host in killed:
         await host.run()
         assert tree(host.folder) == tree(whole.folder)

@@ -29,13 +29,19 @@ async def test_an_erasure_is_listed_until_it_is_deleted_and_then_nothing_tells_o
         await host.prune_the_feed()
     assert tree(host.folder) == before
 
-    host.record.with_name("record.new").write_text(host.record.read_text())  # as a kill leaves it
     report = await host.run(erase=True)
     assert (report.deleted, report.erased) == ({ADA: 1, user: 1}, {})
     assert tree(host.folder) == {f"{CY}/f": "cy's"}
     kept = "".join(each.read_text() for each in host.record.parent.iterdir())
     theirs = [ADA, user, "diary", "secret", sha256_of(ADA), Sender("telegram", "", "ada").key]
     assert [word for word in theirs if word in kept] == []
+
+
+async def test_a_draft_of_the_record_that_a_kill_left_is_removed(disk):
+    disk.write(".whoswhere-folders", {"record.new": ADA})
+    await disk.erase("ada")
+    await disk.run(erase=True)
+    assert list(disk.record.parent.iterdir()) == []
 
 
 async def test_a_first_run_finds_every_key_of_theirs_in_the_feed(host):

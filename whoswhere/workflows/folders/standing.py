@@ -79,8 +79,6 @@ class Standing:
             return
         if holder and holder.identity_id:
             at = min(at, ids.minted_at(holder.identity_id) - _TICK)  # a message from the future postdates an erasure
-        elif known and not newly and owners:
-            at = known.at
         record.erasures[key] = Erasure(at, sorted(senders), known.listed if known else [])
         if newly or (not holder and key.startswith("user_")):
             record.owners.pop(key, None)
