@@ -16,12 +16,22 @@ from whoswhere.platforms.validation import parse_event
 strawberry.enum(
     EventKind,
     description="A MESSAGE is counted. An OBSERVATION only reports names, profiles, a move, or that someone is a "
-    "member. In the other kinds the sender is the member concerned, and not whoever acted.",
+    "member. A REACTION or REACTION_REMOVED is an observation that also puts an emoji on a message, or takes it off. "
+    "In the other kinds the sender is the member concerned, and not whoever acted.",
 )
 
 
 def _optional(description: str) -> Any:
     return doc(description, default=None)
+
+
+@input_type
+class AttachmentInput:
+    """A file that came with a message. Neither its contents nor a URL is kept."""
+
+    name: str | None = _optional("The file's name. It is cut at 255 characters.")
+    media_type: str | None = _optional("Such as image/png.")
+    bytes: float | None = _optional("Its size, as a whole number.")
 
 
 @input_type
@@ -71,6 +81,13 @@ class EventInput:
     sender_is_guest: bool | None = _optional("True for someone from another workspace, who is no member of this one.")
     sender_other_ids: list[str] | None = _optional("Up to 20 other ids that the platform itself says are this sender.")
     content: str | None = _optional("The text. Dropped unless the message log is on.")
+    reply_to_event_id: str | None = _optional("The message that this replies or reacts to, in the same container.")
+    emoji: str | None = _optional("Of a reaction: an emoji or its name, of up to 100 characters.")
+    attachments: list[AttachmentInput] | None = _optional("Up to 100. Dropped unless the message log is on.")
+
+    def __post_init__(self) -> None:
+        """So that `vars` gives a record as a file has it."""
+        vars(self)["attachments"] = [vars(each) for each in self.attachments or ()] or None
 
 
 @object_type

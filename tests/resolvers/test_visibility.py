@@ -39,13 +39,15 @@ async def fill(directory, save):
     bob = {"sender_id": "bob", "sender_name": "Bob", "avatar_url": "https://a.example/b", "sender_email": "b@a.example"}
     thread = {"thread_id": "t", "thread_name": "Outage", "thread_metadata": {"b": 2}}
     group = {"kind": "join", "container_id": None, "group_id": "g", "group_name": "Staff", "group_handle": "staff"}
-    said = event(**shared, **bob, content="dome", space_name="Acme")
+    more = {"reply_to_event_id": "asked", "attachments": [{"name": "a.png", "media_type": "image/png", "bytes": 1}]}
+    said = event(**shared, **bob, **more, content="dome", space_name="Acme")
     await directory.ingest(
         event(container_id="elsewhere", **space, **bob | {"sender_name": "Robert"}, space_name="Old", timestamp=T0),
         event(**shared, kind="join", container_topic="Domes", sender_is_self=True),
         event(**shared, **thread, **bob, kind="join"),
-        event(**shared, **thread, **bob, content="in the thread"),
+        event(**shared, **thread, **bob, content="in the thread", event_id="asked"),
         said,
+        event(**shared, **bob, kind="reaction", reply_to_event_id=said["event_id"], emoji="👍"),
         event(container_id="elsewhere", **space, **bob, content="dome", container_name="ops room"),
         event(container_id="bob", container_kind="dm", **bob, sender_phone="+12025550100"),
         event(platform="web", space_id="far", **bob),

@@ -14,6 +14,7 @@ from whoswhere.directory.facts import (
     ThreadFacts,
     facts_of,
 )
+from whoswhere.model.details import Details
 from whoswhere.model.events import Event, EventKind, event_key
 from whoswhere.platforms.catalog import platform_named
 
@@ -50,11 +51,15 @@ class JournalEntry(msgspec.Struct, gc=False):
     """Shared by the events of one record, in whichever container a reader has put it."""
     version: int = 0
     """0 for the one that stands."""
+    details: Details | None = None
+    """As `content` is."""
 
     @classmethod
     def of(cls, event: Event, deliveries: str) -> "JournalEntry":
         setting, thread, sender = facts_of(event)
-        return cls(event.event_id, event.timestamp, event.kind, setting, thread, sender, deliveries, event.content)
+        entry = cls(event.event_id, event.timestamp, event.kind, setting, thread, sender, deliveries, event.content)
+        entry.details = event.details
+        return entry
 
     @property
     def stands(self) -> bool:

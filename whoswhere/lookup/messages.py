@@ -106,6 +106,9 @@ async def drop(tx: Transaction, entries: Sequence[JournalEntry]) -> None:
     await tx.add_many("deleted_messages", "id, deleted_at", [(node, times.now()) for node in nodes], "DO NOTHING")
     for table in ("messages", "early_edits"):
         await tx.execute(f"DELETE FROM {table} WHERE id = ANY(:ids)", ids=nodes)
+    with_reactions = [Prefix.MESSAGE + entry.digest for entry in entries if entry.stands]
+    for column in ("id", "message_id"):
+        await tx.execute(f"DELETE FROM message_details WHERE {column} = ANY(:ids)", ids=with_reactions)
 
 
 def _by_node(entries: Sequence[JournalEntry]) -> dict[str, JournalEntry]:
@@ -155,6 +158,8 @@ async def correct(tx: Transaction, node: str, text: str | None, at: int) -> None
     if text is None:
         await tx.add_many("deleted_messages", "id, deleted_at", [(node, at)], "DO NOTHING")
         await tx.execute("DELETE FROM early_edits WHERE id = :id", id=node)
+        # By its `id`, it is a reaction that is deleted.
+        await tx.execute("DELETE FROM message_details WHERE id = :id OR message_id = :id AND kind <> 'reply'", id=node)
         await tx.execute(
             "UPDATE messages SET text = NULL, deleted_at = :at WHERE id = :id AND deleted_at IS NULL", id=node, at=at
         )
@@ -184,4 +189,8 @@ async def change(db: Database, actor: Actor, node: str, text: str | None) -> Mes
 async def prune(tx: Transaction, before: int) -> bool:
     await tx.execute("DELETE FROM early_edits WHERE edited_at < :before", before=before)
     expired = "SELECT number FROM messages WHERE sent_at < :before LIMIT 5000"
-    return bool(await tx.execute(f"DELETE FROM messages WHERE number IN ({expired})", before=before))
+    gone = await tx.column(f"DELETE FROM messages WHERE number IN ({expired}) RETURNING id", before=before)
+    await tx.execute("DELETE FROM message_details WHERE message_id = ANY(:ids)", ids=gone)
+    unclaimed = """SELECT d.id FROM message_details d WHERE d.stated_at > 0 AND d.stated_at < :before
+        AND NOT EXISTS (SELECT 1 FROM messages m WHERE m.id = d.message_id) LIMIT 5000"""
+    return bool(gone or await tx.execute(f"DELETE FROM message_details WHERE id IN ({unclaimed})", before=before))

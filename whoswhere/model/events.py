@@ -7,6 +7,7 @@ from enum import StrEnum
 import msgspec
 
 from whoswhere.model import ids
+from whoswhere.model.details import Details, Reacted, Recounted
 from whoswhere.model.senders import Sender
 
 
@@ -19,6 +20,8 @@ class EventKind(StrEnum):
     KICK = "kick"
     BAN = "ban"
     UNBAN = "unban"
+    REACTION = "reaction"
+    REACTION_REMOVED = "reaction_removed"
 
 
 class ContainerKind(StrEnum):
@@ -126,6 +129,8 @@ class Event(msgspec.Struct, kw_only=True, gc=False, array_like=True):
     own_sender: Sender | None = None
     """The account's own, who need not have been seen."""
     content: str | None = None
+    details: Details | None = None
+    """A reaction is an observation that has these."""
 
 
 def event_key(platform: str, account_id: str, container_id: str | None, event_id: str) -> str:
@@ -145,3 +150,7 @@ class Correction:
     author: Sender | None = None
     is_claimed: bool = False
     """Anyone could have sent it, so it counts only if the message is the author's."""
+
+
+Amendment = Correction | Reacted | Recounted
+"""What a platform says of a message after it was sent. It concerns the message log alone."""

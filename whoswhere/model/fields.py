@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
 
-from whoswhere.model import times
+from whoswhere.model import details, times
 from whoswhere.model.errors import Invalid
 from whoswhere.model.events import ContainerKind, EventKind, PlaceStatus
 from whoswhere.model.text import canonical_json, storable
@@ -106,6 +106,31 @@ def read_content(value: Any) -> str | None:
     return text or None
 
 
+def _emoji(value: Any) -> str | None:
+    if type(value) is not str:
+        raise ValueError("must be text")
+    if len(value) > details.MAX_EMOJI_LENGTH:
+        raise ValueError(f"is longer than {details.MAX_EMOJI_LENGTH} characters")
+    return details.emoji_of(value) if storable(value).strip() else None
+
+
+def _attachments(value: Any) -> tuple[details.Attachment, ...] | None:
+    if value != "" and not (isinstance(value, list) and all(isinstance(each, dict) for each in value)):
+        raise ValueError("must be a list of objects, each with any of name, media_type and bytes")
+    if len(value) > details.MAX_ATTACHMENTS:
+        raise ValueError(f"has more than {details.MAX_ATTACHMENTS} items")
+    return tuple(map(_attachment, value)) or None
+
+
+def _attachment(given: dict[str, Any]) -> details.Attachment:
+    name, media_type, size = given.get("name"), given.get("media_type", given.get("mediaType")), given.get("bytes")
+    if not (isinstance(name, str | None) and isinstance(media_type, str | None)):
+        raise ValueError("has a name or media_type that is not text")
+    if size is not None and details.whole_number(size, details.MAX_BYTES) is None:
+        raise ValueError("has bytes that are not a whole number from 0 to 2^53")
+    return details.attachment(name, media_type, size)
+
+
 def _metadata(value: Any) -> str | None:
     if value in ({}, [], ""):
         return None
@@ -189,6 +214,9 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "sender_is_active": _flag,
     "sender_is_guest": _flag,
     "content": read_content,
+    "reply_to_event_id": read_id,
+    "emoji": _emoji,
+    "attachments": _attachments,
 }
 FIELD_NAMES = tuple(_READERS)
 EXPORTED = "whoswhere"
@@ -213,7 +241,15 @@ class _Memory(dict[str, Any]):
         return value
 
 
-_SELDOM_THE_SAME = ("event_id", "timestamp", "content", "sender_other_names", "sender_other_ids")
+_SELDOM_THE_SAME = (
+    "event_id",
+    "timestamp",
+    "content",
+    "sender_other_names",
+    "sender_other_ids",
+    "reply_to_event_id",
+    "attachments",
+)
 _QUICK_READERS: dict[str, Callable[[Any], Any]] = {
     name: read if name in _SELDOM_THE_SAME or read is _metadata else _Memory(read).__getitem__
     for name, read in _READERS.items()

@@ -10,7 +10,7 @@ from whoswhere.files.folders import Folder
 from whoswhere.files.inputs import Input
 from whoswhere.files.tables import Tables
 from whoswhere.model.access import AccessList, ListedTask
-from whoswhere.model.events import Correction
+from whoswhere.model.events import Amendment
 from whoswhere.model.fields import Fields
 from whoswhere.platforms.records import Found, Item, Options, Outcome, Restated
 from whoswhere.platforms.sync import Sync
@@ -83,7 +83,7 @@ IS_A_THREAD = "is_a_thread"
 class Webhook:
     events: Callable[[Any], Iterator[Fields]]
     """A `container_kind` that the payload does not tell is None. An `account_id` is one within the webhook's."""
-    corrections: Callable[[Any], Iterator[Correction]]
+    corrections: Callable[[Any], Iterator[Amendment]]
 
 
 class Who(NamedTuple):

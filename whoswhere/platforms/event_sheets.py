@@ -75,7 +75,7 @@ def _value(name: str, cell: str, options: Options) -> object:
     if value.startswith('="') and value.endswith('"') and name != "content":  # how exporters keep digits from Excel
         value = value[2:-1]
     with suppress(ValueError):
-        if name.endswith(("_metadata", "_names", "_ids")) and value.startswith(("{", "[")):
+        if name.endswith(("_metadata", "_names", "_ids", "attachments")) and value.startswith(("{", "[")):
             return load_json(value)
         if name == "timestamp" and options.timezone and _LOCAL_TIME.fullmatch(value):
             return datetime.fromisoformat(value).replace(tzinfo=ZoneInfo(options.timezone)).isoformat()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from whoswhere.model import ids
-from whoswhere.model.events import Correction
+from whoswhere.model.events import Amendment
 from whoswhere.model.fields import Fields
 from whoswhere.platforms.api import Api, Broken, Outage, Refused
 from whoswhere.platforms.records import fact
@@ -38,7 +38,7 @@ class Findings:
     states: list[Fields] = field(default_factory=list)
     """How things stand, dated by the clock. They are stored only where they are news."""
     rosters: list[Roster] = field(default_factory=list)
-    corrections: list[Correction] = field(default_factory=list)
+    corrections: list[Amendment] = field(default_factory=list)
     marks: dict[str, Any] = field(default_factory=dict)
     """To be kept once all the rest is stored."""
     listed: int = 0
@@ -102,7 +102,7 @@ class Run:
         self._found = Findings()
         self._saved_at = time.monotonic()
 
-    async def add(self, events: Iterable[Fields], corrections: Iterable[Correction] = ()) -> None:
+    async def add(self, events: Iterable[Fields], corrections: Iterable[Amendment] = ()) -> None:
         """Those that the platform has dated."""
         self._found.events += events
         self._found.corrections += corrections

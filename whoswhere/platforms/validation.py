@@ -5,9 +5,10 @@ from typing import Any, cast
 
 from whoswhere.files.faults import Rejected
 from whoswhere.model import ids
+from whoswhere.model.details import Details
 from whoswhere.model.errors import Invalid
 from whoswhere.model.events import ContainerKind, Event, EventKind, PlaceStatus
-from whoswhere.model.fields import DEFAULT_ACCOUNT, EXPORTED, Exported, Guess, Hints, camel_case, read_fields
+from whoswhere.model.fields import DEFAULT_ACCOUNT, EXPORTED, Exported, Fields, Guess, Hints, camel_case, read_fields
 from whoswhere.platforms.catalog import platform_named
 from whoswhere.platforms.records import Checked, Found, Item, Parsed, Restated
 from whoswhere.platforms.senders import canonical_dm_id, canonical_sender
@@ -15,6 +16,7 @@ from whoswhere.platforms.senders import canonical_dm_id, canonical_sender
 _STATUS_AFTER_OUR = {EventKind.JOIN: PlaceStatus.ACTIVE} | dict.fromkeys(
     (EventKind.LEAVE, EventKind.KICK, EventKind.BAN), PlaceStatus.UNREACHABLE
 )
+_REACTIONS = (EventKind.REACTION, EventKind.REACTION_REMOVED)
 
 
 def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) -> Event:
@@ -25,6 +27,10 @@ def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) ->
         raise Invalid(f"{name} is missing", camel_case(name))
     sender = canonical_sender(fields["platform"], fields.get("space_id"), fields.pop("sender_id", None))
     other_ids = fields.pop("sender_other_ids", ())
+    if "reply_to_event_id" in fields or "attachments" in fields or "emoji" in fields or "kind" in fields:
+        _gather_details(fields, has_a_sender=bool(sender))
+    if "details" in record and type(record["details"]) is Details:  # a reader's own, which no file can give
+        fields["details"] = record["details"]
     event, rules = Event(sender=sender, **fields), platform_named(fields["platform"])
     if sender and rules.phone_of:
         event.sender_phone = rules.phone_of(sender.sender_id) or event.sender_phone
@@ -45,6 +51,20 @@ def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) ->
     if event.moved_to_container_id == event.container_id:
         event.moved_to_container_id = None
     return event
+
+
+def _gather_details(fields: Fields, has_a_sender: bool) -> None:
+    """To the directory a reaction is an observation. The rest of it is for the message log."""
+    reply_to, emoji, attachments = (fields.pop(name, None) for name in ("reply_to_event_id", "emoji", "attachments"))
+    if (kind := fields.get("kind")) in _REACTIONS:
+        needed = {"container_id": fields.get("container_id"), "sender_id": has_a_sender}
+        for name, value in (needed | {"reply_to_event_id": reply_to, "emoji": emoji}).items():
+            if not value:
+                raise Invalid(f"{name} is missing: an event of kind {kind} needs one", camel_case(name))
+        fields["kind"] = EventKind.OBSERVATION
+        fields["details"] = Details(reply_to, emoji=emoji, is_removal=kind is EventKind.REACTION_REMOVED)
+    elif reply_to or attachments:
+        fields["details"] = Details(reply_to, attachments or ())
 
 
 def _take_hints(event: Event, other_ids: Iterable[str], hints: Hints) -> None:

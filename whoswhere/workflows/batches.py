@@ -73,3 +73,8 @@ class Batch:
     @cached_property
     def entries(self) -> Sequence[JournalEntry]:
         return self._load()
+
+    @property
+    def detailed(self) -> list[JournalEntry]:
+        """With repeats, since of two exports that overlap, the second may have the newer reactions."""
+        return [entry for entry in self.entries if entry.details]

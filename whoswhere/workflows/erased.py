@@ -12,6 +12,7 @@ from whoswhere.db.session import Record
 from whoswhere.directory import journal, tallies
 from whoswhere.directory.entries import JournalEntry
 from whoswhere.directory.facts import Role, Setting
+from whoswhere.lookup import statements
 from whoswhere.model.events import ContainerKind, Event, EventKind
 from whoswhere.platforms.catalog import platform_named
 from whoswhere.platforms.senders import canonical_sender
@@ -158,6 +159,7 @@ async def take_back_returns(tx: Transaction, removed: Collection[JournalEntry]) 
         returned_at = min((e.timestamp for e in alive if each.digest in _at_work_in(e)), default=None)
         await tx.execute("UPDATE erased SET returned_at = :at WHERE digest = :id", id=each.digest, at=returned_at)
         each.returned_at = returned_at
+        await statements.bar_again(tx, each.digest, returned_at)
         bars = Bars({each.digest: each})
         changed = [(entry, kept) for entry in entries if (kept := bars.applied(entry)) is not entry]
         await revise(tx, [entry for entry, _ in changed], [kept for _, kept in changed if kept])

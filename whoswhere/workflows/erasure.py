@@ -78,6 +78,8 @@ async def _erase(tx: Transaction, held: Holdings) -> None:
     await feed.append(tx, feed.touched(await tx.column(theirs, **held.keys)))
     await tx.execute(f"DELETE FROM tokens WHERE {OWN_ROWS['tokens']}", **held.keys)  # so that they are told nothing
     await sessions.forget_senders(tx, held.keys["sender_keys"])
+    their_messages = f"SELECT id FROM messages WHERE {OWN_ROWS['messages']}"  # others' reactions to these go too
+    await tx.execute(f"DELETE FROM message_details WHERE message_id IN ({their_messages})", **held.keys)
     async with view_changes.of_people(tx, [held.person.id]):  # their blocks held for their user in other spaces too
         for table, condition in OWN_ROWS.items():
             await tx.execute(f"DELETE FROM {table} WHERE {condition}", **held.keys)

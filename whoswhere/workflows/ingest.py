@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from whoswhere.db import Database, Transaction
 from whoswhere.directory.entries import LIVE, JournalEntry
 from whoswhere.logs import imports
-from whoswhere.lookup import messages
+from whoswhere.lookup import messages, statements
 from whoswhere.model import times
 from whoswhere.model.events import Event
 from whoswhere.workflows import repeats, roots
@@ -97,7 +97,9 @@ class Ingestor:
             loggable = await _store_what_is_new(tx, batch, past, bars, fates)
         await roots.take_in(tx, batch.threads_with_roots)
         if self.keep_messages:
-            await messages.append(tx, loggable, times.now() - self._message_life if self._message_life else 0)
+            not_before = times.now() - self._message_life if self._message_life else 0
+            await messages.append(tx, loggable, not_before)
+            await statements.take_entries(tx, filter(bars.spares, batch.detailed), batch.import_number, not_before)
         if batch.import_number:
             stored = Stored.of(bytes(fates))
             await imports.note_delivery(tx, batch.import_number, batch.places, stored.accepted, stored.duplicates)

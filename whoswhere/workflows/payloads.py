@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from whoswhere.db import Transaction
 from whoswhere.db.view import View
 from whoswhere.directory import places
-from whoswhere.lookup import messages
+from whoswhere.lookup import messages, statements
 from whoswhere.model import ids
 from whoswhere.model.errors import Invalid, LimitExceeded, Refusal
-from whoswhere.model.events import ContainerKind, Correction, Event
+from whoswhere.model.events import Amendment, ContainerKind, Correction, Event
 from whoswhere.model.fields import Fields, Guess
 from whoswhere.model.senders import IdentityRef
 from whoswhere.people import identities
@@ -29,7 +29,7 @@ _IS_A_MEMBER = "SELECT 1 FROM contacts WHERE sender_key = :key AND is_guest = 0"
 
 class Delivered(NamedTuple):
     events: list[Event]
-    corrections: list[Correction]
+    corrections: list[Amendment]
     refusals: list[Refusal]
 
 
@@ -99,7 +99,7 @@ async def _with_profile(view: View, fields: Fields) -> Fields:
     return fields | dict.fromkeys(("sender_name", "avatar_url", "sender_is_bot")) if is_a_human else fields
 
 
-async def correct(ingestor: Ingestor, platform: str, account_id: str, corrections: list[Correction]) -> None:
+async def correct(ingestor: Ingestor, platform: str, account_id: str, corrections: list[Amendment]) -> None:
     async def work(tx: Transaction) -> None:
         await take_corrections(tx, platform, account_id, corrections, ingestor.keep_messages)
 
@@ -108,7 +108,11 @@ async def correct(ingestor: Ingestor, platform: str, account_id: str, correction
 
 
 async def take_corrections(
-    tx: Transaction, platform: str, account_id: str, corrections: list[Correction], may_wait: bool
+    tx: Transaction, platform: str, account_id: str, corrections: list[Amendment], log_is_on: bool
 ) -> None:
     for each in corrections:
-        await messages.take_correction(tx, platform, _account(account_id, each.account_id), each, may_wait)
+        account = _account(account_id, each.account_id)
+        if isinstance(each, Correction):
+            await messages.take_correction(tx, platform, account, each, log_is_on)
+        elif log_is_on:
+            await statements.take_live(tx, platform, account, each)

@@ -56,6 +56,9 @@ OWN_ROWS = {
     "session_senders": "sender_key = ANY(:sender_keys)",
 }
 _BY_ENTITY = "entity_id = ANY(:entities) AND entity_id || ' ' || platform = ANY(:entities_on_platforms)"
+# Before their messages, by which it finds some. Those that name no sender are details of the message itself.
+OWN_ROWS["message_details"] = f"""sender_key = ANY(:sender_keys)
+    OR sender_key = '' AND message_id IN (SELECT id FROM messages WHERE {_BY_ENTITY})"""
 OWN_ROWS |= dict.fromkeys((*(table.name for table in tables.OF_MEMBERS), "messages"), _BY_ENTITY)
 OWN_ROWS |= _in_the_opening_balance(OWN_ROWS)
 # Erasure rewrites these, as the events still count for their places.
@@ -80,6 +83,8 @@ PLACE_ROWS = {
     "delivery_container_participants": "target_node = ANY(:targets)",
     "delivery_membership_events": "target_node = ANY(:targets)",
     "grants": "scope_id = ANY(:targets) OR members_of = ANY(:targets)",
+    "message_details": """container_node = ANY(:targets)
+        OR message_id IN (SELECT id FROM messages WHERE target_node = ANY(:targets))""",
     "messages": "target_node = ANY(:targets)",
     "search_terms": "owner = ANY(:targets)",
     "destinations": "node_id = ANY(:targets)",

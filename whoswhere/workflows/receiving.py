@@ -18,7 +18,7 @@ from whoswhere.logs.audit import Action
 from whoswhere.lookup import addresses
 from whoswhere.lookup.addresses import Address
 from whoswhere.model import ids, times
-from whoswhere.model.events import Correction, Event, EventKind
+from whoswhere.model.events import Amendment, Event, EventKind
 from whoswhere.model.senders import IdentityRef, Sender
 from whoswhere.model.text import canonical_json
 from whoswhere.model.verdicts import AccessDecision, Decision, deny
@@ -43,7 +43,7 @@ class Arrival:
     platform: str
     account_id: str
     events: list[Event]
-    corrections: list[Correction] = field(default_factory=list)
+    corrections: list[Amendment] = field(default_factory=list)
     agent_id: str | None = None
 
 

@@ -14,7 +14,7 @@ from whoswhere.logs import audit, feed
 from whoswhere.logs.audit import Action, Draft
 from whoswhere.logs.feed import ChangeKind, Entry
 from whoswhere.logs.imports import IMPORTS, Import
-from whoswhere.lookup import messages
+from whoswhere.lookup import messages, statements
 from whoswhere.model import times
 from whoswhere.model.errors import ErrorCode, NotFound, Refusal
 from whoswhere.model.viewer import Actor
@@ -67,6 +67,8 @@ async def _finish(db: Database, record: Import, on_progress: Callable[[int], Non
 
 async def _take_a_turn(tx: Transaction, record: Import) -> int | None:
     """How many of its deliveries it withdrew, or None once it is all undone."""
+    if await statements.withdraw(tx, record.number):
+        return 0
     if not (places := await _next_places(tx, record.number)):
         sql = "UPDATE imports SET undone_at = :now WHERE id = :id AND undone_at IS NULL"
         if await tx.execute(sql, id=record.id, now=times.now()):

@@ -7,6 +7,7 @@ from whoswhere.files.account import Skipped
 from whoswhere.files.disk_map import DiskMap
 from whoswhere.files.tables import Row, Tables
 from whoswhere.model.fields import Fields
+from whoswhere.platforms.clickclack import details
 from whoswhere.platforms.records import Options, Outcome, Restated, exact, fact, of_type, word
 
 _PLATFORM = {"platform": "clickclack"}
@@ -19,7 +20,9 @@ def recognise(tables: Tables) -> bool:
 
 def read(tables: Tables, options: Options) -> Iterator[tuple[str, Outcome | Restated]]:
     database = _Database(tables)
-    yield from database.messages()
+    with DiskMap() as gathered:
+        yield from details.gather(tables, gathered) if options.keep_content else ()
+        yield from database.messages(gathered if options.keep_content else None)
     yield from database.present()
 
 
@@ -45,13 +48,15 @@ class _Database:
         kind = "channel" if channel else "group" if self._sizes[conversation] > 2 else "dm"
         return _PLATFORM | {"space_id": workspace, "container_id": channel or conversation, "container_kind": kind}
 
-    def messages(self) -> Iterator[tuple[str, Outcome]]:
+    def messages(self, gathered: DiskMap | None) -> Iterator[tuple[str, Outcome]]:
         names = {user["id"]: user["display_name"] for user in self._users}
+        as_of = 0  # Nothing dates the database but its latest message.
         with DiskMap() as answered:  # every root is its own thread_root_id, so only replies show a thread
-            for row in filter(_is_message, self._tables.rows("messages", "id kind thread_root_id")):
+            for row in filter(_is_message, self._tables.rows("messages", "id kind thread_root_id created_at")):
+                as_of = max(as_of, self._tables.time(row["created_at"]) or 0)
                 if row["thread_root_id"] not in (None, row["id"]):
                     answered[row["thread_root_id"]] = True
-            for row in self._tables.records("messages", f"{_OF_A_MESSAGE} deleted_at"):
+            for row in self._tables.records("messages", f"{_OF_A_MESSAGE} parent_message_id deleted_at"):
                 at, root = self._tables.time(row["created_at"]), row["thread_root_id"]
                 said = self._place(row["workspace_id"], row["channel_id"], row["direct_conversation_id"]) | {
                     "event_id": row["id"],
@@ -60,6 +65,7 @@ class _Database:
                     "sender_name": names.get(row["author_id"]),
                     "thread_id": root if answered.get(root) else None,
                     "content": None if row["deleted_at"] else row["body"],
+                    "details": None if gathered is None else details.of_message(row, gathered, as_of),
                 }
                 yield f"messages {row['id']}", [said] if _is_message(row) else of_type("ClickClack", row["kind"])
 

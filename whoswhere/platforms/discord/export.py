@@ -47,7 +47,7 @@ def read(source: Input, options: Options) -> Iterator[Item]:
     def translate(place: Fields, record: Fields) -> Outcome:
         nonlocal latest
         latest = max(latest, time_or_none(record.get("timestamp")) or 0)
-        if isinstance(found := _events(record, place), list):
+        if isinstance(found := _events(record, place, time_or_none(about.get("exportedAt"))), list):
             introductions.note(found[0])
             if place["container_kind"] == "dm" and found[0].get("sender_id"):
                 authors[found[0]["sender_id"]] = found[0]
@@ -110,10 +110,10 @@ def _place(about: Fields) -> Fields:
     }
 
 
-def _events(record: Fields, place: Fields) -> Outcome:
+def _events(record: Fields, place: Fields, exported_at: int | None) -> Outcome:
     kind, renamed = word(record, "type"), re.fullmatch(r"Changed the channel name: (.+)", text(record, "content") or "")
     said = record | {"type": _TYPES.get(kind, kind), "new_name": renamed and renamed[1]}
-    return messages.from_message(said, place, _sender) or of_type("Discord", text(record, "type"))
+    return messages.from_message(said, place, _sender, exported_at) or of_type("Discord", text(record, "type"))
 
 
 def _sender(user: Any) -> Fields:

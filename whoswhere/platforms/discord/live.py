@@ -9,7 +9,7 @@ from typing import Any
 from whoswhere.model.events import Correction
 from whoswhere.model.fields import Fields
 from whoswhere.platforms.api import Refused
-from whoswhere.platforms.discord import messages, sync
+from whoswhere.platforms.discord import details, messages, sync
 from whoswhere.platforms.discord.api import get
 from whoswhere.platforms.discord.gateway import Dispatch, Gateway
 from whoswhere.platforms.discord.guild import Guild
@@ -18,6 +18,7 @@ from whoswhere.platforms.records import dig, members, text
 from whoswhere.platforms.sync import Refresh, Run
 
 _GUILDS, _MEMBERS, _MESSAGES, _DMS, _CONTENT = 1, 2, 512, 4096, 1 << 15
+_REACTIONS = 1024 | 8192  # in servers, and in DMs
 _APP_FLAGS = {_MEMBERS: 0b11 << 14, _CONTENT: 0b11 << 18}
 _MOST_WAITING = 50_000
 
@@ -44,7 +45,7 @@ async def _intents(run: Run) -> int:
     with suppress(Refused):
         flags = dig(await get(run.api, "applications", "@me"), "flags")
     given = [each for each in wanted if flags & _APP_FLAGS[each]] if isinstance(flags, int) else [_MEMBERS]
-    return sum([_GUILDS, _MESSAGES, _DMS, *given])
+    return sum([_GUILDS, _MESSAGES, _DMS, _REACTIONS * run.wishes.keep_content, *given])
 
 
 async def _next(gateway: Gateway, listening: asyncio.Task[None]) -> Dispatch:
@@ -67,7 +68,7 @@ async def _take(guilds: Guilds, dispatch: Dispatch) -> None:
     if name == "GUILD_CREATE" and guild_id and guild_id not in guilds.by_id and not dig(data, "unavailable"):
         await _enter(guilds, guild_id, at, data)
     guild = guilds.by_id.get(guild_id or "") or Guild(run, guild_id or "", guilds.own_id)
-    if name.startswith("MESSAGE_") and "REACTION" not in name and "POLL" not in name:
+    if name.startswith("MESSAGE_") and "POLL" not in name:
         await _take_message(guild, at, name, data)
     elif guild_id:
         with run.part("a server"):
@@ -94,6 +95,8 @@ async def _take_message(guild: Guild, at: int, name: str, data: Any) -> None:
     run, container_id = guild.run, place["container_id"]
     if name == "MESSAGE_CREATE":
         await run.add(messages.from_live(data, place))
+    elif name.startswith("MESSAGE_REACTION") and run.wishes.keep_content:
+        await run.add([], details.reactions(name, data, container_id, at))
     elif name == "MESSAGE_UPDATE" and run.wishes.keep_content:
         await run.add([], messages.edit(data, container_id))
     elif name.startswith("MESSAGE_DELETE") and run.wishes.keep_content:

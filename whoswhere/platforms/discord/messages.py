@@ -6,6 +6,7 @@ from typing import Any
 from whoswhere.model.events import Correction
 from whoswhere.model.fields import Fields, time_or_none
 from whoswhere.model.senders import Sender
+from whoswhere.platforms.discord import details
 from whoswhere.platforms.records import dig, members, text
 
 THREAD_TYPES, PRIVATE_THREAD = (10, 11, 12), 12
@@ -20,11 +21,14 @@ def time_in(snowflake: str | None) -> int | None:
     return (int(snowflake) >> 22) + _EPOCH if snowflake and snowflake.isdecimal() and len(snowflake) <= 20 else None
 
 
-def from_message(record: Fields, place: Fields, sender_of: Callable[[Any], Fields]) -> list[Fields]:
+def from_message(
+    record: Fields, place: Fields, sender_of: Callable[[Any], Fields], read_at: int | None = None
+) -> list[Fields]:
     kind, author = text(record, "type") or "0", record.get("author")
     happened = place | {"event_id": text(record, "id"), "timestamp": record.get("timestamp")}
     if kind in _MESSAGES:
         said = happened | sender_of(author) | {"content": record.get("content")}
+        said["details"] = details.of_message(record, read_at)
         if not place.get("thread_id") or said["event_id"] != place["thread_id"]:
             return [said]
         # The starter is in its channel too, with nothing to show the thread. It must count alike from both.

@@ -167,10 +167,11 @@ async def _read_messages(guild: Guild, channel: Any) -> None:
 
     async def read_page(cursor: str | None, floor: int) -> Page:
         records = listed(await get(run.api, "channels", channel_id, "messages", limit=_PAGE, before=cursor))
+        read_at = run.api.now()  # not before asking, or a reaction from meanwhile would be counted, and then added
         dated = [(at, record) for record in records if (at := messages.time_in(text(record, "id")))]
         for record in (record for at, record in dated if at >= floor):
             edits = messages.edit(record, place["container_id"]) if run.wishes.keep_content else ()
-            await run.add(messages.from_message(record, place, guild.sender), edits)
+            await run.add(messages.from_message(record, place, guild.sender, read_at), edits)
         return Page([at for at, _ in dated], text(records[-1], "id") if len(records) >= _PAGE else None)
 
     if run.wishes.since is not None:

@@ -8,6 +8,7 @@ from email.utils import parsedate_to_datetime
 from typing import NamedTuple
 
 from whoswhere.model import ids, times
+from whoswhere.model.details import Details, details
 from whoswhere.model.fields import MAX_NAME, time_or_none
 from whoswhere.platforms.mail import bodies
 from whoswhere.platforms.mail.charsets import decoded, text_of
@@ -34,6 +35,7 @@ class Mail(NamedTuple):
     gmail_thread: str | None
     mailing_list: Party | None
     content: str | None
+    details: Details | None
     owner: str | None
     """The address of the mailbox that it is in, if the mail shows that."""
     is_folder_data: bool
@@ -56,6 +58,7 @@ def read_mail(line: int, separator: bytes, raw: bytes, encoding: str | None, wit
     named = re.fullmatch(r"(.*?)\s*<(.+)>.*", listed := headers.get("list-id", ""))
     mailing_list = Party(named[2].lower(), decoded(named[1]).strip('"')) if named else Party(listed.lower(), "")
     recipients = [*parties(headers.get("to", "")), *parties(headers.get("cc", ""))][:_MOST_RECIPIENTS]
+    content, attachments = bodies.read(raw, encoding) if with_content else (None, [])
     return Mail(
         line=line,
         id=own_id or ids.digest(author.address if author else "", str(at), subject, bodies.digest_of(b"".join(body))),
@@ -68,7 +71,8 @@ def read_mail(line: int, separator: bytes, raw: bytes, encoding: str | None, wit
         ancestors=[each for each in dict.fromkeys(ancestors) if each != own_id],
         gmail_thread=headers.get("x-gm-thrid") or None,
         mailing_list=mailing_list if listed else None,
-        content=bodies.text_in(raw, encoding) if with_content else None,
+        content=content,
+        details=details(ancestors[-1] if ancestors else None, attachments) if with_content else None,
         owner=None if listed else _owner(headers, author, recipients),
         is_folder_data="x-imap" in headers and "FOLDER INTERNAL DATA" in subject,
     )

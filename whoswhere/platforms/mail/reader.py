@@ -101,7 +101,7 @@ def _events(mail: Mail, event_id: str, root: str, opening: tuple[int, str], part
         place |= {"container_id": list_id, "container_kind": "channel", "thread_id": root}
         names = {"container_name": list_name or list_id, "thread_name": subject}
     address, name = mail.author or (None, None)
-    said = {"event_id": event_id, "timestamp": exact(mail.at), "content": mail.content}
+    said = {"event_id": event_id, "timestamp": exact(mail.at), "content": mail.content, "details": mail.details}
     message = place | names | said | {"sender_id": address, "sender_email": address, "sender_name": name}
     # Recipients do not take the names that the author gave them.
     recipients = [] if mail.mailing_list else [party.address for party in mail.recipients]

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from whoswhere.model.events import Correction
+from whoswhere.model.details import Details, Reacted, attachment, details, emoji_of
+from whoswhere.model.events import Amendment, Correction
 from whoswhere.model.fields import Fields, Hints, time_or_none
 from whoswhere.model.senders import Sender
 from whoswhere.platforms.records import dig, exact, fact, text
 
 _MESSAGES = ("m.room.message", "m.room.encrypted", "m.sticker", "m.poll.start", "org.matrix.msc3381.poll.start")
+_FILES = ("m.file", "m.image", "m.audio", "m.video")
 
 
 def time_of(event: Any) -> int | None:
@@ -30,17 +32,30 @@ def from_event(event: Any, room: Fields) -> Iterator[Fields]:
         relation = text(content, "m.relates_to", "rel_type")
         if relation not in ("m.replace", "m.annotation", "m.reference"):
             thread = text(content, "m.relates_to", "event_id") if relation == "m.thread" else None
-            yield happened | {"sender_id": text(event, "sender"), "thread_id": thread, "content": text(content, "body")}
+            said = {"thread_id": thread, "content": text(content, "body"), "details": _details(content)}
+            yield happened | said | {"sender_id": text(event, "sender")}
     elif kind == "m.room.member":
         change = _membership(event)
         if change == "join" and text(event, "unsigned", "replaces_state") and not _before(event):
             yield fact(at, **room, **member(event))  # it may be only a new name, which its form in history will tell
         elif change:
             yield happened | member(event) | {"kind": change}
-    elif dig(event, "state_key") == "" and (said := _said_of_the_room(kind, content)) is not None:
-        yield happened | said | {"kind": "observation"}
+    elif dig(event, "state_key") == "" and (about := _said_of_the_room(kind, content)) is not None:
+        yield happened | about | {"kind": "observation"}
         if kind == "m.room.name" and (former := text(_before(event), "name")):  # whose own event may be out of sight
             yield fact(at - 1, **room, container_name=former)
+
+
+def _details(content: Any) -> Details | None:
+    """A message in a thread poses as a reply to the one before it, for clients that know no threads."""
+    relation = dig(content, "m.relates_to")
+    is_a_pose = text(relation, "rel_type") == "m.thread" and dig(relation, "is_falling_back") is True
+    name = text(content, "filename") or text(content, "body")
+    file = attachment(name, text(content, "info", "mimetype"), dig(content, "info", "size"))
+    return details(
+        None if is_a_pose else text(relation, "m.in_reply_to", "event_id"),
+        [file] if text(content, "msgtype") in _FILES else [],
+    )
 
 
 def member(event: Any) -> Fields:
@@ -78,7 +93,7 @@ def _said_of_the_room(kind: str | None, content: Any) -> Fields | None:
     return said.get(kind)
 
 
-def corrections(event: Any, room_id: str | None = None) -> Iterator[Correction]:
+def corrections(event: Any, room_id: str | None = None) -> Iterator[Amendment]:
     room, at = room_id or text(event, "room_id"), time_of(event)
     if not (room and at):
         return
@@ -87,6 +102,8 @@ def corrections(event: Any, room_id: str | None = None) -> Iterator[Correction]:
         yield Correction(room, redacted, at, None)
     elif dig(event, "unsigned", "redacted_because") and (own_id := text(event, "event_id")):
         yield Correction(room, own_id, at, None)
+    elif text(event, "content", "m.relates_to", "rel_type") == "m.annotation":
+        yield from _reaction(event, room, at)
     elif text(event, "content", "m.relates_to", "rel_type") == "m.replace":
         edited, said = (
             text(event, "content", "m.relates_to", "event_id"),
@@ -97,3 +114,12 @@ def corrections(event: Any, room_id: str | None = None) -> Iterator[Correction]:
             yield Correction(room, edited, at, said, author=author, is_claimed=True)
     elif latest_edit := dig(event, "unsigned", "m.relations", "m.replace"):  # history has it before its message
         yield from corrections(latest_edit, room) if not dig(latest_edit, "unsigned", "m.relations") else ()
+
+
+def _reaction(event: Any, room: str, at: int) -> Iterator[Reacted]:
+    """The key of a custom emoji is the address of its picture. In an encrypted reaction, the key can still be read."""
+    content, sender = dig(event, "content"), text(event, "sender")
+    message, key = text(content, "m.relates_to", "event_id"), text(content, "m.relates_to", "key")
+    if message and key and sender and text(event, "type") in ("m.reaction", "m.room.encrypted"):
+        name = text(content, "shortcode") if key.startswith("mxc://") else key
+        yield Reacted(room, message, at, emoji_of(name), Sender("matrix", "", sender), own_id=text(event, "event_id"))

@@ -27,8 +27,9 @@ async def read(run: Run, place: Fields, users: Container[str], organisation: str
 
     async def take(records: list[Any]) -> list[int]:
         dated = [(at, record) for record in records if (at := time_or_none(dig(record, "ts")))]
+        read_at = run.api.now()
         for record in (record for at, record in dated if at >= since):
-            found = messages.from_message(record, place, has_profile=text(record, "user") in users)
+            found = messages.from_message(record, place, has_profile=text(record, "user") in users, read_at=read_at)
             edited_at = run.wishes.keep_content and time_or_none(dig(record, "edited", "ts"))
             edits = [Correction(channel, record["ts"], edited_at, text(record, "text") or "")] if edited_at else []
             if not isinstance(found, Skipped):

@@ -3,6 +3,7 @@
 from typing import Any
 
 from whoswhere.files.account import Skipped
+from whoswhere.model.details import Details, attachment, details, emoji_count, reaction_list
 from whoswhere.model.fields import Fields, Guess, Hints, time_or_none
 from whoswhere.platforms.records import dig, exact, fact, members, of_type, text, word
 
@@ -28,11 +29,17 @@ CHANGES: dict[str, Fields] = {
 _MEMBERSHIP = {"channel_join": "join", "group_join": "join", "channel_leave": "leave", "group_leave": "leave"}
 
 
-def from_message(record: Fields, place: Fields, has_profile: bool) -> list[Fields] | Skipped:
-    """`place` holds the platform, the workspace and the conversation. `has_profile` is of the sender, elsewhere."""
+def from_message(
+    record: Fields, place: Fields, has_profile: bool, read_at: int | None = None
+) -> list[Fields] | Skipped:
+    """`place` holds the platform, the workspace and the conversation. `has_profile` is of the sender, elsewhere.
+
+    `read_at` is when its reactions were as it has them, if that is known.
+    """
     subtype, ts = word(record, "subtype"), text(record, "ts")
     if subtype in MESSAGE_SUBTYPES:
         said = {"event_id": ts, "timestamp": ts, "thread_id": text(record, "thread_ts"), "content": record.get("text")}
+        said["details"] = _details(record, read_at)
         return [place | said | _sender(record, has_profile) | ({} if has_profile else _if_a_guest(record, place))]
     if subtype in _MEMBERSHIP:
         return [membership(_MEMBERSHIP[subtype], text(record, "user"), ts, place)]
@@ -44,6 +51,26 @@ def from_message(record: Fields, place: Fields, has_profile: bool) -> list[Field
     if (change := _changed(subtype, record)) and (at := time_or_none(ts)):
         return [fact(at, **place | change)]
     return of_type("Slack", subtype)
+
+
+def _details(record: Fields, read_at: int | None) -> Details | None:
+    """What Slack calls attachments are previews of links, and no files."""
+    root, files = text(record, "thread_ts"), members(record, "files")
+    if not files and word(record, "subtype") == "file_share" and record.get("file"):  # as it was until 2018
+        files = [record["file"]]
+    counts = (
+        emoji_count(text(each, "name"), dig(each, "count"), map(text, members(each, "users")))
+        for each in members(record, "reactions")
+    )
+    return details(
+        None if root == text(record, "ts") else root,
+        (
+            attachment(text(file, "name"), text(file, "mimetype"), dig(file, "size"))
+            for file in files
+            if word(file, "mode") != "tombstone"
+        ),
+        reaction_list(counts, read_at),
+    )
 
 
 def _changed(subtype: str, record: Fields) -> Fields | None:

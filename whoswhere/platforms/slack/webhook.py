@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from whoswhere.files.account import Skipped
-from whoswhere.model.events import Correction
+from whoswhere.model.details import Reacted, emoji_of
+from whoswhere.model.events import Amendment, Correction
 from whoswhere.model.fields import Fields, Hints, time_or_none
 from whoswhere.model.senders import Sender
 from whoswhere.platforms.records import dig, fact, members, text
@@ -105,8 +106,9 @@ def _of_a_user_group(event: Fields, space: Fields, at: int) -> Iterator[Fields]:
             yield from (fact(at, kind, **group, sender_id=text(user)) for user in users)
 
 
-def corrections(callback: Any) -> Iterator[Correction]:
+def corrections(callback: Any) -> Iterator[Amendment]:
     event = dig(callback := _as_a_callback(callback), "event")
+    yield from _reactions(event, _team(callback) or "")
     subtype, channel, at = text(event, "subtype"), text(event, "channel"), time_or_none(dig(event, "event_ts"))
     ts = text(event, "deleted_ts") or text(event, "message", "ts")
     if subtype in ("message_changed", "message_deleted") and channel and ts and at:
@@ -114,3 +116,10 @@ def corrections(callback: Any) -> Iterator[Correction]:
         user = text(event, "message", "user") or text(event, "message", "bot_id")
         author = Sender("slack", _team(callback) or "", user) if user else None
         yield Correction(channel, ts, at, None if is_gone else text(event, "message", "text") or "", author=author)
+
+
+def _reactions(event: Any, team: str) -> Iterator[Reacted]:
+    kind, user, at = text(event, "type"), text(event, "user"), time_or_none(dig(event, "event_ts"))
+    channel, ts, name = text(event, "item", "channel"), text(event, "item", "ts"), text(event, "reaction")
+    if kind in ("reaction_added", "reaction_removed") and channel and ts and at and name and user:
+        yield Reacted(channel, ts, at, emoji_of(name), Sender("slack", team, user), kind == "reaction_removed")

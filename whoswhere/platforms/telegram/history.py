@@ -30,7 +30,7 @@ from whoswhere.platforms.records import (
     text,
     word,
 )
-from whoswhere.platforms.telegram import chats
+from whoswhere.platforms.telegram import chats, details
 from whoswhere.platforms.telegram.topics import Link, Topics
 
 _TITLED = ("edit_group_title", "create_group", "create_channel", "migrate_from_group")
@@ -193,7 +193,9 @@ def _events(ids: _Ids, record: Fields, at: int, topic: str | None) -> Outcome:
     action, place = word(record, "action"), ids.place
     if word(record, "type") == "message":
         sender = ids.sender(record, "from")
-        return [chats.message(place, text(record, "id"), at, sender, thread_id=topic, content=_content(record))]
+        more = details.of_exported(record, topic, lambda recent: ids.sender(recent, "from")["sender_id"])
+        said = {"thread_id": topic, "content": _content(record), "details": more}
+        return [chats.message(place, text(record, "id"), at, sender, **said)]
     if action in _TITLED:
         return [chats.retitled(place, at, text(record, "title"))]
     if action in _JOINED:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from whoswhere.model import times
-from whoswhere.model.events import Correction
+from whoswhere.model.events import Amendment, Correction
 from whoswhere.model.fields import Fields, Hints, time_or_none
 from whoswhere.model.senders import Sender
 from whoswhere.platforms.records import dig, fact, members, text
-from whoswhere.platforms.telegram import chats
+from whoswhere.platforms.telegram import chats, details
 
 # Anonymous admins, linked channels and channels that write: each stands in for many senders.
 _STAND_INS = {"1087968824", "777000", "136817688"}
@@ -31,7 +31,8 @@ def from_update(update: Any) -> Iterator[Fields]:
         yield from _of_the_bot(update["my_chat_member"], at)
 
 
-def corrections(update: Any) -> Iterator[Correction]:
+def corrections(update: Any) -> Iterator[Amendment]:
+    yield from details.reactions(update)
     for key in ("edited_message", "edited_channel_post", "edited_business_message"):
         edited = dig(update, key)
         chat, message_id, at = (
@@ -68,7 +69,8 @@ def _from_message(message: Fields, at: int) -> Iterator[Fields]:
     if _CONTENT & message.keys():
         sender = sender_of(message.get("sender_chat") or message.get("from"))
         content = text(message, "text") or text(message, "caption")
-        yield chats.message(chat, text(message, "message_id"), at, sender, thread_id=topic, content=content)
+        said = {"thread_id": topic, "content": content, "details": details.of_live(message, topic)}
+        yield chats.message(chat, text(message, "message_id"), at, sender, **said)
     elif title := text(message, "new_chat_title"):
         yield chats.retitled(chat, at, title)
     elif name := text(message, "forum_topic_created", "name"):

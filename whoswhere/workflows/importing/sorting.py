@@ -60,7 +60,7 @@ class Packer:
                 self._records += is_awaited
                 for event in item.events:
                     if not self._keep_content:
-                        event.content = None
+                        event.content = event.details = None
                     packed = _encode((event, self._records if is_awaited else 0, item.twins))
                     self._held[event.platform, event.account_id, event.container_id or ""].append(msgspec.Raw(packed))
                     self.size += len(packed)
