@@ -57,8 +57,8 @@ async def test_a_table_takes_them_all(directory, save):
 
 
 async def test_any_order_gives_one_answer(directory):
-    said = [event(event_id="m"), event(event_id="r", reply_to_event_id="m"), reaction("m", sender_id="bob")]
-    said += [reaction("m", kind="reaction_removed", sender_id="bob")]
+    said = [event(event_id="m", reply_to_event_id="m"), event(event_id="r", reply_to_event_id="m")]
+    said += [reaction("m", sender_id="bob"), reaction("m", kind="reaction_removed", sender_id="bob")]
     for number, order in enumerate(permutations(said)):
         for each in (*order, reaction("m", sender_id="cy")):
             await directory.ingest(each | {"container_id": f"c{number}"})

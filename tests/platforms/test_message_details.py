@@ -232,6 +232,14 @@ async def test_mail(directory, save):
     }
 
 
+async def test_a_mail_that_is_logged_in_another_container_leaves_no_details_in_this_one(directory, save):
+    last = letter(3, In_Reply_To="<2@example.org>")
+    await import_path(directory, save(mailbox(last), "a.mbox"), keep_content=True)
+    whole = mailbox(letter(1), letter(2, In_Reply_To="<1@example.org>"), last)
+    await import_path(directory, save(whole, "b.mbox"), keep_content=True)
+    assert await stored(directory) == 2
+
+
 async def test_clickclack(directory, tmp_path):
     then = "2024-01-01T10:00:00Z"
     tables = {
@@ -249,3 +257,22 @@ async def test_clickclack(directory, tmp_path):
         "m": {"reactions": {"👍": 2}, "files": [("a.png", "image/png", 5)]},
         "r": {"answers": "m"},
     }
+
+
+def spoilt(value):
+    """Copies of some JSON, each with one part of it wrong."""
+    yield from (None, "\ud800\0", -1, 10**30, [[]], {"a": {}})
+    parts = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+    for key, part in parts:
+        for wrong in spoilt(part):
+            yield value | {key: wrong} if isinstance(value, dict) else [*value[:key], wrong, *value[key + 1 :]]
+
+
+async def test_no_message_is_lost_over_a_detail_of_the_wrong_shape(directory):
+    more = {"reactions": liked(2, "U1")["reactions"], "files": [{"name": "a", "mimetype": "a/b", "size": 1}]}
+    wrong = [each for each in spoilt(more) if isinstance(each, dict)]
+    await deliver(directory, "slack", *(slack(n, channel_type="channel", **each) for n, each in enumerate(wrong)))
+    await deliver(directory, "slack", *spoilt(slack_reaction(5, "U2")))
+    await deliver(directory, "telegram", *spoilt(telegram_reaction(5, ADA, "a", "b")))
+    assert await directory.db.value("SELECT COUNT(*) FROM messages") == len(wrong)
+    assert await details(directory)

@@ -32,7 +32,7 @@ EVENTS = [
     event(**ADA, container_id="7", container_kind="dm", sender_id="7"),
     event(container_id="old", sender_id="dee", sender_name="Bob", moved_to_container_id="c1"),
     event(platform="whatsapp", sender_id="12025550100@s.whatsapp.net", sender_name="Robert", account_id="second"),
-    event(sender_id="bot", sender_is_bot=True),
+    event(sender_id="bot", sender_is_bot=True, event_id="report", attachments=[{"name": "night.csv", "bytes": 9}]),
     event(sender_id="gone", sender_name="Zenobia", container_id="gone", container_kind="dm"),
     *(event(sender_id=who, sender_name=name) for who, name in (("eve", "Eve"), ("eve2", "Eve"), ("fay", "Fay"))),
 ]

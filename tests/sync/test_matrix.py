@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support.details import details
 from tests.support.standins.outside import MatrixUser, synapse
 from tests.support.syncing import containers, following, present, spaces, sync_from, sync_process, until, writes_nothing
 from whoswhere.platforms.matrix import live
@@ -137,3 +138,21 @@ async def test_only_its_author_edits_a_message(directory, world):
 async def test_a_bad_token_is_named(directory, homeserver):
     [problem] = await sync_from(directory, "matrix", homeserver, "syt_wrong")
     assert problem.startswith("The homeserver does not accept the token (M_UNKNOWN_TOKEN)")
+
+
+async def test_replies_and_reactions_arrive_by_sync_and_by_following(directory, world):
+    def react(user, key):
+        relation = {"m.relates_to": {"rel_type": "m.annotation", "event_id": world.root, "key": key}}
+        return user.call("PUT", "rooms", world.room, "send", "m.reaction", f"t{ord(key)}", **relation)["event_id"]
+
+    world.begin()
+    reply = world.bo.say(world.room, "yes", **{"m.relates_to": {"m.in_reply_to": {"event_id": world.root}}})
+    first, _ = react(world.ada, "👍"), react(world.bo, "👍")
+    assert await sync_from(directory, *world.login, since=0) == []
+    assert await details(directory) == {world.root: {"reactions": {"👍": 2}}, reply: {"answers": world.root}}
+    await writes_nothing(directory, sync_from(directory, *world.login, since=0))
+    async with following(directory, *world.login, since=0):
+        world.ada.call("PUT", "rooms", world.room, "redact", first, "r1")
+        react(world.bo, "🎉")
+        expected = {world.root: {"reactions": {"👍": 1, "🎉": 1}}, reply: {"answers": world.root}}
+        await until(lambda: details(directory), expected)
