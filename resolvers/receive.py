@@ -75,7 +75,7 @@ class ReceiveMutations:
             if payload:
                 arrival = await _from_payload(info, payload, agent_id)
             else:
-                parsed = context.viewer.filing(parse_event(vars(event)))
+                parsed = context.viewer.filing(parse_event(vars(event), is_typed=True))
                 arrival = Arrival(context.actor, parsed.platform, parsed.account_id, [parsed], agent_id=agent_id)
         except Refusal as refusal:
             refusal.field = ("payload" if payload else "event", *refusal.field)

@@ -112,7 +112,7 @@ class IngestMutations:
         refusals = []
         for position, event in enumerate(events):
             try:
-                valid.append(info.context.viewer.filing(parse_event(vars(event))))
+                valid.append(info.context.viewer.filing(parse_event(vars(event), is_typed=True)))
             except Refusal as error:
                 refusals.append(UserError.of(error, "events", str(position)))
         stored = await info.context.services.ingestor.ingest(valid)

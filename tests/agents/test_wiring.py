@@ -53,10 +53,14 @@ async def test_a_new_message_makes_a_run_for_each_active_wired_agent_that_it_tri
 
 async def test_a_repeat_makes_none_and_the_input_is_the_message_though_the_log_is_off(directory, agents):
     await wire(directory)
-    said = as_input(event(content="hi", sender_name="Ada"))
+    said = as_input(event(content="hi", sender_name="Ada", reply_to_event_id="m", attachments=[{"name": "a.pdf"}]))
     assert [len(await directory.do("receive", "runs { id }", event=said)) for _ in range(2)] == [1, 0]
     given = (await claim(directory))[0]["run"]["input"]
     assert (given["text"], given["senderName"], given["eventId"]) == ("hi", "Ada", said["eventId"])
+    assert (given["replyToEventId"], given["attachments"]) == (
+        "m",
+        [{"name": "a.pdf", "mediaType": None, "bytes": None}],
+    )
 
 
 async def test_a_payload_s_text_sets_off_a_trigger(directory, agents):

@@ -202,4 +202,12 @@ async def test_no_url_is_kept_and_a_message_shows_at_most_100_emoji(directory):
 )
 def test_bad_input_is_refused_with_its_cause(record, cause):
     with pytest.raises(Invalid, match=cause):
-        parse_event(record)
+        parse_event(record, is_typed=True)
+
+
+@pytest.mark.parametrize("theirs", [{"attachments": ["a.png"]}, {"emoji": {"id": 1}}, {"replyToEventId": ["m"]}])
+def test_a_file_that_has_these_keys_in_a_shape_of_its_own_is_read_as_the_first_release_read_it(theirs):
+    said = event()
+    assert parse_event(said | theirs) == parse_event(said)
+    with pytest.raises(Invalid, match=next(iter(theirs))):
+        parse_event(reaction("m") | theirs)

@@ -342,6 +342,16 @@ def test_verified_people_need_a_second_word_and_split_tags_and_erasure(page, sit
     expect(names(page)).to_have_text(["Bo"])
 
 
+def test_a_message_shows_what_it_answers_its_files_and_its_reactions(page, site):
+    site.ingest(
+        event(event_id="m", container_name="ops", sender_name="Ada", attachments=[{"name": MARKUP, "bytes": 2048}]),
+        event(reply_to_event_id="m", sender_id="bo", content="Thanks"),
+        event(kind="reaction", reply_to_event_id="m", emoji="tada"),
+    )
+    visit(page, site, f"node/{id_of(site, 'ops')}?tab=messages")
+    expect(page.locator(".message")).to_contain_text(["in reply to Ada", f"{MARKUP} (2 KB)tada ×1"])
+
+
 def test_an_invite_is_made_copied_and_revoked(page, site):
     site.ingest(event(container_name=MARKUP))
     visit(page, site, f"node/{id_of(site, MARKUP)}?tab=access")

@@ -110,6 +110,21 @@ async def test_an_edit_reaches_the_log_and_gets_no_decision(location):
         assert await directory.nodes('{ searchMessages(text: "hello") { nodes { text } } }') == [{"text": "hello"}]
 
 
+async def test_a_reaction_reaches_the_log_and_gets_no_decision(location):
+    reacted = payloads.slack(
+        4, "reaction_added", reaction="tada", item={"type": "message", "channel": "C1", "ts": SLACK["event"]["ts"]}
+    )
+    async with open_directory(location, keep_messages=True) as directory:
+        await receive(directory, payload=sent("slack", SLACK))
+        assert (await receive(directory, payload=sent("slack", {"type": "events_api", "payload": reacted})))[
+            "access"
+        ] is None
+        [channel] = await directory.nodes(
+            "{ containers { nodes { messages { nodes { reactions { emoji count } } } } } }"
+        )
+        assert channel["messages"]["nodes"] == [{"reactions": [{"emoji": "tada", "count": 1}]}]
+
+
 async def test_those_that_arrive_together_each_get_what_check_access_gives(directory):
     await directory.ingest(*(event(container_id=c, space_id=c, sender_id=who) for c in "xy" for who in ("ada", "bob")))
     x, y = (ids.container_node("telegram", "default", each) for each in "xy")

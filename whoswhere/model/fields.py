@@ -218,6 +218,8 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "emoji": _emoji,
     "attachments": _attachments,
 }
+# The first release passed over these keys, so a program may have them in a shape of its own. Its events still count.
+_ONCE_UNKNOWN = ("reply_to_event_id", "emoji", "attachments")
 FIELD_NAMES = tuple(_READERS)
 EXPORTED = "whoswhere"
 """The key under which an event that we have exported says what no field can."""
@@ -305,7 +307,7 @@ def time_or_none(value: Any) -> int | None:
         return None
 
 
-def read_fields(record: Mapping[str, Any], account_id: str) -> Fields:
+def read_fields(record: Mapping[str, Any], account_id: str, is_typed: bool = False) -> Fields:
     """The values that a record states, under keys in snake_case or camelCase. Raises Invalid."""
     fields: Fields = {"account_id": account_id}
     for key, raw in record.items():
@@ -316,6 +318,8 @@ def read_fields(record: Mapping[str, Any], account_id: str) -> Fields:
                 except TypeError:  # a list or an object cannot be looked up
                     value = _READERS[known[0]](raw)
             except ValueError as error:
+                if known[0] in _ONCE_UNKNOWN and not (is_typed or "reaction" in str(record.get("kind")).lower()):
+                    continue
                 raise Invalid(f"{key} {error}", camel_case(known[0])) from None
             if value is not None:
                 fields[known[0]] = value

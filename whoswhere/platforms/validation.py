@@ -19,9 +19,9 @@ _STATUS_AFTER_OUR = {EventKind.JOIN: PlaceStatus.ACTIVE} | dict.fromkeys(
 _REACTIONS = (EventKind.REACTION, EventKind.REACTION_REMOVED)
 
 
-def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT) -> Event:
+def parse_event(record: Mapping[str, Any], account_id: str = DEFAULT_ACCOUNT, is_typed: bool = False) -> Event:
     """Read the fields of EventInput, in snake_case or camelCase. Raises Invalid."""
-    fields = read_fields(record, account_id)
+    fields = read_fields(record, account_id, is_typed)
     if not ("event_id" in fields and "timestamp" in fields and "platform" in fields):
         name = next(name for name in ("event_id", "timestamp", "platform") if name not in fields)
         raise Invalid(f"{name} is missing", camel_case(name))

@@ -18,6 +18,7 @@ from whoswhere.logs.audit import Action
 from whoswhere.lookup import addresses
 from whoswhere.lookup.addresses import Address
 from whoswhere.model import ids, times
+from whoswhere.model.details import Details
 from whoswhere.model.events import Amendment, Event, EventKind
 from whoswhere.model.senders import IdentityRef, Sender
 from whoswhere.model.text import canonical_json
@@ -196,7 +197,19 @@ async def _start_runs(tx: Transaction, allowed: list[tuple[_Case, Question]], ev
 
 
 def _as_input(case: _Case) -> str:
-    event = case.event
-    said = {"eventId": event.event_id, "sentAt": times.format_time(event.timestamp), "text": event.content}
-    who = {"senderId": event.sender and event.sender.sender_id, "senderName": event.sender_name}
-    return canonical_json(said | who | {"platform": event.platform, "identity": case.receipt.identity_id})
+    event, details = case.event, case.event.details or Details()
+    return canonical_json(
+        {
+            "platform": event.platform,
+            "eventId": event.event_id,
+            "sentAt": times.format_time(event.timestamp),
+            "identity": case.receipt.identity_id,
+            "senderId": event.sender and event.sender.sender_id,
+            "senderName": event.sender_name,
+            "text": event.content,
+            "replyToEventId": details.reply_to,
+            "attachments": [
+                {"name": each.name, "mediaType": each.media_type, "bytes": each.bytes} for each in details.attachments
+            ],
+        }
+    )

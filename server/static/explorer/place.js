@@ -12,7 +12,7 @@ import {
   platform, stateOf, statusOf, tabbed,
 } from "./parts.js";
 import { go } from "./state.js";
-import { moment, when } from "./words.js";
+import { moment, size, when } from "./words.js";
 
 const LONG_MESSAGE = 600;
 const BUSIEST = "first: 5, orderBy: {field: MESSAGE_COUNT, direction: DESC}";
@@ -45,7 +45,10 @@ ${PLACE}
 
 ${PERSON}`;
 
-const LOG = `messages(first: 50, after: $after) { ${pageInfo} nodes { text sentAt editedAt deletedAt sender { id label avatarUrl } } }`;
+const LOG = `messages(first: 50, after: $after) { ${pageInfo} nodes {
+  text sentAt editedAt deletedAt sender { id label avatarUrl }
+  replyTo { sender { label } } reactions { emoji count } attachments { name mediaType bytes }
+} }`;
 const MESSAGES = `query ($id: ID!, $after: String) { node(id: $id) { ... on Container { ${LOG} } ... on Thread { ${LOG} } } }`;
 const FORGET = `mutation ($id: ID!) { forgetPlace(place: $id) { ${USER_ERRORS} } }`;
 
@@ -66,11 +69,18 @@ function shortened(text) {
   return [said, button("Show all", (pressed) => ((said.textContent = text), said.focus(), pressed.remove()))];
 }
 
-function message({ text, sentAt, editedAt, deletedAt, sender }) {
+function extras({ attachments, reactions }) {
+  const files = attachments.map(({ name, mediaType, bytes }) => h("span", h("bdi", name ?? mediaType ?? "A file"), bytes !== null && ` (${size(bytes)})`));
+  const counts = reactions.map(({ emoji, count }) => h("span", h("bdi", emoji), ` ×${count.toLocaleString()}`));
+  return files.length + counts.length > 0 && h("div.detail", files, counts);
+}
+
+function message({ text, sentAt, editedAt, deletedAt, sender, replyTo, ...rest }) {
   const marks = [h("time", { datetime: sentAt }, moment(sentAt)), editedAt && !deletedAt && badge("edited")];
+  if (replyTo) marks.push(h("span", "in reply to ", h("bdi", replyTo.sender?.label ?? "someone")));
   const said = text ? shortened(text) : h("p.said.quiet", deletedAt ? "Deleted" : "No text");
   const by = h("div.detail", h("span.title", sender ? link(sender) : "Unknown sender"), marks);
-  return h("div.row.message", avatar(sender ?? { label: "?" }), h("div.what", by, said));
+  return h("div.row.message", avatar(sender ?? { label: "?" }), h("div.what", by, said, extras(rest)));
 }
 
 async function messagesCard({ id, threads }) {

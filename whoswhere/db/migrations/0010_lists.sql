@@ -15,7 +15,6 @@ CREATE INDEX containers_by_status ON delivery_containers (status) WHERE status <
 CREATE INDEX threads_by_status ON delivery_threads (status) WHERE status <> 'active';
 
 -- With space_id, a walk for one workspace's members passes over the rest without reading their rows.
-CREATE INDEX contacts_by_label ON contacts (COALESCE(name_key, lower(NULLIF(handle, '')), lower(sender_id)), sender_key, space_id);
 CREATE INDEX contacts_by_count ON contacts (message_count, sender_key, space_id);
 CREATE INDEX contacts_by_first_seen ON contacts (first_seen, sender_key, space_id);
 CREATE INDEX contacts_that_are_bots ON contacts (is_bot) WHERE is_bot = 1;
