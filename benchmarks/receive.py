@@ -13,7 +13,7 @@ from whoswhere.model.fields import camel_case
 INGEST = "mutation($e: EventInput!) { ingestEvents(events: [$e]) { accepted userErrors { message } } }"
 RECEIVE = """mutation($e: EventInput!) { receive(event: $e) {
   isDuplicate access { decision } replyTo { containerId threadId } userErrors { message } } }"""
-CLIENTS, TURNS, IN_A_TURN = 64, 8, 640
+CLIENTS, TURNS, IN_A_TURN = 64, 24, 640
 
 
 def later_events() -> Iterator[dict]:
