@@ -96,11 +96,12 @@ class Guarded(FieldExtension):
         if self._is_a_list:
             first, after, last, before = (arguments.pop(name, None) for name in _WINDOW)
             size = next(each for each in (last, first, self.PAGE) if each is not None)
-            arguments["window"] = Window(size, after, before, last is not None, self._looks_beyond(info))
+            arguments["window"] = Window(size, after, before, last is not None, *self._what_is_asked(info))
         return await self._resolve(resolve, source, info, arguments)
 
-    def _looks_beyond(self, info: Info) -> bool:
-        return True
+    def _what_is_asked(self, info: Info) -> tuple[bool, frozenset[str] | None]:
+        """A window's `looks_beyond` and `shown`."""
+        return True, None
 
     async def _resolve(self, resolve: Resolver, source: Any, info: Info, arguments: dict[str, Any]) -> Any:
         info.context.viewer.require(*self.scopes)
@@ -124,12 +125,13 @@ class Batched(Guarded):
 
     PAGE = 10
 
-    def _looks_beyond(self, info: Info) -> bool:
+    def _what_is_asked(self, info: Info) -> tuple[bool, frozenset[str] | None]:
         """Strawberry's own `selected_fields` would convert the whole query below, for each parent."""
-        asked = [
-            each for node in info._raw_info.field_nodes if node.selection_set for each in node.selection_set.selections
-        ]
-        return any(not isinstance(each, FieldNode) or each.name.value == "pageInfo" for each in asked)
+        if (asked := _fields_below(info._raw_info.field_nodes)) is None:
+            return True, None
+        names = {each.name.value for each in asked}
+        of_items = _fields_below(asked) if names <= {"nodes", "totalCount", "__typename"} else None
+        return "pageInfo" in names, None if of_items is None else frozenset(each.name.value for each in of_items)
 
     async def _resolve(self, resolve: Resolver, source: Any, info: Info, arguments: dict[str, Any]) -> Any:
         context = info.context
@@ -166,6 +168,13 @@ class Audited(Guarded):
             actor = info.context.actor
             await info.context.db.write(lambda tx: audit.refuse(tx, actor, self._action, None, Forbidden.code))
             raise
+
+
+def _fields_below(nodes: Sequence[FieldNode]) -> list[FieldNode] | None:
+    """None if a fragment is among them."""
+    below = [each for node in nodes if node.selection_set for each in node.selection_set.selections]
+    fields = [each for each in below if isinstance(each, FieldNode)]
+    return fields if len(fields) == len(below) else None
 
 
 def _objects_in(result: Any) -> int:

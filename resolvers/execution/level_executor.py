@@ -69,6 +69,8 @@ class LevelExecutor(StandardExecutor):
                 raise located_error(error.with_traceback(None)) from None
             except Exception:
                 self.context_value.meter.reset()
+            finally:
+                self._ahead = None  # the executor is in a cycle, so what it holds would wait for the collector
             return await await_maybe(standard())
 
         return standard() if serially else by_level()

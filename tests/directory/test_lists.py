@@ -259,3 +259,23 @@ async def test_a_nested_list_knows_of_more_however_that_is_asked(directory, exec
     )
     assert len(found["bare"]["nodes"]) == 1
     assert found["threads"] == found["bare"] | {"more": {"hasNextPage": True}}
+
+
+async def test_a_participant_s_field_is_the_same_when_it_alone_is_read(directory):
+    said = [{"sender_id": who, "sender_name": who, "avatar_url": f"https://a.example/{who}"} for who in ("a", "b", "c")]
+    await directory.ingest(*(event(**each) for each in said * 2), event(sender_id="a", kind="leave"))
+    await directory.merge("a", "b")
+
+    async def listed(fields):
+        [container] = await directory.nodes(
+            f"{{ containers {{ nodes {{ participants {{ nodes {{ {fields} }} }} }} }} }}"
+        )
+        return container["participants"]["nodes"]
+
+    plain = "name avatarUrl state firstSeen lastSeen lastMessageAt messageCount __typename"
+    whole = await listed(f"{plain} person {{ id }}")
+    assert [each["messageCount"] for each in whole] == [2, 4]
+    for field in plain.split():
+        with directory.statements() as seen:
+            assert await listed(f"it: {field}") == [{"it": each[field]} for each in whole]
+        assert "found.entity_id" not in seen[1][0]

@@ -31,6 +31,8 @@ class Window:
     is_last: bool = False
     looks_beyond: bool = True
     """False if nobody will ask whether there are more, which saves a row for each parent."""
+    shown: frozenset[str] | None = None
+    """All the fields that will be asked of the items, if that is known and no cursor will be."""
 
     @property
     def rows(self) -> int:

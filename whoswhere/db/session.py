@@ -1,5 +1,6 @@
 """Running SQL: the handles that features are given."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Sequence
 from contextlib import asynccontextmanager
@@ -17,6 +18,9 @@ class Record(msgspec.Struct, array_like=True, gc=False):
     """A row of a query that has a column for each field."""
 
     USUAL_MOST_BYTES: ClassVar[int] = 2_000
+
+    READ: ClassVar[tuple[str, ...] | None] = None
+    """Set by `with_only`."""
 
     def columns(self) -> dict[str, Any]:
         return msgspec.structs.asdict(self)
@@ -81,7 +85,7 @@ class Session(ABC):
         return await self.column(f"SELECT ({sql}) FROM {self.engine.each_key}", parents=keys, **params)
 
     def _as_json(self, kind: type[Record], sql: str) -> str:
-        row = f"{self.engine.json_array}(found.{', found.'.join(kind.__struct_fields__)})"
+        row = f"{self.engine.json_array}(found.{', found.'.join(kind.READ or kind.__struct_fields__)})"
         return f"SELECT {self.engine.json_rows.format(row)} FROM ({sql}) AS found"
 
 
@@ -130,6 +134,17 @@ class Transaction(Session):
             await self.execute("RELEASE step")
             raise
         await self.execute("RELEASE step")
+
+
+@cache
+def with_only(kind: Any, wanted: frozenset[str]) -> Any:
+    """A record of the same name and properties, of which only these fields are read. The rest are None."""
+    declared = msgspec.structs.fields(kind)
+    read = [(each.name, each.type) for each in declared if each.name in wanted]
+    unread = [(each.name, Any, None) for each in declared if each.name not in wanted]
+    properties = dict(inspect.getmembers(kind, lambda member: isinstance(member, property)))
+    namespace = properties | {"READ": tuple(name for name, _ in read)}
+    return msgspec.defstruct(kind.__name__, [*read, *unread], bases=(Record,), namespace=namespace)
 
 
 def bindable(params: Params) -> Params:

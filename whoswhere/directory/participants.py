@@ -11,6 +11,7 @@ from typing import Any
 
 from whoswhere.db.engine import looked_up
 from whoswhere.db.paging import Listing, Order, Page, Window
+from whoswhere.db.session import with_only
 from whoswhere.db.view import View
 from whoswhere.directory import matching
 from whoswhere.directory.matching import Text
@@ -59,6 +60,18 @@ MEMBERSHIP_OF_TARGET = Listing(
 ).where("x.action = ANY(:actions)", actions=tuple(MembershipAction))
 
 
+_COLUMN_FOR = {
+    "name": "name",
+    "avatarUrl": "avatar_url",
+    "state": "state",
+    "firstSeen": "first_seen",
+    "lastSeen": "last_seen",
+    "lastMessageAt": "recency",
+    "messageCount": "message_count",
+    "__typename": "summed_for",
+}
+
+
 class _Share(Participant):
     """One entity's part of a participant, with the times that decide whose values are current."""
 
@@ -96,6 +109,14 @@ def total_sql(field: OrderField) -> str:
     return f"CASE WHEN x.summed_for IS NULL THEN x.{field} ELSE ({theirs}) END"
 
 
+def only_what_is_shown(of_targets: Listing[Participant], window: Window) -> Listing[Participant]:
+    """They are most of the rows of a deep answer, and most of a row is for finding its person and its place."""
+    if window.shown is None or not window.shown <= _COLUMN_FOR.keys():
+        return of_targets
+    columns = frozenset({"summed_for", *(_COLUMN_FOR[field] for field in window.shown)})
+    return replace(of_targets, record=with_only(Participant, columns))
+
+
 async def of_targets(view: View, targets: Sequence[str], window: Window) -> list[Page[Participant]]:
     return await summed(view, await OF_TARGET.pages(view, targets, window))
 
@@ -112,9 +133,11 @@ async def owners_of(view: View, entities: Sequence[tuple[str, str]]) -> list[str
 
 
 async def summed(view: View, pages: list[Page[Participant]]) -> list[Page[Participant]]:
-    merged = [participant for page in pages for participant in page.nodes if participant.summed_for]
-    if not merged:
+    in_pages = [(participant, page) for page in pages for participant in page.nodes if participant.summed_for]
+    if not (merged := [participant for participant, _ in in_pages]):
         return pages
+    for participant, page in in_pages:
+        participant.target_node = participant.target_node or page.key  # if it was not read
     shares: dict[tuple[str, str | None], list[_Share]] = defaultdict(list)
     for share in await view.records(
         _Share,

@@ -11,7 +11,7 @@ from whoswhere.directory.filters import PlaceFilter
 from whoswhere.directory.participants import ParticipantFilter
 from whoswhere.directory.records import Participant
 from whoswhere.lookup import labels
-from whoswhere.model.sorting import OrderField, Sort
+from whoswhere.model.sorting import LATEST_FIRST, OrderField, Sort
 from whoswhere.people import listing as people
 
 _NAME_OF_THE_TARGET = """COALESCE((SELECT name_key FROM delivery_containers WHERE id = x.target_node),
@@ -26,6 +26,9 @@ async def participants_of(
     view: View, targets: Sequence[str], window: Window, wanted: ParticipantFilter, sort: Sort
 ) -> list[Page[Participant]]:
     """By name, they go by the labels of the people."""
+    if sort == LATEST_FIRST:
+        plain = participants.only_what_is_shown(wanted.of_targets(), window)
+        return await participants.summed(view, await plain.pages(view, targets, window))
     key = people.label_key_sql("x.person_id") if sort.field is OrderField.NAME else participants.total_sql(sort.field)
     listing = in_order(wanted.of_targets(), sort, _labels_of_people, key)
     return await participants.summed(view, await listing.pages(view, targets, window))
