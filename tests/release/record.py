@@ -1,6 +1,7 @@
 """Record a release for test_promises.py: `python -m tests.release.record COMMIT`.
 
-The release's own code is taken from git and driven from outside, so the databases are the ones that it writes.
+The release's own code is taken from git and driven from outside, so the databases are the ones that it writes. The
+first release begins them, as some tables have rows only after an upgrade.
 """
 
 import gzip
@@ -13,13 +14,17 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.support.events import event, ref
+from tests.support import exports, payloads
+from tests.support.events import as_input, event, json_lines, ref
 from tests.support.paths import FIXTURES, ROOT
 from tests.support.postgres import cluster
 from tests.support.processes import Server, cli
 from tests.support.receivers import webhook_receiver
+from tests.support.standins.slack import Slack
+from tests.support.work import CLAIM
 
-QUERY = Path(__file__).with_name("everything.graphql").read_text()
+FIRST_RELEASE = "a63b48f"
+QUERY, LATER = (Path(__file__).with_name(f"{name}.graphql").read_text() for name in ("everything", "later"))
 SLACK = {"platform": "slack", "space_id": "T1", "container_id": "C1", "container_kind": "channel"}
 ADA = {"sender_name": "Ada Lovelace", "sender_email": "ada@example.com", "avatar_url": "https://a.example/ada"}
 THREAD = {"thread_id": "1.5", "thread_metadata": {"pinned": True}}
@@ -39,7 +44,7 @@ EVENTS = [
 
 
 def live(server, hook):
-    """Use every feature, and give the secrets that a later release must still honour."""
+    """Use every feature of the first release, and give the secrets that a later release must still honour."""
 
     def person(who):
         return server.one("query($r: IdentityRef!) { identity(ref: $r) { person { id } } }", r=ref(who))["person"]["id"]
@@ -82,20 +87,82 @@ def live(server, hook):
     }
 
 
-def recorded(folder, location):
-    with webhook_receiver() as hook, Server(folder, db=location, keep_messages=1, code_webhook_url=hook.url) as server:
-        kept = live(server, hook)
-        answer = server.answer(QUERY, **kept["variables"])
-    assert "errors" not in answer, answer["errors"]
-    return kept | {"at": int(1000 * time.time()), "events": EVENTS, "query": QUERY, "data": answer["data"]}
+def live_on(server, folder, location):
+    """Likewise for all that has come since."""
+
+    def imported(content, name):
+        (folder / name).write_bytes(content)
+        return json.loads(cli("import", folder / name, "--json", db=location, keep_messages=1).stdout)["import"]
+
+    def person(who):
+        return server.one("query($r: IdentityRef!) { identity(ref: $r) { person { id } } }", r=ref(who))["person"]["id"]
+
+    new = {"container_id": "new", "container_name": "Newer", "container_topic": "Since"}
+    server.ingest(
+        event(**new, event_id="m", sender_id="gil", sender_other_names=["Gilbert"], sender_other_ids=["gil2"]),
+        event(**new, sender_id="hal", reply_to_event_id="m", attachments=[{"name": "a.pdf", "bytes": 9}]),
+        event(**new, sender_id="hal", kind="reaction", reply_to_event_id="m", emoji="tada"),
+    )
+    chat = server.one('{ container(platform: "telegram", containerId: "new") { id } }')["id"]
+    mistake = imported(json_lines([event(**new, sender_id="ivy")]).encode(), "mistake.jsonl")
+    server.do("updateTags", person=person("ivy"), add=["kept"])
+    server.do("undoImport", **{"import": mistake})
+    imported(exports.database_bytes(exports.NANOCLAW_V2), "v2.db")
+    with Slack() as slack:
+        slack.say("C1", 1_600_000_000, "U1")
+        cli(
+            "sync",
+            "slack",
+            "--history",
+            "--account",
+            "synced",
+            "--api-url",
+            slack.url,
+            db=location,
+            slack_token=slack.TOKEN,
+        )
+    edited = payloads.telegram(1, 1, text="Early", edit_date=1_600_000_002)["message"]
+    server.do("receive", payload={"platform": "telegram", "body": {"edited_message": edited}})
+    server.do("setAliases", node=chat, aliases=["home"])
+    server.do("grantRole", role="MEMBER", membersOf=chat, scope=chat)
+    server.answer('mutation { revokeGrant(grant: "grt_x") { grant { id } } }')
+    server.do("wireAgent", agent="Porter", container=chat, wiring={"trigger": "door"})
+    server.do("createSchedule", run={"agent": "Scout", "input": "Look"}, cron="0 9 1 1 *", timeZone="Europe/Paris")
+    for _ in range(2):
+        server.do("receive", event=as_input(event(**new, sender_id="gil", content="The door")))
+    [claim] = server.one(CLAIM, agent="Porter", leaseSeconds=3600)
+    server.do("enqueueRun", input={"agent": "Scout", "parent": claim["run"]["id"]})
+    server.do("queueDelivery", lease=claim["lease"], content={"text": "Open"})
+    return {"lease": claim["lease"], "invite": server.do("createInvite", "code", role="READER")["code"]}
+
+
+def recorded(codes, location):
+    """`codes` has the folder of each release that is to write, in order."""
+    kept = {"events": EVENTS}
+    for folder in codes:
+        os.chdir(folder)
+        os.environ["PYTHONPATH"] = str(folder)
+        query = QUERY if folder == codes[0] else QUERY.replace("feedCursor", "feedCursor ...later") + LATER
+        with (
+            webhook_receiver() as hook,
+            Server(folder, db=location, keep_messages=1, code_webhook_url=hook.url) as server,
+        ):
+            kept |= live(server, hook) if folder == codes[0] else live_on(server, folder, location)
+            answer = server.answer(query, **kept["variables"])
+        assert "errors" not in answer, answer["errors"]
+    return kept | {"at": int(1000 * time.time()), "query": query, "data": answer["data"]}
 
 
 def main(commit):
     with TemporaryDirectory() as name, cluster(durable=False) as postgres:
-        folder = Path(name)
-        subprocess.run(["tar", "-xC", folder], input=subprocess.check_output(["git", "archive", commit], cwd=ROOT))
+        codes = [Path(name, each) for each in dict.fromkeys((FIRST_RELEASE, commit))]
+        for folder in codes:
+            folder.mkdir()
+            subprocess.run(
+                ["tar", "-xC", folder], input=subprocess.check_output(["git", "archive", folder.name], cwd=ROOT)
+            )
         os.chdir(folder)
-        os.environ["PYTHONPATH"] = name
+        os.environ["PYTHONPATH"] = str(folder)
         version = max(script.name[:4] for script in folder.glob("whoswhere/db/migrations/*"))
         kept = FIXTURES / f"releases/format-{int(version)}"
         kept.mkdir(parents=True, exist_ok=True)
@@ -104,7 +171,7 @@ def main(commit):
         (kept / "surface.json").write_bytes(subprocess.check_output([sys.executable, "-P", script]))
 
         for engine, location in (("sqlite", folder / "identity.db"), ("postgres", postgres.new_location("released"))):
-            (kept / f"{engine}.json").write_text(json.dumps(recorded(folder, location), ensure_ascii=False) + "\n")
+            (kept / f"{engine}.json").write_text(json.dumps(recorded(codes, location), ensure_ascii=False) + "\n")
         (kept / "sqlite.db.gz").write_bytes(gzip.compress((folder / "identity.db").read_bytes(), mtime=0))
         dump = [postgres.server.bin_path / "pg_dump", "--no-owner", "--schema=released"]
         text = subprocess.check_output([*dump, postgres.server.get_uri("directories")], text=True)

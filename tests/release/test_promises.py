@@ -16,6 +16,7 @@ from graphql import build_schema, find_breaking_changes
 
 from resolvers.schema import schema_text
 from tests.release.surface import surface
+from tests.support import work
 from tests.support.access import decision, grant
 from tests.support.answers import but_for_corrections
 from tests.support.directory import as_person, open_directory
@@ -30,10 +31,18 @@ from whoswhere.model import ids, times
 from whoswhere.model.fields import read_fields
 from whoswhere.workflows import integrity
 
+RELEASES = {int(folder.name.removeprefix("format-")): folder for folder in (FIXTURES / "releases").iterdir()}
 
-@pytest.fixture(params=sorted((FIXTURES / "releases").iterdir()), ids=lambda folder: folder.name.replace("-", " "))
+
+@pytest.fixture(params=sorted(RELEASES), ids="format {}".format)
 def release(request):
-    return request.param
+    return RELEASES[request.param]
+
+
+def only_for(is_wanted):
+    return pytest.mark.parametrize(
+        "release", sorted(filter(is_wanted, RELEASES)), ids="format {}".format, indirect=True
+    )
 
 
 def test_the_schema_breaks_nothing(release):
@@ -50,10 +59,11 @@ def test_no_command_option_setting_route_or_metric_is_lost_and_no_migration_edit
 
 def test_event_files_keep_every_field_in_both_spellings(release):
     values = {"timestamp": T0, "kind": "join", "containerKind": "dm", "senderIsBot": True}
-    for name in build_schema((release / "schema.graphql").read_text()).type_map["EventInput"].fields:
+    by_type = {"Boolean": True, "PlaceStatus": "active", "[String!]": ["text"], "[AttachmentInput!]": [{"name": "a"}]}
+    for name, field in build_schema((release / "schema.graphql").read_text()).type_map["EventInput"].fields.items():
         snake = re.sub("[A-Z]", lambda capital: "_" + capital[0].lower(), name)
         for key in (name, snake):
-            assert read_fields({key: values.get(name, "text")}, "").get(snake), key
+            assert read_fields({key: values.get(name, by_type.get(str(field.type), "text"))}, "").get(snake), key
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
@@ -111,6 +121,19 @@ async def test_its_events_codes_tokens_cursors_merges_and_erasures_still_hold(wr
         assert await integrity.problems(directory.db) == []
 
 
+@only_for(lambda version: version > 5)
+async def test_its_invites_leases_and_queues_still_hold(written):
+    location, recorded, _ = written
+    async with open_directory(location) as directory:
+        await directory.do("redeemInvite", identity=ref("hal"), code=recorded["invite"])
+        assert await work.claim(directory, "Porter") == []
+        await directory.do("finishRun", lease=recorded["lease"])
+        assert [each["run"]["sequence"] for each in await work.claim(directory, "Porter")] == [2]
+        assert [each["delivery"]["content"] for each in await directory.one(work.CLAIM_DELIVERIES)] == [
+            {"text": "Open"}
+        ]
+
+
 async def test_format_5_s_moves_and_threads_are_brought_up_to_date(written):
     location, _, _ = written
     async with open_directory(location) as directory:
@@ -161,6 +184,7 @@ async def test_an_erasure_reaches_its_opening_balance(written):
 
 
 @pytest.mark.slow
+@only_for(lambda version: version == 5)
 async def test_its_upgrade_shows_progress_and_survives_a_kill_at_any_step(written):
     location, recorded, _ = written
     slowed = """if True:

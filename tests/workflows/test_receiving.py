@@ -115,7 +115,7 @@ async def test_a_reaction_reaches_the_log_and_gets_no_decision(location):
         4, "reaction_added", reaction="tada", item={"type": "message", "channel": "C1", "ts": SLACK["event"]["ts"]}
     )
     async with open_directory(location, keep_messages=True) as directory:
-        await receive(directory, payload=sent("slack", SLACK))
+        await receive(directory, payload=sent("slack", payloads.slack(3, channel_type="channel")))
         assert (await receive(directory, payload=sent("slack", {"type": "events_api", "payload": reacted})))[
             "access"
         ] is None
