@@ -31,6 +31,8 @@ from whoswhere.model import ids, times
 from whoswhere.model.fields import read_fields
 from whoswhere.workflows import integrity
 
+# They are the opening balance of what format 5 did not have.
+NO_RELEASE_FILLS = {"opening_contact_other_names", "opening_account_selves", "opening_ties"}
 RELEASES = {int(folder.name.removeprefix("format-")): folder for folder in (FIXTURES / "releases").iterdir()}
 
 
@@ -88,7 +90,7 @@ def written(request, release, tmp_path, clock):
 
 async def test_a_database_with_a_row_in_every_table_opens_whole_and_answers_as_it_did(written):
     location, recorded, counts = written
-    assert len(counts) > 40 and [table for table, count in counts.items() if not count] == []
+    assert len(counts) > 40 and {table for table, count in counts.items() if not count} <= NO_RELEASE_FILLS
     async with open_directory(location) as directory:
         now = await directory.tables()
         assert [table for table, count in counts.items() if len(now[table]) < count] == []
