@@ -6,6 +6,7 @@ from tests.support.events import event
 from tests.support.imports import import_path
 from tests.support.work import C1, C2, CLAIM_DELIVERIES, lease_of_a_run, refusal, route
 from whoswhere.model import ids, times
+from whoswhere.model.text import load_json
 
 pytestmark = pytest.mark.usefixtures("agents")
 
@@ -114,3 +115,11 @@ async def test_one_whose_place_an_undo_has_taken_away_fails_and_can_still_be_rea
     assert await deliveries(directory, "status address { containerId }") == [
         {"status": "FAILED", "address": {"containerId": "mistake"}}
     ]
+
+
+async def test_content_that_would_be_stored_as_null_cannot_spoil_a_claim(directory):
+    lease = await lease_of_a_run(directory, target=C1)
+    await directory.do("queueDelivery", lease=lease, content="hi")
+    refused = await directory.attempt("queueDelivery", lease=lease, content=load_json("1e999"))
+    assert await sent_to(directory) == [("hi", "default", "c1", None)]
+    assert refused["userErrors"][0]["field"] == ["content"]

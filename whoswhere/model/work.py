@@ -44,6 +44,8 @@ def stored_json(value: Any, *field: str) -> str | None:
         text = None if value is None else canonical_json(value)
     except ValueError as error:
         raise Invalid(f"{field[-1]} {error}.", *field) from None
+    if text == "null":  # which is how an infinite number is written
+        raise Invalid(f"{field[-1]} is a number that is out of range.", *field)
     if text and len(text.encode()) > MOST_BYTES:
         raise Invalid(f"{field[-1]} is larger than {MOST_BYTES // 1024} KB as JSON. Pass a reference to it.", *field)
     return text
