@@ -27,6 +27,10 @@ async def agents_for(directory, **said):
         ("Straße", ["STRASSE"], ["strassenbahn"]),
         ("天气", ["今天天气好"], ["天"]),
         ("bot", ["请bot来"], ["robot"]),
+        ("@dome_bot", ["/ask@Dome_bot now"], ["/ask@dome_bot2", "x.org/me@dome_bot"]),
+        ("<@U1>", ["thanks<@U1>"], ["<@U12>"]),
+        ("🤖", ["hi🤖"], ["hi"]),
+        ("राम", ["जय राम।"], ["रामायण", "विराम"]),
         (None, ["anything", None], []),
     ],
 )

@@ -11,7 +11,8 @@ MOST_BYTES = 256 * 1024
 
 # Thai to Khmer, kana, and Han: scripts that put no spaces between words. Korean joins its particles to them.
 _UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"
-_IN_A_WORD = rf"[^\W{_UNSPACED}]"
+# India's scripts write vowels as marks, which \w leaves out. The gap is their full stops.
+_IN_A_WORD = rf"(?:[^\W{_UNSPACED}]|[\u0900-\u0963\u0966-\u0dff])"
 
 
 class SessionMode(StrEnum):
@@ -34,7 +35,11 @@ def is_triggered(trigger: str | None, text: str | None) -> bool:
     """Whether it stands in the text as whole words. No trigger matches everything."""
     if not (phrase := fold(trigger or "")):
         return True
-    before = "" if re.match(f"[{_UNSPACED}]", phrase) else f"(?<!{_IN_A_WORD})"
+    # An emoji or Slack's <@U1> is no part of the word before it, but the @ of an e-mail address is.
+    may_join_a_word = re.match(_IN_A_WORD, phrase) or (phrase[0].isascii() and phrase[0] != "<")
+    before = f"(?<!{_IN_A_WORD})" if may_join_a_word else ""
+    if phrase.startswith("@"):  # Telegram addresses a command as /ask@bot
+        before = rf"(?:{before}|(?<!\S)/\w+)"
     after = f"(?!{_IN_A_WORD})" if re.match(_IN_A_WORD, phrase[-1]) else ""
     return bool(re.search(before + re.escape(phrase) + after, fold(text or "")))
 
