@@ -145,3 +145,18 @@ async def test_v1_s_tasks_come_with_an_agent_for_their_folder(directory, save):
     assert "no --timezone" in report.notices[0]
     await directory.do("undoImport", **{"import": report.import_id})
     assert await directory.nodes(AGENTS) == []
+
+
+async def test_wiring_that_was_changed_here_stands_until_it_changes_there(directory, save):
+    async def after_importing(mode, pattern):
+        await import_path(directory, save(exports.database_bytes(CENTRAL | {WIRING: [("g", "ag", mode, pattern, "")]})))
+        [agent] = await directory.nodes("{ agents { nodes { wiring { nodes { trigger knownSendersOnly } } } } }")
+        return [tuple(each.values()) for each in agent["wiring"]["nodes"]]
+
+    assert await after_importing("mention", None) == [("@a", False)]
+    await directory.do("wireAgent", agent="a", container=C1, wiring={"trigger": "<@U1>", "knownSendersOnly": True})
+    assert await after_importing("mention", None) == [("<@U1>", True)]
+    await directory.do("unwireAgent", agent="a", container=C1)
+    assert await after_importing("mention", None) == []
+    assert await after_importing("pattern", ".") == [(None, True)]
+    assert await after_importing("pattern", "deploy|ship") == []

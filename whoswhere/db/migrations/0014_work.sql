@@ -3,6 +3,8 @@ ALTER TABLE tokens ADD COLUMN agent_id TEXT;
 -- An agent that serves a container is wired to it once it has a session_mode.
 ALTER TABLE agent_containers ADD COLUMN session_mode TEXT;
 ALTER TABLE agent_containers ADD COLUMN trigger_phrase TEXT;
+-- How its source had it at the last import.
+ALTER TABLE agent_containers ADD COLUMN imported_json TEXT;
 
 -- target_node is '' for an agent's one session of everything.
 CREATE TABLE agent_sessions (

@@ -4,6 +4,7 @@ The result is never more open than the source. So what is set here stands unless
 earlier import of that source added goes when the source no longer has it.
 """
 
+import json
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import starmap
@@ -13,6 +14,7 @@ from whoswhere.access.grants import EVERYTHING, Holder
 from whoswhere.agents import routes, sessions
 from whoswhere.agents.routes import RoutePolicy
 from whoswhere.db import Database, Transaction
+from whoswhere.db.engine import Row
 from whoswhere.db.view import View
 from whoswhere.directory.moves import same_conversation
 from whoswhere.directory.places import CONTAINERS
@@ -170,15 +172,13 @@ class _Carrier:
         if listed.container in self._listed.closed:
             return "wiring to a chat that was denied"
         pair = {"agent_id": self._agents[listed.agent], "container_node": listed.container}
-        how = "known_senders_only, session_mode, trigger_phrase"
+        how = "known_senders_only, session_mode, trigger_phrase, imported_json"
         stored = await self._tx.rows(f"SELECT {how} FROM agent_containers WHERE {matching(pair)}", **pair)
-        wanted = (int(listed.known_senders_only), listed.session_mode and listed.session_mode.value, listed.trigger)
-        if not listed.session_mode:  # what an admin has made of it stands
-            self._carried.without_runs += not (stored and stored[0][1])
-            wanted = (wanted[0], *stored[0][1:]) if stored else wanted
-        if is_changed := [wanted] != list(map(tuple, stored)):
-            columns = f"agent_id, container_node, {how}"
-            await self._tx.put_many("agent_containers", columns, [(*pair.values(), *wanted)], how)
+        wanted = _wiring_to_store(listed, stored[0] if stored else None)
+        self._carried.without_runs += not (listed.session_mode or wanted[1])
+        columns = f"agent_id, container_node, {how}"
+        await self._tx.put_many("agent_containers", columns, [(*pair.values(), *wanted)], how)
+        if is_changed := not stored or wanted[:-1] != tuple(stored[0])[:-1]:
             await self._audit(Action.SAVE_AGENT, pair["agent_id"], listed.container)
         await self._mark("agent_containers", not stored, **pair)
         return is_changed
@@ -253,3 +253,14 @@ class _Carrier:
         if is_changed := bool(await self._tx.execute(sql, policy=policy, a=a, b=b)):
             await self._audit(Action.SET_ROUTE, a, f"{policy} to {b}")
         return is_changed
+
+
+def _wiring_to_store(listed: Wiring, stored: Row | None) -> tuple[int, str | None, str | None, str]:
+    """What an admin has made of it stands until it changes in the source, and what they have closed stays so."""
+    is_closed, mode, trigger = stated = listed.known_senders_only, listed.session_mode, listed.trigger
+    if stored:
+        is_closed_here, *here, imported = stored
+        was_closed, *was = json.loads(imported) if imported else (True, None, None)
+        is_closed = is_closed or (is_closed_here and not was_closed)
+        mode, trigger = here if was == [mode, trigger] else (mode, trigger)
+    return int(is_closed), mode and str(mode), trigger, json.dumps(stated)
