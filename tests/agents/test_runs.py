@@ -277,3 +277,10 @@ async def test_any_mix_of_steps_keeps_each_session_in_order(directory, clock, se
         await directory.attempt("finishRun", lease=held.pop())
     assert {await about(directory, each) for each in made} <= {"SUCCEEDED", "CANCELED", "TIMED_OUT"}
     assert len(started) == 3 and all(sequences == sorted(sequences) for sequences in started.values())
+
+
+async def test_a_delegation_s_key_holds_only_below_its_parent(directory):
+    await route(directory, "a", "b")
+    here, there = [await enqueue(directory, target=each) for each in (C1, C2)]
+    made = [await enqueue(directory, agent="b", parent=each, idempotencyKey="k") for each in (here, here, there, None)]
+    assert list(map(made.index, made)) == [0, 0, 2, 3]

@@ -93,7 +93,7 @@ async def enqueue(db: Database, viewer: Viewer, asked: Request, max_hops: int, a
         agent = await agents.require(tx, asked.agent, "input", "agent")
         parent = None if asked.parent is None else await require(tx, viewer, asked.parent, "input", "parent")
         viewer.require_to_be(parent.agent_id if parent else agent.id, "input", "parent" if parent else "agent")
-        key = asked.idempotency_key and ids.digest(agent.id, parent.agent_id if parent else "", asked.idempotency_key)
+        key = asked.idempotency_key and ids.digest(agent.id, parent.id if parent else "", asked.idempotency_key)
         if key and (made := await tx.record(Run, "SELECT * FROM work WHERE repeat_key = :key", key=key)):
             draft.resource, draft.reason = made.id, "a repeat"
             return made
