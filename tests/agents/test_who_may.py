@@ -169,3 +169,33 @@ async def test_forgetting_a_place_takes_its_work_sessions_and_schedules(director
     await directory.do("forgetPlace", place=C1)
     assert "hush" not in json.dumps(await directory.tables())
     assert await inputs_claimed(directory) == ["stays"]
+
+
+async def test_a_worker_that_holds_an_erased_state_cannot_write_it_back(directory, agents):
+    for agent, container in (("a", C1), ("b", C2)):
+        await directory.do("wireAgent", agent=agent, container=container, wiring={})
+    await runs_from(directory, sender_id="zenobia")
+    await directory.do("finishRun", lease=(await claim(directory))[0]["lease"], sessionState="Zenobia")
+    await runs_from(directory, content="from Ada")
+    [held], unconcerned = await claim(directory), await lease_of_a_run(directory, "b", target=C2)
+    await directory.do("erasePerson", person=await directory.person_id("zenobia"))
+    stale = await directory.attempt("finishRun", lease=held["lease"], sessionState=held["run"]["session"]["state"])
+    assert "zenobia" not in json.dumps(await directory.tables()).lower()
+    assert stale["userErrors"][0]["code"] == "CONFLICT"
+    [again] = await claim(directory)
+    assert (again["run"]["id"], again["run"]["session"]["state"]) == (held["run"]["id"], None)
+    await directory.do("finishRun", lease=unconcerned)
+
+
+async def test_forgetting_a_place_takes_what_its_runs_passed_on_elsewhere(directory, agents):
+    await directory.do("setDestination", agent="a", name="there", to=C2)
+    await route(directory, "a", "b")
+    first = await enqueue(directory, "hush", target=C1)
+    await enqueue(directory, "hush", "b", parent=first, target=C2)
+    await enqueue(directory, "stays", "b", target=C2)
+    for agent, destination in (("a", "there"), ("b", None)):
+        lease = (await claim(directory, agent))[0]["lease"]
+        await directory.do("queueDelivery", lease=lease, content="hush", destination=destination)
+    await directory.do("forgetPlace", place=C1)
+    assert "hush" not in json.dumps(await directory.tables())
+    assert await inputs_claimed(directory, "b") == ["stays"]

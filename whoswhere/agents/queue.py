@@ -178,8 +178,15 @@ async def wake_what_is_due(tx: Transaction) -> None:
         elif work.tries >= MOST_TRIES:
             await end(tx, work, RunStatus.TIMED_OUT, f"Its lease lapsed {MOST_TRIES} times.")
         else:
-            await _change(tx, work, status=RunStatus.QUEUED, offered_in=work.queue, lease_hash=None, wake_at=None)
+            await _offer_again(tx, work)
         await audit.append(tx, THE_CLOCK, Action.WAKE, work.id, work.status)
+
+
+async def end_leases(tx: Transaction, session_ids: list[str]) -> None:
+    """What is running in them is queued again in its place."""
+    sql = "SELECT * FROM work WHERE line = ANY(:sessions) AND lease_hash IS NOT NULL"
+    for work in await tx.records(Work, sql, sessions=session_ids):
+        await _offer_again(tx, work)
 
 
 async def close_the_gaps(tx: Transaction) -> None:
@@ -203,6 +210,10 @@ async def _age(tx: Transaction, work: Work, kept_until: int) -> None:
         await tx.execute("DELETE FROM work WHERE id = :id", id=work.id)
     else:
         await _change(tx, work, content_json=None, output_json=None, error=None, wake_at=kept_until)
+
+
+async def _offer_again(tx: Transaction, work: Work) -> None:
+    await _change(tx, work, status=RunStatus.QUEUED, offered_in=work.queue, lease_hash=None, wake_at=None)
 
 
 async def _offer_the_head(tx: Transaction, line: str | None) -> None:

@@ -56,7 +56,8 @@ async def remember(tx: Transaction, session_id: str | None, state_json: str | No
     await tx.execute(sql, id=session_id, state=state_json, now=times.now())
 
 
-async def forget_senders(tx: Transaction, sender_keys: list[str]) -> None:
-    """A state is opaque, so all of it goes."""
+async def forget_senders(tx: Transaction, sender_keys: list[str]) -> list[str]:
+    """A state is opaque, so all of it goes. Returns the sessions that had one."""
     theirs = "SELECT session_id FROM session_senders WHERE sender_key = ANY(:keys)"
-    await tx.execute(f"UPDATE agent_sessions SET state_json = NULL WHERE id IN ({theirs})", keys=sender_keys)
+    sql = f"UPDATE agent_sessions SET state_json = NULL WHERE id IN ({theirs}) AND state_json IS NOT NULL RETURNING id"
+    return await tx.column(sql, keys=sender_keys)

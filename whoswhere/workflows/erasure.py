@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from whoswhere.access import view_changes
-from whoswhere.agents import sessions
+from whoswhere.agents import queue, sessions
 from whoswhere.db import Database, Transaction, state
 from whoswhere.directory import journal, tallies
 from whoswhere.directory.comparison import Scope
@@ -77,12 +77,13 @@ async def _erase(tx: Transaction, held: Holdings) -> None:
     theirs = f"SELECT DISTINCT target_node FROM delivery_container_participants WHERE {OWN_ROWS['messages']}"
     await feed.append(tx, feed.touched(await tx.column(theirs, **held.keys)))
     await tx.execute(f"DELETE FROM tokens WHERE {OWN_ROWS['tokens']}", **held.keys)  # so that they are told nothing
-    await sessions.forget_senders(tx, held.keys["sender_keys"])
+    emptied = await sessions.forget_senders(tx, held.keys["sender_keys"])
     their_messages = f"SELECT id FROM messages WHERE {OWN_ROWS['messages']}"  # others' reactions to these go too
     await tx.execute(f"DELETE FROM message_details WHERE message_id IN ({their_messages})", **held.keys)
     async with view_changes.of_people(tx, [held.person.id]):  # their blocks held for their user in other spaces too
         for table, condition in OWN_ROWS.items():
             await tx.execute(f"DELETE FROM {table} WHERE {condition}", **held.keys)
+    await queue.end_leases(tx, emptied)  # or a worker that has read the state would write it back
     await tx.execute("DELETE FROM sync_marks WHERE name LIKE :like", like=f"{POSITION}%")  # a cursor may spell an id
     await _erase_from_the_journal(tx, set(held.keys["sender_keys"]))
 

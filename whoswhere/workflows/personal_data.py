@@ -72,6 +72,10 @@ JOURNAL_ROWS = {
 }
 
 _IN_THEIR_SESSIONS = "session_id IN (SELECT id FROM agent_sessions WHERE target_node = ANY(:targets))"
+# A run's delegations and deliveries carry its words to other places.
+_WORK_FROM_THERE = f"""id IN (WITH RECURSIVE below (id) AS (
+    SELECT id FROM work WHERE target_node = ANY(:targets) OR {_IN_THEIR_SESSIONS}
+    UNION SELECT w.id FROM below CROSS JOIN work w WHERE w.parent_id = below.id) SELECT id FROM below)"""
 # By table, the rows of some places, such as a person's one-to-one containers, whoever those rows are about.
 PLACE_ROWS = {
     "delivery_spaces": "id = ANY(:targets)",
@@ -89,7 +93,7 @@ PLACE_ROWS = {
     "search_terms": "owner = ANY(:targets)",
     "destinations": "node_id = ANY(:targets)",
     "invites": "scope_id = ANY(:targets)",
-    "work": f"target_node = ANY(:targets) OR {_IN_THEIR_SESSIONS}",
+    "work": _WORK_FROM_THERE,
     "session_senders": _IN_THEIR_SESSIONS,
     "agent_sessions": "target_node = ANY(:targets)",
     "schedules": "target_node = ANY(:targets)",
