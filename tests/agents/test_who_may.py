@@ -23,7 +23,7 @@ from tests.support.work import (
     route,
     runs_from,
 )
-from whoswhere.model import ids
+from whoswhere.model import ids, times
 from whoswhere.model.errors import Invalid
 from whoswhere.model.viewer import Account
 
@@ -199,3 +199,22 @@ async def test_forgetting_a_place_takes_what_its_runs_passed_on_elsewhere(direct
     await directory.do("forgetPlace", place=C1)
     assert "hush" not in json.dumps(await directory.tables())
     assert await inputs_claimed(directory, "b") == ["stays"]
+
+
+@pytest.mark.parametrize("way", ["its own run", "a schedule", "a delegation", "a delegation of that"])
+async def test_an_agent_cannot_keep_a_destination_by_making_it_a_target(directory, agents, clock, way):
+    worker = await with_token(directory, "agent", agent_id=agents["a"])
+    await directory.do("setDestination", agent="a", name="there", to=C2)
+    await route(directory, "a", "b")
+    if way == "a schedule":
+        await worker.do("createSchedule", run={"agent": "a", "target": C2}, cron="@daily")
+        clock(times.DAY)
+    elif way == "a delegation":
+        await enqueue(worker, agent="b", parent=await enqueue(directory, target=C1), target=C2)
+    else:
+        await enqueue(worker, agent="b", parent=await enqueue(worker, target=C2))
+    lease = (await claim(directory, "b" if "delegation" in way else "a"))[0]["lease"]
+    await directory.do("queueDelivery", lease=lease, content="hi")
+    await directory.do("setDestination", agent="a", name="there", to=None)
+    assert await directory.one(CLAIM_DELIVERIES) == []
+    assert await refusal(directory, "queueDelivery", lease=lease, content="hi") == "NOT_ALLOWED"

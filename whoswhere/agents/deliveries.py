@@ -8,7 +8,7 @@ import msgspec
 
 from whoswhere.access import decisions
 from whoswhere.access.evidence import Evidence
-from whoswhere.agents import agents, queue, routes
+from whoswhere.agents import agents, queue, routes, runs
 from whoswhere.agents.agents import AgentStatus
 from whoswhere.agents.queue import Wanted, Work
 from whoswhere.db import Database, Transaction
@@ -52,13 +52,14 @@ async def add(
     async def work(tx: Transaction, draft: Draft) -> Delivery:
         run = await queue.leased(tx, viewer, lease, Prefix.RUN)
         draft.resource = run.id
-        node, address = await _where_to(tx, run.agent_id, run.target_node, destination)
+        node, address = await _where_to(tx, run, destination)
         account = Account(address.platform, address.account_id)
         delivery = Delivery(
             id=ids.mint(Prefix.DELIVERY),
             queue=account.key,
             agent_id=run.agent_id,
             target_node=node,
+            chosen_by=run.chosen_by if destination is None else None,
             account_key=account.key,
             sender_key=run.sender_key,
             parent_id=run.id,
@@ -105,15 +106,15 @@ async def addresses_of(view: View, deliveries: Sequence[Delivery]) -> list[Addre
 async def _objection(tx: Transaction, delivery: Work) -> str | None:
     """A name that has been given to another place does not take along what was meant for the first."""
     try:
-        _, meant = await _where_to(tx, delivery.agent_id, delivery.target_node, None)
-        _, address = await _where_to(tx, delivery.agent_id, delivery.target_node, delivery.destination)
+        _, meant = await _where_to(tx, delivery, None)
+        _, address = await _where_to(tx, delivery, delivery.destination)
     except Refusal as refusal:
         return refusal.message
     return None if address == meant else "Its destination now stands for another place."
 
 
-async def _where_to(tx: Transaction, agent_id: str, own_node: str, destination: str | None) -> tuple[str, Address]:
-    node = own_node
+async def _where_to(tx: Transaction, work: Work, destination: str | None) -> tuple[str, Address]:
+    agent_id, node = work.agent_id, work.target_node
     if (await agents.require(tx, agent_id)).status != AgentStatus.ACTIVE:
         raise Refusal(ErrorCode.NOT_ALLOWED, "It cannot be sent: AGENT_INACTIVE.", "lease")
     if destination is not None:
@@ -125,6 +126,9 @@ async def _where_to(tx: Transaction, agent_id: str, own_node: str, destination: 
         node = checked.target.id
     if not (setting := await decisions.setting_of(tx, node, None)):
         raise Invalid("Its run has no target, or that has gone. It needs a destination.", "destination")
+    if destination is None and not await runs.may_send_to(tx, work.chosen_by, setting):
+        cause = "It cannot be sent: the agent that named its target no longer serves it or has it as a destination."
+        raise Refusal(ErrorCode.NOT_ALLOWED, cause, "destination")
     if (await Evidence.about(tx, setting.containers, [])).of(setting.containers, "denied"):
         raise Refusal(ErrorCode.NOT_ALLOWED, "It cannot be sent: CHAT_DENIED.", "destination")
     return node, await addresses.of_target(View(tx), setting.target, setting.container)

@@ -44,6 +44,8 @@ class Work(Record, kw_only=True):
     agent_id: str
     session_id: str | None = None
     target_node: str
+    chosen_by: str | None = None
+    """The agent that named the target, if one did. Deliveries go there only while that agent may send there."""
     account_key: str | None
     sender_key: str | None
     """Whose message it all began with, for erasure."""

@@ -101,6 +101,7 @@ async def enqueue(db: Database, viewer: Viewer, asked: Request, max_hops: int, a
         setting = await setting_for(tx, viewer, agent, asked.target, parent, "input")
         run = await drafted(tx, agent.id, setting, stored_json(asked.input, "input", "input"))
         run.repeat_key, run.not_before_at = key or None, asked.not_before
+        run.chosen_by = chooser_of(setting, viewer, parent)
         if parent:
             run.parent_id, run.trace_id, run.sender_key = parent.id, parent.trace_id, parent.sender_key
             run.chain = f"{parent.chain} {parent.agent_id}".strip()
@@ -133,14 +134,25 @@ async def setting_for(
         return await decisions.setting_of(tx, parent.target_node, None) if parent and parent.target_node else None
     if not (setting := await decisions.setting_of(tx, target, None)):
         raise NotFound("container or thread", argument, "target")
-    asker = parent.agent_id if parent else viewer.agent_id
-    if asker and not (parent and parent.target_node in setting.targets):
-        sql = """SELECT 1 FROM agent_containers WHERE agent_id = :agent AND container_node = ANY(:nodes)
-            UNION ALL SELECT 1 FROM destinations WHERE agent_id = :agent AND node_id = ANY(:nodes)"""
-        if not await tx.value(sql, agent=asker, nodes=setting.targets):
-            cause = "The agent that asks neither serves that place nor has it as a destination."
-            raise Refusal(ErrorCode.NOT_ALLOWED, cause, argument, "target")
+    if not await may_send_to(tx, chooser_of(setting, viewer, parent), setting):
+        cause = "The agent that asks neither serves that place nor has it as a destination."
+        raise Refusal(ErrorCode.NOT_ALLOWED, cause, argument, "target")
     return setting
+
+
+def chooser_of(setting: Setting | None, viewer: Viewer, parent: Run | None) -> str | None:
+    """The agent on whose word a run is there. None where a message or the host has put it there."""
+    if not setting:
+        return None
+    if not parent:
+        return viewer.agent_id
+    return parent.chosen_by if parent.target_node in setting.targets else parent.agent_id
+
+
+async def may_send_to(session: Session, chooser_id: str | None, setting: Setting) -> bool:
+    sql = """SELECT 1 FROM agent_containers WHERE agent_id = :agent AND container_node = ANY(:nodes)
+        UNION ALL SELECT 1 FROM destinations WHERE agent_id = :agent AND node_id = ANY(:nodes)"""
+    return not chooser_id or bool(await session.value(sql, agent=chooser_id, nodes=setting.targets))
 
 
 async def finish(db: Database, viewer: Viewer, lease: str, output: Any, error: str | None, session_state: Any) -> Run:

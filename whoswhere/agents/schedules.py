@@ -32,6 +32,7 @@ class Schedule(Record):
     created_at: int
     not_before_at: int | None = None
     next_run_at: int | None = None
+    chosen_by: str | None = None
 
     @property
     def is_paused(self) -> bool:
@@ -66,6 +67,7 @@ async def create(db: Database, viewer: Viewer, asked: Request, cron: str, time_z
                 time_zone=time_zone,
                 created_at=times.now(),
                 not_before_at=asked.not_before,
+                chosen_by=runs.chooser_of(setting, viewer, None),
             )
             schedule.next_run_at = schedule.due_after(times.now())
             await tx.add("schedules", repeat_key=key, **schedule.columns())
@@ -105,7 +107,9 @@ async def fire_what_is_due(tx: Transaction) -> None:
         agent = await agents.require(tx, schedule.agent_id)
         setting = await decisions.setting_of(tx, schedule.target_node, None)
         if agent.status == AgentStatus.ACTIVE and (setting or not schedule.target_node):
-            await runs.add(tx, run := await runs.drafted(tx, agent.id, setting, schedule.content_json))
+            run = await runs.drafted(tx, agent.id, setting, schedule.content_json)
+            run.chosen_by = schedule.chosen_by
+            await runs.add(tx, run)
             await audit.append(tx, THE_CLOCK, Action.ENQUEUE_RUN, run.id, f"{run.status} by {schedule.id}")
         else:
             await audit.refuse(tx, THE_CLOCK, Action.ENQUEUE_RUN, schedule.id, "AGENT_INACTIVE or UNKNOWN_TARGET")
