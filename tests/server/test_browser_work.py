@@ -388,11 +388,14 @@ def test_a_delegation_is_shown_as_a_tree_and_approved_and_cancelled(page, site):
     expect(page.locator("main pre")).to_contain_text(MARKUP)
     press(page, "Approve")
     expect(page.locator(".delegation .badge")).to_have_text(["queued"] * 3)
+    [claimed] = site.one("mutation($agent: ID!) { claimRuns(agent: $agent) { lease } }", agent=MARKUP)
+    site.do("finishRun", lease=claimed["lease"])  # and what it has delegated can still be cancelled
     page.locator(".delegation a").first.press("Enter")
     expect(page.locator("h1")).to_have_text(f"A run of {MARKUP}")
     press(page, "Cancel run")
     confirm(page, "Cancel run")
-    expect(page.locator(".delegation .badge")).to_have_text(["canceled"] * 3)
+    expect(page.locator(".delegation .badge")).to_have_text(["succeeded", "canceled", "canceled"])
+    expect(page.get_by_role("button", name="Cancel run")).to_have_count(0)
     assert page.locator("img[src=x]").count() == 0
 
 

@@ -41,7 +41,7 @@ export async function invitesCard(roles, place) {
       toast("The code no longer works.");
       list.focus();
     }
-    const over = !scope ? "Everything" : scope.id ? link(scope) : h("bdi", scope.agent);
+    const over = !scope ? h("bdi", "Everything") : scope.id ? link(scope) : h("bdi", scope.agent);
     const detail = [badge(role, "good"), h("span", `${counted(usesLeft, "use")} left`), h("span", `until ${moment(expiresAt)}`)];
     return row(null, over, detail, button("Revoke", revoke, "plain", { "aria-label": "Revoke invite" }));
   }

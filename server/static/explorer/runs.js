@@ -7,7 +7,7 @@ import { PLACE, badge, link, row } from "./parts.js";
 import { current, go, href } from "./state.js";
 import { counted, when } from "./words.js";
 
-const RUN = `fragment run on Run { id status tries createdAt doneAt agent { name } parent { id } target { ...place } }
+const RUN = `fragment run on Run { id status tries createdAt agent { name } parent { id } target { ...place } }
 
 ${PLACE}`;
 const RUNS = `query Runs($status: RunStatus, $after: String) {
@@ -18,6 +18,7 @@ ${RUN}`;
 const ONE = `query Run($id: ID!) {
   run(id: $id) {
     ...run traceId input output error
+    children(first: 100) { nodes { status } }
     deliveries(first: 100) { nodes { status error content address { target { ...place } } } }
   }
 }
@@ -38,6 +39,7 @@ const STATUSES = {
   TIMED_OUT: "Timed out",
 };
 const TONES = { WAITING_FOR_APPROVAL: "warning", SUCCEEDED: "good", FAILED: "bad", TIMED_OUT: "bad" };
+const UNDER_WAY = ["WAITING_FOR_APPROVAL", "QUEUED", "RUNNING"];
 
 const standing = ({ status }) => badge(status, TONES[status]);
 const asText = (value) => h("pre", typeof value === "string" ? value : JSON.stringify(value, null, 2));
@@ -76,7 +78,7 @@ async function tree({ id, traceId }) {
   return section("Delegation", all.length, below(undefined));
 }
 
-function actions({ id, status, doneAt }, reload) {
+function actions({ id, status, children, deliveries }, reload) {
   const done = (text) => reload().then(() => toast(text));
   const answer = (approve) => () => change(APPROVE, { id, approve }).then(() => done(approve ? "It is queued." : "It is refused."));
   async function cancel() {
@@ -84,7 +86,8 @@ function actions({ id, status, doneAt }, reload) {
     if (await confirmed("Cancel this run?", warning, "Cancel run", () => change(CANCEL, { id }), { isGrave: true })) await done("It is cancelled.");
   }
   if (status === "WAITING_FOR_APPROVAL") return [button("Refuse", answer(false)), button("Approve", answer(true), "primary")];
-  return !doneAt && button("Cancel run…", cancel);
+  const hasWorkLeft = [{ status }, ...children.nodes, ...deliveries.nodes].some((each) => UNDER_WAY.includes(each.status));
+  return hasWorkLeft && button("Cancel run…", cancel);
 }
 
 function deliveryRow({ content, error, address: { target }, ...delivery }) {
@@ -98,7 +101,7 @@ export async function runView({ id, isAdmin, isBound, reload }) {
   const sent = run.deliveries.nodes;
   return [
     heading(`A run of ${run.agent.name}`, standing(run), sourceLink(ONE, { id })),
-    h("div.toolbar", h("code", id), h("div.actions", isAdmin && actions(run, reload))),
+    h("div.toolbar.bare", h("code", id), h("div.actions", isAdmin && actions(run, reload))),
     await tree(run),
     said.map(([title, value]) => section(title, null, asText(value))),
     sent.length > 0 && section("Deliveries", sent.length, h("ul.rows", sent.map((each) => h("li", deliveryRow(each))))),
