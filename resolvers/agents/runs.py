@@ -67,7 +67,8 @@ class RunQueries:
         trace_id: Annotated[str | None, arg("Only this run and all that was delegated from it.")] = None,
     ) -> Page[runs.Run]:
         """Every agent's runs, newest first."""
-        return await runs.listing(status, trace_id).page(info.context.view, window)
+        listing = runs.listing(status, trace_id, account=info.context.viewer.account)
+        return await listing.page(info.context.view, window)
 
 
 @object_type

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.access import grant
 from tests.support.answers import code_of, mutation_text
-from tests.support.directory import AUDIT_TABLES, as_person, with_token
+from tests.support.directory import AUDIT_TABLES, as_person, open_directory, with_token
 from tests.support.events import as_input, event, ref
 from tests.support.work import (
     C1,
@@ -23,6 +23,7 @@ from tests.support.work import (
     route,
     runs_from,
 )
+from whoswhere.db.sqlite import bind, translate
 from whoswhere.model import ids, times
 from whoswhere.model.errors import Invalid
 from whoswhere.model.viewer import Account
@@ -218,3 +219,16 @@ async def test_an_agent_cannot_keep_a_destination_by_making_it_a_target(director
     await directory.do("setDestination", agent="a", name="there", to=None)
     assert await directory.one(CLAIM_DELIVERIES) == []
     assert await refusal(directory, "queueDelivery", lease=lease, content="hi") == "NOT_ALLOWED"
+
+
+async def test_a_tied_account_s_runs_are_listed_without_passing_over_another_s(tmp_path):
+    async with open_directory(tmp_path / "identity.db") as directory:
+        bot = await with_token(directory, "agent", account=Account("telegram", "ours"))
+        for arguments, index in (("first: 1", "work_by_account"), ('traceId: "run_x"', "work_by_trace")):
+            with directory.statements() as seen:
+                await bot.query(f"{{ runs({arguments}) {{ nodes {{ id }} }} }}")
+            [(sql, params)] = seen
+            plan = await directory.db.engine.writer.execute_fetchall(
+                f"EXPLAIN QUERY PLAN {translate(sql)}", bind(params)
+            )
+            assert any(step[3].startswith("SEARCH") and index in step[3] for step in plan)

@@ -17,7 +17,7 @@ _AS_AN_ADMIN_OF_IT: dict[str, Sequence[str]] = {"administered": [EVERYTHING]} | 
     ("own", "open", "shut", "lone", "veiled"), ()
 )
 _IN_ITS_CONTAINER = _SHAPE.in_container("r.container_node")
-_IS_ITS_WORK = "w.account_key = :viewer"
+_IS_ITS_WORK = "w.account_key || '' = :viewer"
 # Its own users, those who have been in its places or user groups, and those whom it has been asked about.
 _IS_MET = " OR ".join(
     f"EXISTS (SELECT 1 FROM {rows})"

@@ -37,8 +37,13 @@ OF_A_SESSION = RUNS.where("x.session_id = parent.value")
 BELOW_A_RUN = RUNS.where("x.parent_id = parent.value")
 
 
-def listing(status: str | None = None, trace_id: str | None = None, agent_id: str | None = None) -> Listing[Run]:
+def listing(
+    status: str | None = None, trace_id: str | None = None, agent_id: str | None = None, account: Account | None = None
+) -> Listing[Run]:
+    """`account` is the one that the view is of. It only gives the list somewhere to start, if nothing else does."""
     found = RUNS.where("x.trace_id = :trace", trace=trace_id).where("x.queue = :agent", agent=agent_id)
+    if account and not (status or trace_id):
+        found = found.where("x.account_key = :account", account=account.key)
     return found.where("x.status || '' = :status" if trace_id else "x.status = :status", status=status)
 
 

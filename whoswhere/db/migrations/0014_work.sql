@@ -64,6 +64,7 @@ CREATE INDEX work_by_number ON work (number);
 CREATE INDEX work_by_status ON work (status, number);
 CREATE INDEX work_by_queue ON work (queue, number);
 CREATE INDEX work_by_queue_and_status ON work (queue, status, number);
+CREATE INDEX work_by_account ON work (account_key, number) WHERE account_key IS NOT NULL;
 CREATE INDEX work_by_session ON work (session_id, number) WHERE session_id IS NOT NULL;
 CREATE INDEX work_by_parent ON work (parent_id, number) WHERE parent_id IS NOT NULL;
 CREATE INDEX work_by_trace ON work (trace_id, number);
