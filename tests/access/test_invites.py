@@ -94,3 +94,25 @@ async def test_the_command_makes_lists_and_revokes(directory, location):
     assert (listed["scope"], listed["uses_left"]) == (C1, 2)
     cli("invite", "--revoke", listed["id"], db=location)
     assert await redeem(directory, "bob", code) == "INVALID_CODE"
+
+
+async def test_a_block_over_a_space_refuses_an_invite_to_its_container(directory):
+    await directory.ingest(event(space_id="s", container_id="c3"))
+    [space] = await directory.nodes('{ spaces(filter: {platform: "telegram"}, first: 1) { nodes { id } } }')
+    await grant(directory, "BLOCKED", "ada", space["id"])
+    code = (await invite(directory, scope=ids.container_node("telegram", "default", "c3")))["code"]
+    assert await redeem(directory, "ada", code) == "NOT_ALLOWED"
+
+
+async def test_someone_who_has_the_role_only_as_a_member_of_a_place_gets_their_own(directory):
+    await directory.do("grantRole", role="MEMBER", membersOf=C1)
+    assert await redeem(directory, "ada", (await invite(directory))["code"]) == "MEMBER"
+    await directory.ingest(event(kind="leave"))
+    assert await decision(directory, "ada", C2) == "ALLOW ROLE"
+
+
+async def test_it_goes_with_its_agent(directory):
+    agent = await directory.do("createAgent", "agent { id }", input={"name": "a"})
+    code = (await invite(directory, scope=agent["id"]))["code"]
+    await directory.do("deleteAgent", agent="a")
+    assert await redeem(directory, "ada", code) == "INVALID_CODE"

@@ -284,3 +284,18 @@ async def test_a_delegation_s_key_holds_only_below_its_parent(directory):
     here, there = [await enqueue(directory, target=each) for each in (C1, C2)]
     made = [await enqueue(directory, agent="b", parent=each, idempotencyKey="k") for each in (here, here, there, None)]
     assert list(map(made.index, made)) == [0, 0, 2, 3]
+
+
+async def test_a_claim_a_lease_and_an_error_have_their_upper_limits(directory):
+    lease = await lease_of_a_run(directory)
+    assert code_of(await directory.answer(CLAIM, agent="a", first=101)) == "LIMIT_EXCEEDED"
+    for seconds in (0, 86_401):
+        assert await refusal(directory, "extendLease", lease=lease, leaseSeconds=seconds) == "INVALID_INPUT"
+    assert await directory.do("finishRun", "run { error }", lease=lease, error="x" * 10_001) == {"error": "x" * 10_000}
+
+
+@pytest.mark.parametrize("step", ["a newcomer", "an erasure"])
+async def test_a_run_that_is_under_way_is_not_offered_again(directory, step):
+    await lease_of_a_run(directory, target=C1)
+    await (enqueue(directory, target=C1) if step == "a newcomer" else directory.do("forgetPlace", place=C2))
+    assert await claim(directory) == []

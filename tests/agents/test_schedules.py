@@ -3,8 +3,10 @@ import asyncio
 import pytest
 
 from tests.support.directory import open_directory
+from tests.support.events import event
+from tests.support.imports import import_path
 from tests.support.work import C1, refusal
-from whoswhere.model import times
+from whoswhere.model import ids, times
 from whoswhere.model.cron import next_time
 from whoswhere.workflows.timekeeping import catch_up
 
@@ -109,3 +111,20 @@ async def test_a_bad_schedule_is_refused_by_its_field(directory, agents, wrong):
     given = {"run": {"agent": "a"}, "cron": "@daily"} | wrong
     [error] = (await directory.attempt("createSchedule", **given))["userErrors"]
     assert error["field"][:1] == list(wrong) and (await directory.tables())["schedules"] == []
+
+
+async def test_resuming_one_that_is_not_paused_loses_no_time_that_is_due(directory, agents, clock):
+    its = await schedule(directory, "@daily")
+    clock(times.DAY)
+    await directory.do("pauseSchedule", schedule=its["id"], paused=False)
+    await catch_up(directory.db)
+    assert len(await made_at(directory)) == 1
+
+
+async def test_one_whose_place_an_undo_has_taken_away_makes_no_run(directory, agents, clock, save):
+    report = await import_path(directory, save([event(container_id="mistake")]))
+    await schedule(directory, "@daily", target=ids.container_node("telegram", "default", "mistake"))
+    await directory.do("undoImport", **{"import": report.import_id})
+    clock(times.DAY)
+    await catch_up(directory.db)
+    assert await made_at(directory) == []

@@ -232,3 +232,28 @@ async def test_a_tied_account_s_runs_are_listed_without_passing_over_another_s(t
                 f"EXPLAIN QUERY PLAN {translate(sql)}", bind(params)
             )
             assert any(step[3].startswith("SEARCH") and index in step[3] for step in plan)
+
+
+async def test_an_agent_can_name_a_place_that_it_serves_and_not_one_that_another_does(directory, agents):
+    worker = await with_token(directory, "agent", agent_id=agents["a"])
+    for agent, container in (("a", C1), ("b", C2)):
+        await directory.do("updateAgent", agent=agent, input={"containers": [container]})
+    await enqueue(worker, target=C1)
+    assert await refusal(worker, "enqueueRun", input={"agent": "a", "target": C2}) == "NOT_ALLOWED"
+
+
+async def test_a_token_is_not_tied_to_both_an_agent_and_an_account(directory, agents):
+    with pytest.raises(Invalid):
+        await with_token(directory, "agent", agent_id=agents["a"], account=Account("telegram", "ours"))
+
+
+async def test_an_admin_of_the_agent_that_delegates_approves_but_not_through_another_account(directory, agents):
+    await grant(directory, "ADMIN", "ada", agents["a"])
+    await route(directory, "a", "b", "REQUIRES_APPROVAL")
+    waiting = await enqueue(directory, agent="b", parent=await enqueue(directory, target=C1))
+    other, own = [
+        await with_token(directory, "identity", account=Account("telegram", each)) for each in ("x", "default")
+    ]
+    answer = {"run": waiting, "approve": True, "by": ref("ada")}
+    assert await refusal(other, "approveRun", **answer) == "NOT_FOUND"
+    assert await own.do("approveRun", "run { status }", **answer) == {"status": "QUEUED"}

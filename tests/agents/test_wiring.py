@@ -118,3 +118,12 @@ async def test_wiring_is_listed_changed_and_checked(directory, agents):
     assert await refusal(directory, "wireAgent", agent="a", container="con_x", wiring={}) == "NOT_FOUND"
     assert await refusal(directory, "unwireAgent", agent="a", container=C2) == "NOT_FOUND"
     assert (await directory.one(query))["wiring"]["nodes"] == [listed | {"trigger": None}]
+
+
+async def test_a_thread_is_not_wired_and_enqueue_run_follows_its_container_s_wiring(directory, agents):
+    await wire(directory, sessionMode="PER_THREAD")
+    [run] = await runs_from(directory, "session { id } target { id }", thread_id="t")
+    thread = run["target"]["id"]
+    assert await refusal(directory, "wireAgent", agent="a", container=thread, wiring={}) == "NOT_FOUND"
+    asked = await directory.do("enqueueRun", "run { session { id } }", input={"agent": "a", "target": thread})
+    assert asked["session"] == run["session"]

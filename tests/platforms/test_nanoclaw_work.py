@@ -6,9 +6,9 @@ import shutil
 import pytest
 
 from tests.support import exports
-from tests.support.directory import IMPORT_TABLES
+from tests.support.directory import IMPORT_TABLES, with_token
 from tests.support.imports import import_path
-from tests.support.work import claim, runs_from
+from tests.support.work import claim, enqueue, runs_from
 from whoswhere.model import ids, times
 
 THEN = "2024-01-01T10:00:00Z"
@@ -160,3 +160,17 @@ async def test_wiring_that_was_changed_here_stands_until_it_changes_there(direct
     assert await after_importing("mention", None) == []
     assert await after_importing("pattern", ".") == [(None, True)]
     assert await after_importing("pattern", "deploy|ship") == []
+
+
+async def test_an_undo_leaves_a_session_that_has_had_work(directory, data):
+    report = await import_path(directory, data())
+    await enqueue(directory)
+    await directory.do("undoImport", **{"import": report.import_id})
+    assert (await claim(directory))[0]["run"]["session"]["state"] == {"importedSessionId": "s2"}
+
+
+async def test_an_undo_leaves_an_agent_that_has_a_token(directory, data):
+    report = await import_path(directory, data())
+    await with_token(directory, "agent", agent_id=(await directory.one('{ agent(id: "a") { id } }'))["id"])
+    await directory.do("undoImport", **{"import": report.import_id})
+    assert [each["name"] for each in await directory.nodes(AGENTS)] == ["a"]

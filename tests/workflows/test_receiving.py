@@ -197,3 +197,10 @@ async def test_public_payloads_give_what_the_webhook_gives(tmp_path, platform, f
             await take_payload(by_webhook.services.ingestor, platform, "default", body)
             decided += bool(receipt["access"])
         assert decided > 3 and await by_call.query(whole) == await by_webhook.query(whole)
+
+
+async def test_an_old_message_of_a_forgotten_place_is_denied(directory):
+    await directory.ingest(event())
+    await directory.do("forgetPlace", place=C1)
+    receipt = await receive(directory, event())
+    assert (receipt["access"], receipt["replyTo"]) == ({"decision": "DENY", "reason": "UNKNOWN_TARGET"}, None)
