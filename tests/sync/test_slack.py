@@ -1,5 +1,6 @@
 """Syncing from Slack."""
 
+import asyncio
 import time
 from itertools import permutations
 
@@ -16,6 +17,8 @@ from tests.support.standins.outside import emulate
 from tests.support.standins.slack import conversation, user
 from tests.support.syncing import containers, following, present, spaces, sync, sync_from, until, writes_nothing
 from whoswhere.model import ids, times
+from whoswhere.platforms import api
+from whoswhere.platforms.slack import history, messages
 from whoswhere.workflows import integrity
 from whoswhere.workflows.payloads import take_payload
 
@@ -120,6 +123,59 @@ async def test_a_listing_or_a_limit_that_never_ends_is_given_up(directory, slack
     ]
 
 
+async def test_a_wait_of_over_an_hour_is_not_begun(directory, slack):
+    slack.fail("auth.test", 429, headers={"retry-after": "3601"})
+    async with asyncio.timeout(20):
+        assert await sync(directory, slack) == ["Slack keeps limiting this token's calls. Try again later."]
+
+
+async def test_only_a_code_is_quoted_from_a_refusal(directory, slack):
+    slack.fail("users.list", 400, {"ok": False, "error": f"Ada sent {slack.TOKEN}"})
+    assert await sync(directory, slack) == ["Could not read the users: the answer was HTTP 400."]
+
+
+async def test_an_answer_that_is_too_large_is_not_read(directory, slack, monkeypatch):
+    monkeypatch.setattr(api, "_LARGEST_ANSWER", 2**20)
+    slack.users[0]["padding"] = " " * 2**20
+    assert await sync(directory, slack) == ["Could not read the users: the answer was larger than 1 MB."]
+
+
+async def test_a_message_dated_in_the_future_does_not_hide_those_that_come_before_then(directory, slack, monkeypatch):
+    monkeypatch.setattr(history, "_THREADS_LIVE_FOR", 0)
+    now = times.now() // 1000
+    slack.say("C1", now + 3_600, "U1")
+    await sync(directory, slack, since=0)
+    slack.say("C1", now, "U2")
+    await sync(directory, slack, since=0)
+    assert (await containers(directory))["C1"]["messageCount"] == 2
+
+
+async def test_a_sync_removes_nothing_that_it_could_not_have_seen(directory, slack):
+    ours, theirs = ({"platform": "slack", "space_id": team} for team in ("T1", "T2"))
+    await directory.ingest(
+        event(**theirs, space_name="Other", container_id="C8", container_kind="channel", container_is_private=False),
+        event(**theirs, container_id=None, kind="observation", group_id="S8", group_name="Theirs"),
+        event(**ours, container_id="G9", container_kind="channel", container_is_private=True, sender_id="U1"),
+        event(**ours, container_id="C2", container_kind="channel", sender_id="B1", sender_is_bot=True),
+    )
+    await sync(directory, slack)
+    slack.conversations["C1"] |= {"is_archived": True, "members": []}  # as Slack lists an archived one
+    await sync(directory, slack)
+    found = await containers(directory)
+    assert [found[key]["status"] for key in ("C8", "G9")] == ["ACTIVE", "ACTIVE"]
+    assert [await present(directory, key) for key in ("C1", "C2")] == [EVERYONE, ["B1", "U2"]]
+    assert "Theirs" in (await spaces(directory))["Other"]
+
+
+async def test_a_sync_that_stopped_over_a_day_ago_begins_again(directory, slack, clock):
+    slack.fail("conversations.list", 200, {"ok": False, "error": "token_expired"})
+    await sync(directory, slack)
+    slack.mend()
+    clock(times.DAY + times.MINUTE)
+    await sync(directory, slack)
+    assert len(slack.asked("users.list")) == 2
+
+
 async def test_a_missing_scope_is_named_and_the_rest_is_kept(directory, slack):
     await sync(directory, slack)
     slack.missing_scopes = {"private_channel": "groups:read"}
@@ -197,6 +253,81 @@ async def test_an_interrupted_history_goes_on_and_misses_nothing_newer(directory
     slack.say("C1", START + 10**8, "U2")
     await sync(directory, slack, since=0)
     assert ((await containers(directory))["C1"]["messageCount"], len(slack.asked("conversations.history"))) == (11, 3)
+
+
+async def test_a_busy_conversation_is_read_up_to_its_newest_message(directory, slack):
+    for second in range(1, 8):
+        slack.say("C1", START + second, "U1")
+    assert await sync(directory, slack, since=1000 * START) == []
+    assert (await containers(directory))["C1"]["messageCount"] == 7
+
+
+async def test_an_interrupted_history_goes_on_though_so_many_days_ago_is_later_now(directory, slack):
+    slack.conversations = {"C1": slack.conversations["C1"]}
+    for day in range(1, 11):
+        slack.say("C1", START + 10**6 * day, "U1")
+    slack.fail("conversations.history", 503, after=3)
+    await sync(directory, slack, since=1000 * START)
+    slack.mend()
+    await sync(directory, slack, since=1000 * (START + 60))
+    assert ((await containers(directory))["C1"]["messageCount"], len(slack.asked("conversations.history"))) == (10, 3)
+
+
+async def test_a_thread_that_was_read_before_an_interruption_is_still_watched(directory, slack):
+    now, day = times.now() // 1000, 86_400
+    slack.conversations = {"C1": slack.conversations["C1"]}
+    *_, root, _ = (slack.say("C1", now - age * day, "U1") for age in (70, 60, 50, 2))
+    slack.say("C1", now - day, "U2", thread_ts=root)
+    slack.fail("conversations.history", 503, after=1)
+    await sync(directory, slack, since=0)
+    slack.mend()
+    slack.say("C1", now - 10, "U3", thread_ts=root)
+    await sync(directory, slack, since=0)
+    assert (await containers(directory))["C1"]["threads"] == [(root, None, 3)]
+
+
+async def test_history_is_read_of_what_an_interrupted_sync_without_it_had_passed(directory, slack):
+    slack.conversations = {f"C{n}": conversation(f"C{n}", f"c{n}", ["U1"]) for n in range(6)}
+    for each in slack.conversations:
+        slack.say(each, START, "U1")
+    slack.fail("conversations.members", 503, after=2)
+    await sync(directory, slack)
+    slack.mend()
+    assert await sync(directory, slack, since=0) == []
+    assert [each["messageCount"] for each in (await containers(directory)).values()] == [1] * 6
+
+
+async def test_a_workspace_that_an_organisation_no_longer_lists_is_out_of_reach(directory, slack):
+    async def statuses():
+        return {each["name"]: each["status"] for each in await directory.nodes("{ spaces { nodes { name status } } }")}
+
+    slack.conversations, slack.page = {}, 1
+    slack.teams = [{"id": "T1", "name": "Acme"}, {"id": "T2", "name": "Labs"}]
+    await sync(directory, slack)
+    slack.fail("auth.teams.list", 503, after=1)
+    await sync(directory, slack)
+    assert await statuses() == {"Acme": "ACTIVE", "Labs": "ACTIVE"}
+    slack.mend()
+    slack.teams.pop()
+    await sync(directory, slack)
+    assert await statuses() == {"Acme": "ACTIVE", "Labs": "UNREACHABLE"}
+
+
+@pytest.mark.parametrize("group", [7, {"name": "No id"}, {"id": "S1", "user_count": 2}], ids=str)
+async def test_a_user_group_of_a_strange_shape_is_told_of_and_removes_nobody(directory, slack, group):
+    await sync(directory, slack)
+    slack.groups = [group]
+    assert await sync(directory, slack) == [
+        "Could not read the user groups: the answer was not of the documented shape."
+    ]
+    assert (await spaces(directory))["Acme"]["On call"] == ["U1", "U2"]
+
+
+async def test_a_fault_of_our_own_shows_as_a_problem_too(directory, slack, monkeypatch):
+    monkeypatch.setattr(messages, "profile", None)
+    with pytest.raises(TypeError):
+        await sync(directory, slack)
+    assert (await directory.one(ACCOUNT))[0]["syncProblem"] == "It failed unexpectedly (TypeError). The log has more."
 
 
 async def test_nobody_who_is_erased_and_nothing_forgotten_comes_back(directory, slack):
@@ -279,6 +410,16 @@ async def test_socket_mode_acknowledges_what_is_stored_across_a_reconnection(dir
         await until(lambda: "2" in slack.acknowledged)
         assert (await containers(directory))["C1"]["messageCount"] == 2
         assert len(slack.asked("auth.test")) == 1
+
+
+async def test_socket_mode_passes_over_what_is_too_large_to_take(directory, slack):
+    crowd = payloads.slack(0, "subteam_members_changed", subteam_id="S1", added_users=[f"U{n}" for n in range(10_001)])
+    async with following(directory, "slack", slack.url, slack.TOKEN) as (running, task):
+        for number, payload in enumerate([crowd, payloads.slack(1)]):
+            slack.envelopes.append({"type": "events_api", "envelope_id": str(number), "payload": payload})
+        await until(lambda: task.done() or len(slack.acknowledged) == 2)
+        assert (await containers(directory))["C1"]["messageCount"] == 1
+        assert running.problems == ["Refused 1 of its events for their size."]
 
 
 @pytest.mark.slow

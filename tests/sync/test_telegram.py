@@ -52,6 +52,41 @@ async def test_polling_confirms_only_what_is_stored_and_stops_for_another_poller
         assert not any("allowed_updates" in given for given in telegram.asked("getUpdates"))
 
 
+async def test_following_outlasts_a_proxy_that_has_lost_its_server(directory, telegram):
+    async with following(directory, "telegram", telegram.url, telegram.TOKEN) as (_, task):
+        telegram.fail("", 404, "404 page not found", times=8)
+        telegram.updates.append(payloads.telegram(1, 1, text="Hello") | {"update_id": 7})
+        await until(lambda: task.done() or len(telegram.asked("getWebhookInfo")) == 2)
+        assert not task.done()
+        await until(lambda: present(directory, str(payloads.FORUM["id"])), ["5"])
+
+
+async def test_an_update_that_cannot_be_confirmed_is_not_asked_for_without_a_pause(directory, telegram):
+    async with following(directory, "telegram", telegram.url, telegram.TOKEN, told=(told := [])):
+        telegram.fail("getUpdates", 200, {"ok": True, "result": [{}]})
+        await until(lambda: bool(told) or len(telegram.asked("getUpdates")) > 50)
+        assert "not of the documented shape. Trying again" in "".join(told)
+
+
+@pytest.mark.parametrize(
+    ("method", "reply"),
+    [
+        ("getMe", (200, {"ok": True, "result": {}})),
+        ("getChat", (200, {"ok": True, "result": GROUP | {"id": -1002}})),
+        ("getChat", refusal(400, "Bad Request: upgraded", migrate_to_chat_id=-2)),
+        ("getChatMember", (200, {"ok": True, "result": {}})),
+    ],
+)
+async def test_a_strange_answer_is_told_of_and_changes_no_chat(directory, telegram, method, reply):
+    await directory.ingest(event(container_id="-2", container_kind="group", sender_id="5"))
+    telegram.chats = {"-2": GROUP | {"id": -2, "type": "group"}}
+    await sync(directory, telegram)
+    before = await containers(directory)
+    telegram.fail(method, *reply)
+    assert await sync(directory, telegram)
+    assert await containers(directory) == before
+
+
 async def test_a_bot_with_a_webhook_is_not_polled(directory, telegram):
     telegram.webhook = "https://bot.example/hook"
     async with following(directory, "telegram", telegram.url, telegram.TOKEN) as (running, _):

@@ -63,6 +63,7 @@ class Api:
         self._client = httpx.AsyncClient(timeout=httpx.Timeout(70, connect=15))
         self._skew = 0
         self._not_before = 0.0
+        self._has_answered = False
 
     def url(self, path: str) -> str:
         return f"{self.login.api_url}/{path}"
@@ -102,8 +103,9 @@ class Api:
                     self._not_before = time.monotonic() + seconds
                     continue
                 try:
-                    if status >= 500 or (body is None and status < 400):
+                    if status >= 500 or (body is None and not self._may_be_a_refusal(status)):
                         raise Broken(f"HTTP {status}" + (", and not JSON" if status < 500 else ""))
+                    self._has_answered |= body is not None
                     return self.result(status, body)
                 except Broken as broken:
                     failure = broken
@@ -113,6 +115,10 @@ class Api:
 
     async def close(self) -> None:
         await self._client.aclose()
+
+    def _may_be_a_refusal(self, status: int) -> bool:
+        """Of an answer that is not JSON. Where the API has been found, that is a proxy's, while its server is away."""
+        return status == 401 or (status >= 400 and not self._has_answered)
 
     async def _send(self, method: str, path: str, options: dict[str, Any]) -> tuple[int, Mapping[str, str], Any]:
         async with self._client.stream(method, self.url(path), **{"headers": self.headers()} | options) as response:

@@ -31,7 +31,9 @@ async def read_back(run: Run, name: str, read: ReadPage, overlap: int = 0, lates
     """`overlap` is how much to read again. `latest` is the time of its last message, where that is known."""
     since, key = run.wishes.since or 0, ("history", name, str(run.wishes.keep_content))
     so_far = _Read(*run.mark(*key) or (since, since, None, since))
-    if not so_far.since <= since <= so_far.until:
+    if so_far.cursor and so_far.until < since <= so_far.newest:  # "30 days ago" has moved on since it was interrupted
+        so_far = so_far._replace(since=since, until=since)
+    elif not so_far.since <= since <= so_far.until:
         so_far = _Read(since, since, None, since)
     if latest is not None and latest <= so_far.until and not so_far.cursor:
         return

@@ -78,7 +78,7 @@ class Store(Protocol):
 
     async def spaces(self) -> list[Known]: ...
 
-    async def containers(self) -> list[Known]: ...
+    async def containers(self, gone_too: bool = False) -> list[Known]: ...
 
     async def groups(self) -> list[Known]: ...
 
@@ -135,14 +135,15 @@ class Run:
 
     async def each(self, what: str, items: Sequence[T], id_of: Callable[[T], str]) -> AsyncIterator[T]:
         """Those that an interrupted sync has not dealt with."""
-        done, problems = self.mark(POSITION, what) or "", self._problems.total()
+        position = (POSITION, what, str(self.wishes.since is None))  # one that read no history has not dealt with it
+        done, problems = self.mark(*position) or "", self._problems.total()
         in_turn = sorted(((ids.digest(id_of(item)), item) for item in items), key=lambda each: each[0])
         for number, (digest, item) in enumerate(in_turn, 1):
             if digest > done:
                 self.doing = f"{what}, {number:,} of {len(items):,}"
                 yield item
                 if self._problems.total() == problems:  # or else the next must meet the problem again, to tell of it
-                    self.set_mark(POSITION, what, to=digest)
+                    self.set_mark(*position, to=digest)
                 await self._save_if_due()
 
     @contextmanager

@@ -41,6 +41,8 @@ class Slack(StandIn):
             "D1": {"id": "D1", "is_im": True, "user": "U1", "created": 1_600_000_000},
         }
         self.messages = {}
+        self.teams = []
+        """Where the token is a whole organisation's."""
         self.missing_scopes = {}
         """By method, or by type of conversation."""
         self.envelopes, self.acknowledged, self.posted = deque(), [], []
@@ -57,7 +59,10 @@ class Slack(StandIn):
         return {"ok": True} | getattr(self, method.replace(".", "_"))(given)
 
     def auth_test(self, given):
-        return {"team_id": "T1", "team": "Acme", "user_id": "UB", "bot_id": "BB"}
+        return {"team_id": "T1", "team": "Acme", "user_id": "UB", "is_enterprise_install": bool(self.teams)}
+
+    def auth_teams_list(self, given):
+        return self._paged("teams", self.teams, given)
 
     def users_list(self, given):
         return self._paged("members", self.users, given)
@@ -80,10 +85,9 @@ class Slack(StandIn):
 
     def conversations_history(self, given):
         tops = [each for each in self._between(given) if each.get("thread_ts") in (None, each["ts"])][::-1]
-        return {
-            "messages": [self._as_a_root(given, each) for each in tops[: self.page]],
-            "has_more": len(tops) > self.page,
-        }
+        pages_forward = "oldest" in given and "latest" not in given  # as Slack's does
+        page = tops[-self.page :] if pages_forward else tops[: self.page]
+        return {"messages": [self._as_a_root(given, each) for each in page], "has_more": len(tops) > self.page}
 
     def conversations_replies(self, given):
         theirs = [each for each in self._between(given) if given["ts"] in (each["ts"], each.get("thread_ts"))]

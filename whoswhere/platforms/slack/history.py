@@ -24,6 +24,7 @@ async def read(run: Run, place: Fields, users: Container[str], organisation: str
     read_from, threads = run.mark(*name) or (since, {})
     last_replies: dict[str, int] = dict(threads) if read_from <= since else {}
     passed: set[str] = set()
+    recently = run.api.now() - _THREADS_LIVE_FOR
 
     async def take(records: list[Any]) -> list[int]:
         dated = [(at, record) for record in records if (at := time_or_none(dig(record, "ts")))]
@@ -50,7 +51,8 @@ async def read(run: Run, place: Fields, users: Container[str], organisation: str
         last_replies[root] = max(had, latest)
 
     async def read_page(cursor: str | None, floor: int) -> Page:
-        wanted = {"channel": channel, "latest": cursor, "oldest": floor and exact(floor - 1), "limit": 200}
+        until = cursor or exact(run.api.now() + times.DAY)  # given only `oldest`, Slack starts from that end
+        wanted = {"channel": channel, "latest": until, "oldest": floor and exact(floor - 1), "limit": 200}
         body = await ask(run.api, "conversations.history", **wanted)
         records = listed(body, "messages")
         dates = await take(records)
@@ -60,20 +62,21 @@ async def read(run: Run, place: Fields, users: Container[str], organisation: str
                 latest = time_or_none(record.get("latest_reply"))
                 if not latest or latest > last_replies.get(root, 0):
                     await read_replies(root, latest or 0)
+        note_threads()  # now, as a sync that is interrupted does not come back to this page
         if not (has_more := dig(body, "has_more") is True) or records:
             return Page(dates, text(records[-1], "ts") if has_more else None)  # a time, as cursors expire
         raise Broken("an empty page, and more to come")
 
+    def note_threads() -> None:
+        newest_root = max((time_or_none(root) or 0 for root in last_replies), default=0)
+        quiet_since = min(recently, newest_root - _THREADS_LIVE_FOR)
+        if (watched := {root: latest for root, latest in last_replies.items() if latest > quiet_since}) or threads:
+            run.set_mark(*name, to=[min(read_from, since), watched])
+
     await read_back(run, channel, read_page, overlap=_THREADS_LIVE_FOR)
-    recently = run.api.now() - _THREADS_LIVE_FOR
     for root in [root for root, latest in last_replies.items() if root not in passed and latest > recently]:
         await read_replies(root)
-    newest_root = max((time_or_none(root) or 0 for root in last_replies), default=0)
-    watched = {
-        root: latest for root, latest in last_replies.items() if latest > min(recently, newest_root - _THREADS_LIVE_FOR)
-    }
-    if watched or threads:
-        run.set_mark(*name, to=[min(read_from, since), watched])
+    note_threads()
 
 
 def _tied(fields: Fields, organisation: str | None) -> Fields:

@@ -22,14 +22,24 @@ class _Conversation(NamedTuple):
 
 
 async def read(run: Run) -> None:
-    me = await ask(run.api, "auth.test")
+    began, me = run.api.now(), await ask(run.api, "auth.test")
     teams = [{"id": text(me, "team_id"), "name": text(me, "team")}]
     if is_for_an_organisation := dig(me, "is_enterprise_install") is True:
         teams = [team async for page in pages(run.api, "auth.teams.list", "teams") for team in page.items]
-    for team in teams:
-        if not (team_id := text(team, "id")):
-            raise Broken("not of the documented shape")
+    by_id = _by_id(teams)
+    for known in await run.store.spaces() if is_for_an_organisation else ():  # any other token lists no workspaces
+        if known.id not in by_id:
+            await run.state(began, platform="slack", space_id=known.id, space_status="unreachable")
+    for team_id, team in by_id.items():
         await _Workspace(run, me, team_id, is_for_an_organisation).read(text(team, "name"))
+
+
+def _by_id(items: Iterable[Any]) -> dict[str, Any]:
+    """One that has no id may be any of those that seem to be missing."""
+    found = {text(item, "id") or "": item for item in items}
+    if "" in found:
+        raise Broken("not of the documented shape")
+    return found
 
 
 class _Workspace:
@@ -86,7 +96,7 @@ class _Workspace:
             if refusal.reason in ("plan_upgrade_required", "paid_teams_only"):  # so it has none
                 return
             raise
-        groups = {text(group, "id"): group for group in listed(body, "usergroups")}
+        groups = _by_id(listed(body, "usergroups"))
         for group_id, group in groups.items():
             await run.state(at, **self._space, group_id=group_id, **messages.user_group(group))
             users = listed(group, "users") if "users" in group or dig(group, "user_count") else []

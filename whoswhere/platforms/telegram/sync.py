@@ -24,6 +24,8 @@ async def read(run: Run) -> None:
         raise
     except Refused:  # a malformed token is part of a path that is not found
         raise Stopped(f"Telegram knows no such bot. Use {TOKEN_IS}.") from None
+    if type(dig(me, "id")) is not int:
+        raise Broken("not of the documented shape")
     await run.state(at, platform="telegram", **sender_of(me), sender_is_self=True)
     async for known in run.each("chats", await run.store.containers(), lambda known: known.id):
         with run.part("a chat"):
@@ -42,9 +44,9 @@ async def _refresh(run: Run, known: Known, own_id: str) -> None:
         else:
             await _refresh_members(run, chats.place(known.id, chat_of(chat)["container_kind"]), own_id)
     except Refused as refusal:
-        if later := text(refusal.body, "parameters", "migrate_to_chat_id"):
+        if (later := text(refusal.body, "parameters", "migrate_to_chat_id")) and later != known.id:
             await run.state(at, **place, moved_to_container_id=later)
-            if not known.id.startswith("-100"):
+            if later.startswith("-100") and not known.id.startswith("-100"):  # a supergroup, which moves no further
                 await _refresh(run, known._replace(id=later), own_id)
         elif refusal.reason == SHUT_OUT or (refusal.reason == NO_SUCH_CHAT and known.has_self):
             await run.state(at, **place, container_status="unreachable")
@@ -99,4 +101,6 @@ async def follow(run: Run, refresh: Refresh[Any]) -> AsyncIterator[None]:
             await run.store.take(update)
             if isinstance(number := dig(update, "update_id"), int):
                 confirmed = {"offset": number + 1}
+        if updates and not isinstance(number, int):  # it cannot be confirmed, and would come again at once
+            raise Broken("not of the documented shape")
         yield

@@ -107,6 +107,11 @@ class Syncer:
             await self._note([self._explained(error), *self._take_problems()])
             self.after_reading(self.store.accepted - before, self.problems)
             raise
+        except Problem:  # the database's, so there is nowhere to note it
+            raise
+        except Exception as error:  # its text may name someone
+            await self._note([f"It failed unexpectedly ({type(error).__name__}). The log has more."])
+            raise
         finally:
             await asyncio.shield(self.run.save())
         self.problems = self._take_problems()

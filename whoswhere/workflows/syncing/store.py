@@ -10,7 +10,7 @@ from whoswhere.db import Transaction
 from whoswhere.directory import statuses
 from whoswhere.directory.entries import LIVE, JournalEntry
 from whoswhere.model import ids
-from whoswhere.model.errors import Invalid
+from whoswhere.model.errors import Invalid, LimitExceeded
 from whoswhere.model.events import Event, PlaceStatus
 from whoswhere.model.fields import Fields
 from whoswhere.model.ids import Prefix
@@ -78,16 +78,20 @@ class Store:
             self.marks |= marks
 
     async def take(self, payload: Any) -> None:
-        self.accepted += (
-            await payloads.take_payload(self._ingestor, self._platform, self._account_id, payload)
-        ).accepted
+        try:
+            stored = await payloads.take_payload(self._ingestor, self._platform, self._account_id, payload)
+        except LimitExceeded:  # and would be each time that it was sent again
+            self.refusals["size"] += 1
+        else:
+            self.accepted += stored.accepted
 
     async def spaces(self) -> list[Known]:
         return await self._known(f"space_id, space_id FROM delivery_spaces x WHERE {_is_there(Prefix.SPACE)}")
 
-    async def containers(self) -> list[Known]:
+    async def containers(self, gone_too: bool = False) -> list[Known]:
         columns = f"container_id, space_id, container_kind, is_private = 1, {_HAS_SELF}"
-        found = await self._known(f"{columns} FROM delivery_containers x WHERE {_is_there(Prefix.CONTAINER)}")
+        which = "1 = 1" if gone_too else _is_there(Prefix.CONTAINER)
+        found = await self._known(f"{columns} FROM delivery_containers x WHERE {which}")
         return [each._replace(is_private=None if each.is_private is None else bool(each.is_private)) for each in found]
 
     async def groups(self) -> list[Known]:
