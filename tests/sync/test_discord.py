@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from tests.support.events import event
 from tests.support.standins.discord import (
     BOT,
     GUILD,
@@ -101,6 +102,34 @@ async def test_a_hidden_channel_is_not_a_deleted_one_and_keeps_its_name(director
     assert discord.asked("channels/21") == []  # as refusals count towards a ban
 
 
+@pytest.mark.parametrize("is_hidden", [True, False])
+async def test_whoever_left_the_server_is_no_member_for_having_been_in_a_lost_channel(directory, discord, is_hidden):
+    lost = {"platform": "discord", "space_id": GUILD, "container_id": "29"}
+    await directory.ingest(event(**lost, sender_id="2"), event(**lost, sender_id="7"))
+    discord.hidden = ["29"] * is_hidden
+    await sync(directory, discord)
+    assert (await spaces(directory))["Server"][""] == ["1", "2", "3", BOT]
+    assert await present(directory, "29") == ["2"]
+    await writes_nothing(directory, sync(directory, discord))
+
+
+@pytest.mark.parametrize("listing", ["roles", "members"])
+async def test_a_failed_listing_changes_no_channel_and_nobody_in_one(directory, discord, listing):
+    discord.channels.append(channel("23", "owner", overwrite(GUILD, deny=VIEW)))
+    await sync(directory, discord)
+    before = await containers(directory), await spaces(directory)
+    discord.fail(listing, 503)
+    assert await sync(directory, discord)
+    assert (await containers(directory), await spaces(directory)) == before
+
+
+async def test_another_server_s_roles_are_not_taken_for_deleted(directory, discord):
+    other = {"platform": "discord", "space_id": "50", "space_name": "Other", "container_id": None}
+    await directory.ingest(event(**other, kind="observation", group_id="51", group_name="theirs"))
+    await sync(directory, discord)
+    assert "theirs" in (await spaces(directory))["Other"]
+
+
 async def test_a_missing_intent_is_named_and_removes_nobody(directory, discord):
     await sync(directory, discord)
     before = await containers(directory), await spaces(directory)
@@ -186,6 +215,44 @@ async def test_a_session_that_is_over_is_followed_by_a_new_reading(directory, di
         discord.outgoing.append({"op": 9, "d": False})
         await until(lambda: present(directory, "20"), ["1", "2", BOT])
         assert [login["op"] for login in discord.logins] == [2, 2]
+
+
+async def test_a_server_is_read_again_after_its_outage(directory, discord):
+    discord.dispatch("TYPING_START", {})
+    async with following(directory, "discord", discord.url, discord.TOKEN):
+        discord.dispatch("GUILD_DELETE", {"id": GUILD, "unavailable": True})
+        discord.dispatch("CHANNEL_CREATE", channel("25", "new"))
+        await until(lambda: present(directory, "25"), ["1", "2", "3", BOT])
+        assert set((await statuses(directory)).values()) == {"ACTIVE"}
+        discord.members.pop(2)
+        discord.dispatch("GUILD_CREATE", {"id": GUILD})
+        discord.dispatch("CHANNEL_CREATE", channel("26", "newer"))
+        await until(lambda: _has(directory, "26"))
+        assert await present(directory, "20") == ["1", "2", BOT]
+
+
+async def test_a_role_that_is_given_and_taken_at_once_is_not_kept(directory, discord):
+    await sync(directory, discord)
+    discord.fail("users/@me", 429, {"retry_after": 0.3}, times=1)  # so that all of these wait for the reading
+    for roles in ([STAFF], []):
+        discord.dispatch("GUILD_MEMBER_UPDATE", member("3", "cy", *roles))
+    for roles in ([], [STAFF]):
+        discord.dispatch("GUILD_MEMBER_UPDATE", member("2", "bo", *roles))
+    discord.dispatch("CHANNEL_CREATE", channel("25", "new"))
+    async with following(directory, "discord", discord.url, discord.TOKEN):
+        await until(lambda: _has(directory, "25"))
+        assert (await spaces(directory))["Server"]["staff"] == ["2", BOT]
+
+
+async def _has(directory, container_id):
+    return container_id in await containers(directory)
+
+
+@pytest.mark.parametrize("interval", ["soon", -1, [1]], ids=str)
+async def test_a_strange_greeting_does_not_end_the_following(directory, discord, interval):
+    discord.heartbeat_interval, told = interval, []
+    async with following(directory, "discord", discord.url, discord.TOKEN, told=told) as (_, task):
+        assert (task.done(), told) == (False, [])
 
 
 async def test_a_refused_intent_stops_it_with_what_could_be_read(directory, discord):

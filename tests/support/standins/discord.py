@@ -63,6 +63,7 @@ class Discord(StandIn):
         self.archived = [thread(str(40 + day), f"Old {day}", "20", day, locked=day == 1) for day in (3, 2, 1)]
         self.messages = []
         self.outgoing, self.logins, self.logins_left = deque(), [], 1000
+        self.heartbeat_interval = 5_000
         self._sequence = 0
 
     def answer(self, path, given):
@@ -107,7 +108,7 @@ class Discord(StandIn):
         """A number among the `outgoing` closes the connection with that code."""
         await connection.accept()
         with suppress(WebSocketDisconnect):
-            await connection.send_json({"op": 10, "d": {"heartbeat_interval": 5_000}})
+            await connection.send_json({"op": 10, "d": {"heartbeat_interval": self.heartbeat_interval}})
             self.logins.append(login := await connection.receive_json())
             ready = {"t": "READY", "d": {"session_id": "session", "resume_gateway_url": self.socket_url}}
             if not (self.outgoing and self.outgoing[0] == 4014):

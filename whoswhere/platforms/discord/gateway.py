@@ -5,7 +5,7 @@ import random
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from whoswhere.platforms.api import Api, Outage, Stopped
+from whoswhere.platforms.api import Api, Outage, Stopped, seconds_in
 from whoswhere.platforms.discord.api import NEEDS_THE_INTENT, TOKEN_IS, get
 from whoswhere.platforms.records import dig, text
 from whoswhere.platforms.sockets import Closed, Socket, connected
@@ -38,6 +38,7 @@ class Gateway:
     _resume_url: str | None = None
     _sequence: int | None = None
     _is_acknowledged: bool = True
+    _latest: int = 0
 
     async def listen(self) -> None:
         """Until the session cannot be resumed, or Discord cannot be reached. It then raises."""
@@ -65,7 +66,7 @@ class Gateway:
         return text(body, "url") or ""
 
     async def _converse(self, socket: Socket) -> None:
-        interval = float(dig(await socket.receive(), "d", "heartbeat_interval") or 41_250) / 1000
+        interval = (seconds_in(dig(await socket.receive(), "d", "heartbeat_interval")) or 41_250) / 1000
         token, self._is_acknowledged = self.api.login.token, True
         if self._session:
             await socket.send(op=_RESUME, d={"token": token, "session_id": self._session, "seq": self._sequence})
@@ -98,5 +99,6 @@ class Gateway:
             name, self._sequence = text(message, "t") or "", dig(message, "s")
             if name == "READY":
                 self._session, self._resume_url = text(data, "session_id"), text(data, "resume_gateway_url")
-            await self.dispatches.put(Dispatch(self.api.now(), name, data))
+            self._latest = max(self.api.now(), self._latest + 1)  # only its time says which of two came last
+            await self.dispatches.put(Dispatch(self._latest, name, data))
         return operation not in (_RECONNECT, _INVALID_SESSION)

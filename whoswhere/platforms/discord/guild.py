@@ -41,6 +41,8 @@ class Guild:
     """With their permissions."""
     members: dict[str, Member] = field(default_factory=dict)
     has_every_member: bool = False
+    has_been_away: bool = False
+    """Nothing is dispatched of what happens in a server's outage."""
     channels: dict[str, Any] = field(default_factory=dict)
     parents: dict[str, str] = field(default_factory=dict)
     """Of threads."""
@@ -76,8 +78,13 @@ class Guild:
 
     def may(self, channel: Any, wanted: int) -> bool:
         """Whether the bot may. Where that cannot be worked out, the platform will say."""
-        own = self.members.get(self.own_id)
-        return not (own and self.roles) or self.permissions(channel, own.roles, self.own_id) & wanted == wanted
+        if not self._knows_own_permissions:
+            return True
+        return self.permissions(channel, self.members[self.own_id].roles, self.own_id) & wanted == wanted
+
+    @property
+    def _knows_own_permissions(self) -> bool:
+        return bool(self.roles) and self.own_id in self.members
 
     def viewers(self, channel: Any) -> set[str]:
         named = {self.owner_id, *(text(each, "id") for each in members(channel, "permission_overwrites"))}
@@ -111,13 +118,14 @@ class Guild:
                 await self.run.state(at, **self.place(channel_id), container_status="unreachable")
             return
         self.channels[channel_id], topic = channel, text(channel, "topic")
+        status = "active" if self.may(channel, VIEW) else "unreachable"
         await self.run.state(
             at,
             **self.place(channel_id),
             container_name=text(channel, "name"),
             container_topic=topic,
             container_is_private=not self.permissions(channel, frozenset()) & VIEW if self.roles else None,
-            container_status="active" if self.may(channel, VIEW) else "unreachable",
+            container_status=status if self._knows_own_permissions else None,
             hints=None if topic else Hints(cleared=("container_topic",)),
         )
 

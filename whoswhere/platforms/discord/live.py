@@ -65,7 +65,8 @@ async def _next(gateway: Gateway, listening: asyncio.Task[None]) -> Dispatch:
 async def _take(guilds: Guilds, dispatch: Dispatch) -> None:
     (at, name, data), run = dispatch, guilds.run
     guild_id = text(data, "id" if name in ("GUILD_CREATE", "GUILD_UPDATE", "GUILD_DELETE") else "guild_id")
-    if name == "GUILD_CREATE" and guild_id and guild_id not in guilds.by_id and not dig(data, "unavailable"):
+    is_current = (known := guilds.by_id.get(guild_id or "")) and not known.has_been_away
+    if name == "GUILD_CREATE" and guild_id and not is_current and not dig(data, "unavailable"):
         await _enter(guilds, guild_id, at, data)
     guild = guilds.by_id.get(guild_id or "") or Guild(run, guild_id or "", guilds.own_id)
     if name.startswith("MESSAGE_") and "POLL" not in name:
@@ -73,7 +74,10 @@ async def _take(guilds: Guilds, dispatch: Dispatch) -> None:
     elif guild_id:
         with run.part("a server"):
             await _take_change(guild, at, name, data)
-    if name == "GUILD_DELETE" and not dig(data, "unavailable"):  # which is only an outage
+        await run.save()  # the next may undo this, which is news only once this is stored
+    if name == "GUILD_DELETE" and dig(data, "unavailable"):  # which is only an outage
+        guild.has_been_away = True
+    elif name == "GUILD_DELETE":
         guilds.by_id.pop(guild.id, None)
         await run.state(at, **guild.space, space_status="unreachable")
 

@@ -48,6 +48,10 @@ class Guilds:
                 )
         for channel_id in guild.channels:
             await guild.state_viewers(members_at, channel_id)
+        # Whoever has left the server has left these too, and would otherwise pass for a member by being in one.
+        for known in await run.store.containers(gone_too=True) if guild.has_every_member else ():
+            if known.space_id == guild_id and known.id not in guild.channels:
+                await run.roster(members_at, guild.place(known.id), guild.members.keys(), are_all_there=False)
 
     async def _read_members(self, guild: Guild) -> None:
         run, at = self.run, self.run.api.now()
