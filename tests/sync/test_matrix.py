@@ -2,10 +2,13 @@
 
 import pytest
 
+from tests.support.access import CHECK
 from tests.support.details import details
 from tests.support.standins.outside import MatrixUser, synapse
 from tests.support.syncing import containers, following, present, spaces, sync_from, sync_process, until, writes_nothing
+from whoswhere.model import ids
 from whoswhere.platforms.matrix import live
+from whoswhere.platforms.sync import Run
 
 pytestmark = pytest.mark.slow
 
@@ -14,6 +17,12 @@ pytestmark = pytest.mark.slow
 def homeserver(tmp_path_factory):
     with synapse(tmp_path_factory.mktemp("synapse")) as url:
         yield url
+
+
+@pytest.fixture(autouse=True)
+def short_polls(monkeypatch):
+    """`following` waits for the first answer, which in a quiet room takes all of this."""
+    monkeypatch.setattr(live, "_LONG_POLL", 200)
 
 
 class World:
@@ -117,6 +126,33 @@ async def test_only_a_space_s_own_word_puts_a_room_in_it_or_takes_it_out(directo
     await sync_from(directory, *world.login)
     assert (await containers(directory))[world.room]["space"] is None
     await writes_nothing(directory, sync_from(directory, *world.login))
+
+
+async def test_joining_a_space_s_room_makes_nobody_a_member_of_the_space(directory, world):
+    world.begin()
+    await sync_from(directory, *world.login)
+    assert (await spaces(directory))["Acme"][""] == [world.ada.id, world.bot.id]
+    space, dm = ids.space_node("matrix", "default", world.space), ids.container_node("matrix", "default", world.dm)
+    await directory.do("grantRole", role="MEMBER", membersOf=space, scope=dm)
+    senders = [{"platform": "matrix", "senderId": who.id} for who in (world.ada, world.bo)]
+    assert [(await directory.one(CHECK, who=who, at=dm))["decision"] for who in senders] == ["ALLOW", "DENY"]
+
+
+async def test_leaving_is_seen_of_a_room_that_an_interrupted_sync_had_read(directory, world, monkeypatch):
+    async def nothing_is_left(*_):
+        for room in ():
+            yield room
+
+    world.begin()
+    await sync_from(directory, *world.login)
+    monkeypatch.setattr(Run, "each", nothing_is_left)
+    async with following(directory, *world.login):
+        world.bot.call("POST", "rooms", world.room, "leave")
+        await until(lambda: _status(directory, world.room), "UNREACHABLE")
+
+
+async def _status(directory, room):
+    return (await containers(directory))[room]["status"]
 
 
 async def test_only_its_author_edits_a_message(directory, world):

@@ -16,6 +16,7 @@ HAS_A_NAME = """profile_json LIKE '%"display_name":%'"""
 """Of a row of people. It is an index's own expression."""
 
 _BELONGING = ", ".join(f"'{each.name}'" for each in PLATFORMS if each.senders_belong_to_a_space)
+_WITH_OUTSIDERS = ", ".join(f"'{each.name}'" for each in PLATFORMS if each.containers_admit_outsiders)
 _WEIGHT = " ".join(f"WHEN '{state}' THEN {rank}" for rank, state in enumerate(STATES_BY_WEIGHT))
 NEWEST_STATE = f"ORDER BY r.state_seen + 0 DESC, CASE r.state {_WEIGHT} END DESC LIMIT 1"
 _STARTS_SO = "s.term >= :text_from AND s.term < :text_to"
@@ -131,15 +132,19 @@ def state_in(person: str, target: str) -> str:
 
 def is_member(contact: str, space_node: str, platform: str, space_id: str, may_belong: bool | None = None) -> str:
     """An active identity is a member of the workspace that it belongs to, unless it is another's guest. Where none
-    belongs to one, as on Discord, the space's own list of members tells, or else being present in a container.
-    `may_belong` says which, if that is known.
+    belongs to one, as on Discord, the space's own list of members tells, or else being present in a container,
+    unless outsiders can be. `may_belong` says which, if that is known.
     """
     belongs = f"""{contact}.space_id = {space_id} AND {contact}.platform = {platform}
         AND COALESCE({contact}.is_guest, 0) = 0"""
     is_listed = f"""SELECT r.state = 'present' FROM user_groups everyone CROSS JOIN {{group_members}} r
         WHERE everyone.space_node = {space_node} AND everyone.group_id = everyone.space_id
             AND r.target_node = everyone.id AND r.entity_id = {contact}.entity_id"""
-    is_there = f"""COALESCE(({is_listed}), EXISTS (SELECT 1 FROM {{participants}} r CROSS JOIN delivery_containers c
+    # Beside the other and not around it, as a grant's SQL is nested almost as deeply as SQLite allows.
+    if_only_the_list_tells = f"""SELECT 1 = 0 FROM user_groups everyone WHERE everyone.space_node = {space_node}
+        AND everyone.group_id = everyone.space_id AND everyone.platform IN ({_WITH_OUTSIDERS})"""
+    is_there = f"""COALESCE(({is_listed}), ({if_only_the_list_tells}),
+        EXISTS (SELECT 1 FROM {{participants}} r CROSS JOIN delivery_containers c
         WHERE r.entity_id = {contact}.entity_id AND r.platform = {contact}.platform AND r.target_node < 'd'
             AND r.state = 'present' AND c.id = r.target_node AND c.space_node || '' = {space_node}))"""
     either = {

@@ -127,6 +127,8 @@ class Syntax:
 class Platform:
     name: str
     senders_belong_to_a_space: bool = False
+    containers_admit_outsiders: bool = False
+    """Whether someone can be in a space's container without being in the space."""
     canonical_sender_id: Callable[[str], str] = str
     """The one spelling of an id that has several."""
     phone_of: Callable[[str], str | None] | None = None

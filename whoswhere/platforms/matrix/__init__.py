@@ -6,6 +6,7 @@ from whoswhere.platforms.sync import Sync
 
 PLATFORM = Platform(
     "matrix",
+    containers_admit_outsiders=True,
     may_start_a_thread=lambda event_id: event_id.startswith("$"),
     syntax=syntax.MatrixSyntax(),
     webhook=Webhook(events.from_payload, events.corrections),

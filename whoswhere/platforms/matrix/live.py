@@ -52,6 +52,8 @@ def _position(body: Any) -> str:
 async def _take(rooms: Rooms, body: Any, since: str) -> bool:
     """Gives whether there was anything. A passing failure is raised, so that all of it comes again."""
     joined, left = (dig(body, "rooms", section) or {} for section in ("join", "leave"))
+    if not (isinstance(joined, dict) and isinstance(left, dict)):
+        raise Broken("not of the documented shape")
     stale = {room for room, news in joined.items() if room not in rooms.places or _is_reshaped(rooms, room, news)}
     for event in members(body, "account_data", "events"):
         before = rooms.direct
@@ -66,8 +68,12 @@ async def _take(rooms: Rooms, body: Any, since: str) -> bool:
             await rooms.take(room, [*members(news, "state", "events"), *members(news, "timeline", "events")])
             if dig(news, "timeline", "limited") is True and room in joined:
                 await _fill_gap(rooms, room, text(news, "timeline", "prev_batch"), since)
+    passed_over = left.keys() - rooms.places.keys()  # by a reading that went on from an interrupted one
     for room in left.keys() & rooms.places.keys():
         await rooms.note_gone(room, rooms.run.api.now(), rooms.places.pop(room)["container_kind"])
+    for known in await rooms.run.store.containers() if passed_over else ():
+        if known.id in passed_over:
+            await rooms.note_gone(known.id, rooms.run.api.now(), known.kind)
     return bool(joined or left or stale)
 
 
