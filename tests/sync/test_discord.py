@@ -130,6 +130,14 @@ async def test_another_server_s_roles_are_not_taken_for_deleted(directory, disco
     assert "theirs" in (await spaces(directory))["Other"]
 
 
+async def test_an_erased_member_does_not_come_back(directory, discord):
+    discord.messages = [message("20", 1, discord.members[1])]
+    await sync(directory, discord, since=0)
+    await directory.do("erasePerson", person=await directory.person_id("discord:2"))
+    await writes_nothing(directory, sync(directory, discord, since=0))
+    assert "Bobby" not in repr(await directory.tables())
+
+
 async def test_a_missing_intent_is_named_and_removes_nobody(directory, discord):
     await sync(directory, discord)
     before = await containers(directory), await spaces(directory)

@@ -155,6 +155,17 @@ async def _status(directory, room):
     return (await containers(directory))[room]["status"]
 
 
+async def test_an_erased_member_does_not_come_back(directory, world):
+    world.begin()
+    await sync_from(directory, *world.login, since=0)
+    ada = {"platform": "matrix", "senderId": world.ada.id}
+    found = await directory.one("query($who: IdentityRef!) { identity(ref: $who) { person { id } } }", who=ada)
+    await directory.do("erasePerson", person=found["person"]["id"])
+    await sync_from(directory, *world.login, since=0)
+    assert world.ada.id not in repr(await directory.tables())
+    assert world.dm not in await containers(directory)
+
+
 async def test_only_its_author_edits_a_message(directory, world):
     world.begin()
 

@@ -34,6 +34,15 @@ async def test_the_chats_that_are_known_are_refreshed(directory, telegram):
     await writes_nothing(directory, sync(directory, telegram))
 
 
+async def test_an_erased_admin_does_not_come_back(directory, telegram):
+    await directory.ingest(event(container_id="-1001", sender_id="5"))
+    telegram.chats, telegram.statuses = {"-1001": GROUP}, {99: "administrator", 5: "administrator"}
+    await sync(directory, telegram)
+    await directory.do("erasePerson", person=await directory.person_id("5"))
+    await writes_nothing(directory, sync(directory, telegram))
+    assert "User 5" not in repr(await directory.tables())
+
+
 async def test_a_bot_that_is_no_admin_takes_nobody_to_have_left(directory, telegram):
     await directory.ingest(event(container_id="-1001", sender_id="5"))
     telegram.chats, telegram.statuses = {"-1001": GROUP}, {5: "left"}
