@@ -1,6 +1,8 @@
 """Syncing from Discord, and following its gateway."""
 
+import asyncio
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -20,6 +22,9 @@ from tests.support.standins.discord import (
 )
 from tests.support.standins.outside import crabline
 from tests.support.syncing import containers, following, present, spaces, sync, until, writes_nothing
+from whoswhere.model import times
+from whoswhere.platforms.api import Login, Stopped
+from whoswhere.platforms.discord.gateway import Gateway
 
 THREADS = """{ recentTargets { nodes {
   ... on Thread { threadId name status isPrivate participants { totalCount } } } } }"""
@@ -117,10 +122,10 @@ async def test_whoever_left_the_server_is_no_member_for_having_been_in_a_lost_ch
 async def test_a_failed_listing_changes_no_channel_and_nobody_in_one(directory, discord, listing):
     discord.channels.append(channel("23", "owner", overwrite(GUILD, deny=VIEW)))
     await sync(directory, discord)
-    before = await containers(directory), await spaces(directory)
     discord.fail(listing, 503)
+    before = await directory.tables(less=["syncs"])
     assert await sync(directory, discord)
-    assert (await containers(directory), await spaces(directory)) == before
+    assert await directory.tables(less=["syncs"]) == before
 
 
 async def test_another_server_s_roles_are_not_taken_for_deleted(directory, discord):
@@ -250,6 +255,25 @@ async def test_a_role_that_is_given_and_taken_at_once_is_not_kept(directory, dis
     async with following(directory, "discord", discord.url, discord.TOKEN):
         await until(lambda: _has(directory, "25"))
         assert (await spaces(directory))["Server"]["staff"] == ["2", BOT]
+
+
+async def test_a_former_owner_leaves_the_channels_that_only_owning_showed(directory, discord):
+    async with following(directory, "discord", discord.url, discord.TOKEN):
+        discord.dispatch("GUILD_UPDATE", discord.guilds[0] | {"owner_id": "3"})
+        discord.dispatch("CHANNEL_CREATE", channel("25", "new"))
+        await until(lambda: _has(directory, "25"))
+        assert await present(directory, "21") == ["2", "3", BOT]
+
+
+async def test_the_token_is_not_sent_in_the_clear_because_an_answer_says_so(discord):
+    async def call(*_, **__):
+        return {"url": discord.socket_url}
+
+    api = SimpleNamespace(login=Login(discord.TOKEN, "https://127.0.0.1:1"), call=call, now=times.now)
+    discord.outgoing.append(4014)
+    with pytest.raises(Stopped, match="not encrypted"):
+        await Gateway(api, 0, asyncio.Queue()).listen()
+    assert discord.logins == []
 
 
 async def _has(directory, container_id):

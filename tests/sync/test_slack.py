@@ -129,6 +129,12 @@ async def test_a_wait_of_over_an_hour_is_not_begun(directory, slack):
         assert await sync(directory, slack) == ["Slack keeps limiting this token's calls. Try again later."]
 
 
+async def test_a_redirect_is_not_followed(directory, slack, discord):
+    slack.fail("auth.test", 307, "", {"location": discord.url})
+    assert await sync(directory, slack) == ["Could not read from Slack: the answer was HTTP 307, and not JSON."]
+    assert discord.calls == []
+
+
 async def test_only_a_code_is_quoted_from_a_refusal(directory, slack):
     slack.fail("users.list", 400, {"ok": False, "error": f"Ada sent {slack.TOKEN}"})
     assert await sync(directory, slack) == ["Could not read the users: the answer was HTTP 400."]

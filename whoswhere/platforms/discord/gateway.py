@@ -45,6 +45,8 @@ class Gateway:
         url = await self._address()
         while True:
             before = self._sequence
+            if self.api.login.api_url.lower().startswith("https:") and url.lower().startswith("ws:"):
+                raise Stopped("The gateway that Discord names is not encrypted, so the token was not sent to it.")
             try:
                 async with connected("Discord", f"{url.partition('?')[0]}?v=10&encoding=json") as socket:
                     await self._converse(socket)

@@ -86,6 +86,10 @@ class Guild:
     def _knows_own_permissions(self) -> bool:
         return bool(self.roles) and self.own_id in self.members
 
+    @property
+    def knows_viewers(self) -> bool:
+        return self.has_every_member and bool(self.roles)
+
     def viewers(self, channel: Any) -> set[str]:
         named = {self.owner_id, *(text(each, "id") for each in members(channel, "permission_overwrites"))}
         by_roles = {roles: self.permissions(channel, roles) & VIEW for roles in self._role_sets}
@@ -152,7 +156,7 @@ class Guild:
             await self.run.roster(at, self.group(role), holders[role])
 
     async def state_viewers(self, at: int, channel_id: str) -> None:
-        if self.has_every_member and self.roles and (channel := self.channels.get(channel_id)):
+        if self.knows_viewers and (channel := self.channels.get(channel_id)):
             viewers = self.viewers(channel)
             (self._listed.add if len(viewers) <= MOST_LISTED else self._listed.discard)(channel_id)
             await self.run.roster(at, self.place(channel_id), viewers, are_all_there=channel_id in self._listed)

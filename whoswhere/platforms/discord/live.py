@@ -125,8 +125,10 @@ async def _take_change(guild: Guild, at: int, name: str, data: Any) -> None:
     run, its_id = guild.run, text(data, "id") or ""
     match name:
         case "GUILD_UPDATE":
-            guild.owner_id = text(data, "owner_id") or guild.owner_id
             await run.state(at, **guild.space, space_name=text(data, "name"))
+            if (owner_id := text(data, "owner_id")) and owner_id != guild.owner_id:
+                guild.owner_id = owner_id
+                await _restate_channels(guild, at)
         case "CHANNEL_CREATE" | "CHANNEL_UPDATE":
             await guild.take_channel(at, data)
             await guild.state_viewers(at, its_id)

@@ -155,7 +155,7 @@ async def _read_thread(guild: Guild, at: int, thread: Any) -> None:
     if not (thread_id := await guild.take_thread(at, thread)):
         return
     await _read_messages(guild, thread)
-    if dig(thread, "type") == messages.PRIVATE_THREAD and guild.has_every_member:  # which shows the intent
+    if dig(thread, "type") == messages.PRIVATE_THREAD and guild.knows_viewers:  # which shows the intent too
         api, at = guild.run.api, guild.run.api.now()
         roster = everything(
             api, "channels", thread_id, "thread-members", id_at=("user_id",), limit=_PAGE, with_member="true"
