@@ -133,6 +133,7 @@ async def test_another_server_s_roles_are_not_taken_for_deleted(directory, disco
     await directory.ingest(event(**other, kind="observation", group_id="51", group_name="theirs"))
     await sync(directory, discord)
     assert "theirs" in (await spaces(directory))["Other"]
+    assert await directory.db.column("SELECT space_id FROM user_groups WHERE group_id = '51'") == ["50"]
 
 
 async def test_an_erased_member_does_not_come_back(directory, discord):

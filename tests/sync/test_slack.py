@@ -171,6 +171,7 @@ async def test_a_sync_removes_nothing_that_it_could_not_have_seen(directory, sla
     assert [found[key]["status"] for key in ("C8", "G9")] == ["ACTIVE", "ACTIVE"]
     assert [await present(directory, key) for key in ("C1", "C2")] == [EVERYONE, ["B1", "U2"]]
     assert "Theirs" in (await spaces(directory))["Other"]
+    assert await directory.db.column("SELECT space_id FROM user_groups WHERE group_id = 'S8'") == ["T2"]
 
 
 async def test_a_sync_that_stopped_over_a_day_ago_begins_again(directory, slack, clock):
