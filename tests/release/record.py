@@ -92,7 +92,7 @@ def live_on(server, folder, location):
 
     def imported(content, name):
         (folder / name).write_bytes(content)
-        return json.loads(cli("import", folder / name, "--json", db=location, keep_messages=1).stdout)["import"]
+        return json.loads(cli("import", name, "--json", db=location, keep_messages=1).stdout)["import"]
 
     def person(who):
         return server.one("query($r: IdentityRef!) { identity(ref: $r) { person { id } } }", r=ref(who))["person"]["id"]
