@@ -64,4 +64,4 @@ def test_ids_and_questions_need_no_confirming(run):
     run("access", "grant", "member", "--person", "slack:U2", "--scope", "slack:C1")
     assert run("access", "check", "@u2", "#ops").stdout == "ALLOW (ROLE)\n"
     listed = run("access", "list", "--scope", "#ops").stdout
-    assert listed.endswith("  ops\n") and "Bo" in listed and "\x1b" not in listed
+    assert listed.split()[-2:] == ["ops", "-"] and "Bo" in listed and "\x1b" not in listed
