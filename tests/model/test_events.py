@@ -77,6 +77,12 @@ def test_text_is_cleaned_and_cut_but_not_refused():
     assert parsed.space_metadata == '{"k":"v"}'
 
 
+@pytest.mark.parametrize("blank", ["", "  ", "\t", "\u00a0"])
+def test_a_blank_states_nothing(blank):
+    parsed = parse_event(event(thread_id=blank, sender_name=blank, container_name=" a "))
+    assert (parsed.thread_id, parsed.sender_name, parsed.container_name) == (None, None, " a ")
+
+
 def test_a_url_that_carries_a_token_is_not_kept():
     assert parse_event(event(avatar_url="https://files.example/a.png?t=xoxe-1")).avatar_url is None
 

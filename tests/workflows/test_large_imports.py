@@ -3,6 +3,7 @@
 import gzip
 import itertools
 import random
+import time
 from functools import partial
 
 import pytest
@@ -13,8 +14,10 @@ from tests.support.events import event, json_lines
 from tests.support.imports import import_path
 from tests.support.journal import rows_of
 from whoswhere.model.errors import Unavailable
+from whoswhere.workflows import turns
 from whoswhere.workflows.importing import preparing, sorting, worker
 from whoswhere.workflows.importing.processes import OtherProcess
+from whoswhere.workflows.ingest import Ingestor
 
 pytestmark = pytest.mark.slow
 
@@ -57,3 +60,20 @@ def test_a_process_that_dies_is_told_of():
     with pytest.raises(Unavailable, match="has stopped"):
         list(results)
     process.close()
+
+
+async def test_other_writers_have_a_turn_between_batches(directory, save, monkeypatch):
+    starts_and_ends, store = [], Ingestor.store
+
+    async def noted(ingestor, batch):
+        starts_and_ends.append(time.monotonic())
+        stored = await store(ingestor, batch)
+        starts_and_ends.append(time.monotonic())
+        return stored
+
+    monkeypatch.setattr(Ingestor, "store", noted)
+    monkeypatch.setattr(sorting, "HEAVIEST_BATCH", 1)
+    monkeypatch.setattr(turns, "_PAUSE", 0.2)
+    await import_path(directory, save([event(container_id=name) for name in "ab"], "two.json"))
+    _, first_ended, second_began, *_ = starts_and_ends
+    assert second_began - first_ended > 0.19  # a slow machine can only lengthen it

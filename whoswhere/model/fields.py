@@ -27,6 +27,8 @@ _TOKEN_IN_URL = re.compile(r"[?&](t=xox|(access_|auth_)?token=)|/bot\d+:[\w-]{20
 def read_id(value: Any) -> str | None:
     if type(value) is not str:
         value = _digits(value)
+    elif value.isprintable() and len(value) <= MAX_ID:  # as nearly all are
+        return value if value.strip() else None
     if not value or value.isspace():
         return None
     if len(value) > MAX_ID:
@@ -56,6 +58,8 @@ def _platform(value: Any) -> str | None:
 
 
 def _name(value: Any) -> str | None:
+    if type(value) is str and value.isprintable() and len(value) <= MAX_NAME:
+        return value if value.strip() else None
     text = storable(str(value) if isinstance(value, str) else _digits(value))[:MAX_NAME]
     return text if text and not text.isspace() else None
 
@@ -252,8 +256,10 @@ _SELDOM_THE_SAME = (
     "reply_to_event_id",
     "attachments",
 )
+# Of these there are so many that finding one takes longer than reading it again.
+_TOO_MANY = ("thread_id", "thread_name", "sender_id", "sender_name")
 _QUICK_READERS: dict[str, Callable[[Any], Any]] = {
-    name: read if name in _SELDOM_THE_SAME or read is _metadata else _Memory(read).__getitem__
+    name: read if name in (*_SELDOM_THE_SAME, *_TOO_MANY) or read is _metadata else _Memory(read).__getitem__
     for name, read in _READERS.items()
 }
 _FIELDS = {key: (name, read) for name, read in _QUICK_READERS.items() for key in (name, camel_case(name))}

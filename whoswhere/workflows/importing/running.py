@@ -17,7 +17,7 @@ from whoswhere.workflows.importing.restating import restate
 from whoswhere.workflows.importing.sorting import Sorted
 from whoswhere.workflows.importing.worker import preparing
 from whoswhere.workflows.ingest import Ingestor
-from whoswhere.workflows.turns import make_way
+from whoswhere.workflows.turns import Pause
 
 
 async def run_import(ingestor: Ingestor, actor: Actor, job: Job, report: Report) -> None:
@@ -43,7 +43,7 @@ async def run_import(ingestor: Ingestor, actor: Actor, job: Job, report: Report)
 
 async def _store_all(ingestor: Ingestor, job: Job, number: int, report: Report) -> None:
     last: list[tuple[Opened, AccessList | ListedTask | Restated]] = []  # these refer to things that events make
-    is_noted = False
+    is_noted, pause = False, Pause()
     async with preparing(job, number, ingestor.keep_messages) as prepared:
         async for item in prepared:
             if isinstance(item, Sorted):
@@ -52,7 +52,7 @@ async def _store_all(ingestor: Ingestor, job: Job, number: int, report: Report) 
                         lambda tx: imports.note_reading(tx, number, report.formats, report.rejected)
                     )
                     is_noted = True
-                await _store(ingestor, item, report)
+                await _store(ingestor, item, report, pause)
             elif item is None:
                 report.settle()
             else:
@@ -68,14 +68,15 @@ async def _store_all(ingestor: Ingestor, job: Job, number: int, report: Report) 
     )
 
 
-async def _store(ingestor: Ingestor, item: Sorted, report: Report) -> None:
+async def _store(ingestor: Ingestor, item: Sorted, report: Report, pause: Pause) -> None:
     """A batch that has been begun is finished and counted, even if this is cancelled."""
+    await pause.end()
     storing = asyncio.ensure_future(ingestor.store(item.batch))
     try:
         await asyncio.shield(storing)
     finally:
+        pause.begin()
         report.add_stored(item.records, await storing)
-    await make_way()
 
 
 async def _carry_over(ingestor: Ingestor, lists: list[tuple[Opened, AccessList]], number: int, report: Report) -> None:
