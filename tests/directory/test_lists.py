@@ -7,6 +7,7 @@ from tests.support import model
 from tests.support.answers import code_of
 from tests.support.directory import Directory, as_person, open_directory
 from tests.support.events import T0, event
+from whoswhere.db import paging
 from whoswhere.db.sqlite import bind, translate
 
 FOUR_LEVELS = """{ spaces { totalCount nodes { name nameHistory { nodes { name } }
@@ -233,6 +234,29 @@ async def test_filters_and_a_member_s_lists_start_from_an_index_of_what_is_wante
                 if re.search(r"(containers|threads|contacts)_by_recency|^SCAN [kvtmop]\b", step[3])
             ]
             assert walks == [], sql
+
+
+@pytest.mark.parametrize(
+    ("field", "index"), [("NAME", "by_label"), ("MESSAGE_COUNT", "by_count"), ("FIRST_SEEN", "by_first_seen")]
+)
+@pytest.mark.parametrize(
+    "query",
+    [
+        '{ people(%s, filter: {platform: "slack"}) { nodes { id } } }',
+        f"{{ {SPACE} {{ members(%s) {{ nodes {{ id }} }} }} }}",
+    ],
+)
+async def test_many_people_are_paged_along_the_order_s_index(tmp_path, monkeypatch, query, field, index):
+    """By the filter's, all of a platform or workspace would be sorted for each page."""
+    monkeypatch.setattr(paging, "FEW", 1)
+    async with open_directory(tmp_path / "identity.db") as directory:
+        await directory.ingest(*workload(range(3)))
+        with directory.statements() as seen:
+            await directory.query(query % f"orderBy: {{field: {field}, direction: ASC}}")
+        explain = directory.db.engine.writer.execute_fetchall
+        plans = [await explain("EXPLAIN QUERY PLAN " + translate(sql), bind(params)) for sql, params in seen]
+        [plan] = [text for text in map(str, plans) if f"contacts_{index}" in text]
+        assert "TEMP B-TREE" not in plan
 
 
 async def test_a_batch_of_many_wide_rows_is_stored(directory):

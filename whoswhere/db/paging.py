@@ -9,6 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import msgspec
 
+from whoswhere.db.engine import row_by_row
 from whoswhere.db.session import R, Session
 from whoswhere.model.errors import Invalid, LimitExceeded
 
@@ -171,6 +172,10 @@ class Listing(Pageable[R]):
     """Queries that each give the ids of all that can meet the conditions, and perhaps of more."""
     from_ids: str | None = None
     """What `select` would be if it started from the ids `:few`. By default they are those of its rows."""
+    walks: bool = False
+    """A page follows the order's index even where a condition has another, all of whose rows would have to be sorted.
+    For a list whose conditions have candidates, so that a walk soon meets enough.
+    """
 
     def where(self, condition: str, among: str | None = None, **params: Any) -> "Listing[R]":
         """Narrow by a condition on the columns of `x`, unless a parameter is None: a filter that was not given.
@@ -193,6 +198,8 @@ class Listing(Pageable[R]):
 
     async def ahead(self, session: Session, keys: Sequence[str], window: Window) -> list[list[R]]:
         stretch, listing = self.order.stretch(window), await self._narrowed(session)
+        if self.walks:
+            listing = replace(listing, conditions=tuple(map(row_by_row, listing.conditions)))
         columns = [f"x.{column}" for column in self.order.columns]
         onward, back, direction = ("<", ">", " DESC") if stretch.is_falling else (">", "<", "")
         sql, bounds = f"SELECT * {listing.source}", dict[str, Any]()

@@ -157,7 +157,7 @@ def _filtered(wanted: PersonFilter, present_in: list[Place | UserGroup | None], 
     simple, order = simple.where(_is_simple("x.person_id", sort.field)), order_for(sort, _BY_RECENCY)
     if sort == LATEST_FIRST:
         return Joined(order, [simple, others])
-    simple = simple.sorted_by(f"x.{sort.field}", order)
+    simple = replace(simple.sorted_by(f"x.{sort.field}", order), walks=sort.field is not LATEST_FIRST.field)
     if sort.field is OrderField.NAME:
         return Joined(order, [simple, ByLabel.of(others.sorted_by(_NEWEST_NAME, order), _labels_of_leads)])
     return Joined(order, [simple, others.sorted_by(f"x.{sort.field}", order)])
@@ -208,31 +208,34 @@ def _conditions(wanted: PersonFilter, present_in: list[Place | UserGroup | None]
         of_one = wanted.text.of_one("x.identity_id")
         yield _Condition(of_one, *wanted.text.of_person("x.person_id"), wanted.text.params)
     for number, place in enumerate(present_in):
-        yield _presence(place, f"place{number}") if place else _Condition.of_person("FALSE", None)
+        yield from _presence(place, f"place{number}") if place else [_Condition.of_person("FALSE", None)]
     if wanted.platform is not None:
         yield _Condition.of_any_identity("{}.platform = :platform".format, platform=wanted.platform)
     if wanted.active_since is not None:
         yield _Condition.of_any_identity("{}.recency >= :active_since".format, active_since=wanted.active_since)
 
 
-def _presence(place: Place | UserGroup, name: str) -> _Condition:
+def _presence(place: Place | UserGroup, name: str) -> list[_Condition]:
     if isinstance(place, UserGroup):
         is_in = partial(matching.is_in_group, group_node=f":{name}")
-        return _Condition.of_any_identity(is_in, _LISTED % ("", f":{name}"), **{name: place.id})
+        return [_Condition.of_any_identity(is_in, _LISTED % ("", f":{name}"), **{name: place.id})]
     there = """SELECT e.person_id FROM %s delivery_container_participants p CROSS JOIN entities e
         WHERE p.target_node = %s AND p.state = 'present' AND e.entity_id = p.entity_id AND e.platform = p.platform"""
     if not isinstance(place, Space):
         is_present = f"{matching.state_in('x.person_id', f':{name}')} = 'present'"
-        return _Condition.of_person(is_present, there % ("", f":{name}"), **{name: place.id})
+        return [_Condition.of_person(is_present, there % ("", f":{name}"), **{name: place.id})]
     belongs = platform_named(place.platform).senders_belong_to_a_space
     names = (name, f"{name}_platform", f"{name}_id")
     in_a_container = there % ("delivery_containers c CROSS JOIN", f"c.id AND c.space_node = :{name}")
     listed = _LISTED % ("user_groups g CROSS JOIN", f"g.id AND g.space_node = :{name} AND g.group_id = g.space_id")
-    return _Condition.of_any_identity(
+    is_member = _Condition.of_any_identity(
         lambda contact: matching.is_member(contact, f":{names[0]}", f":{names[1]}", f":{names[2]}", belongs),
         None if belongs else f"{listed} UNION ALL {in_a_container}",
         **dict(zip(names, (place.id, place.platform, place.space_id), strict=True)),
     )
+    # Set apart, this much is answered by an order's index, and others' rows are never read.
+    is_of_the_space = _Condition(row_by_row(f"x.space_id = :{names[2]}"), "TRUE", None, {})
+    return [is_of_the_space, is_member] if belongs else [is_member]
 
 
 async def _as_people(view: View, pages: list[Page[Any]]) -> list[Page[Person]]:
