@@ -107,6 +107,8 @@ async def _objection(tx: Transaction, delivery: Work) -> str | None:
     """A name that has been given to another place does not take along what was meant for the first."""
     try:
         _, meant = await _where_to(tx, delivery, None)
+        if delivery.destination is None:
+            return None
         _, address = await _where_to(tx, delivery, delivery.destination)
     except Refusal as refusal:
         return refusal.message
