@@ -26,11 +26,9 @@ async def participants_of(
     view: View, targets: Sequence[str], window: Window, wanted: ParticipantFilter, sort: Sort
 ) -> list[Page[Participant]]:
     """By name, they go by the labels of the people."""
-    if sort == LATEST_FIRST:
-        plain = participants.only_what_is_shown(wanted.of_targets(), window)
-        return await participants.summed(view, await plain.pages(view, targets, window))
+    rows = participants.only_what_is_shown(wanted.of_targets(), window) if sort == LATEST_FIRST else wanted.of_targets()
     key = people.label_key_sql("x.person_id") if sort.field is OrderField.NAME else participants.total_sql(sort.field)
-    listing = in_order(wanted.of_targets(), sort, _labels_of_people, key)
+    listing = in_order(rows, sort, _labels_of_people, key)
     return await participants.summed(view, await listing.pages(view, targets, window))
 
 
