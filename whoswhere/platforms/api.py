@@ -44,6 +44,11 @@ class Broken(Refused):
     """The platform's own failure, which says nothing of what was asked for."""
 
 
+class Misshapen(Broken):
+    def __init__(self) -> None:
+        super().__init__("not of the documented shape")
+
+
 @dataclass(frozen=True)
 class Login:
     token: str = field(repr=False)
@@ -165,7 +170,7 @@ def listed(body: Any, *path: str) -> list[Any]:
     """An answer that lacks its list must not pass for an empty one, which would say that everyone has left."""
     if isinstance(found := dig(body, *path), list):
         return found
-    raise Broken("not of the documented shape")
+    raise Misshapen
 
 
 class Cursors:

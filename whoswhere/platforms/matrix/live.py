@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from whoswhere.platforms.api import Broken, Cursors, Refused
+from whoswhere.platforms.api import Broken, Cursors, Misshapen, Refused
 from whoswhere.platforms.matrix import sync
 from whoswhere.platforms.matrix.api import get
 from whoswhere.platforms.matrix.sync import PAGE, Rooms
@@ -46,14 +46,14 @@ async def _poll(run: Run, since: str | None, only: object) -> Any:
 def _position(body: Any) -> str:
     if position := text(body, "next_batch"):
         return position
-    raise Broken("not of the documented shape")
+    raise Misshapen
 
 
 async def _take(rooms: Rooms, body: Any, since: str) -> bool:
     """Gives whether there was anything. A passing failure is raised, so that all of it comes again."""
     joined, left = (dig(body, "rooms", section) or {} for section in ("join", "leave"))
     if not (isinstance(joined, dict) and isinstance(left, dict)):
-        raise Broken("not of the documented shape")
+        raise Misshapen
     stale = {room for room, news in joined.items() if room not in rooms.places or _is_reshaped(rooms, room, news)}
     for event in members(body, "account_data", "events"):
         before = rooms.direct

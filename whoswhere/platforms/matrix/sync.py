@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from whoswhere.model.fields import Fields, Hints
-from whoswhere.platforms.api import Broken, Refused, listed
+from whoswhere.platforms.api import Misshapen, Refused, listed
 from whoswhere.platforms.history import Page, read_back
 from whoswhere.platforms.matrix import events
 from whoswhere.platforms.matrix.api import get
@@ -122,7 +122,7 @@ class Rooms:
 async def read(run: Run) -> Rooms:
     began = run.api.now()
     if not (own_id := text(await get(run.api, "account", "whoami"), "user_id")):
-        raise Broken("not of the documented shape")
+        raise Misshapen
     rooms = Rooms(run, own_id, filed_in={each.id: each.space_id for each in await run.store.containers()})
     await run.state(began, **_PLATFORM, sender_id=own_id, sender_is_self=True)
     try:

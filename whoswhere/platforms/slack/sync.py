@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from whoswhere.model.fields import Fields, time_or_none
-from whoswhere.platforms.api import Broken, Refused, listed
+from whoswhere.platforms.api import Misshapen, Refused, listed
 from whoswhere.platforms.records import dig, fact, text
 from whoswhere.platforms.slack import history, messages
 from whoswhere.platforms.slack.api import ask, pages
@@ -38,7 +38,7 @@ def _by_id(items: Iterable[Any]) -> dict[str, Any]:
     """One that has no id may be any of those that seem to be missing."""
     found = {text(item, "id") or "": item for item in items}
     if "" in found:
-        raise Broken("not of the documented shape")
+        raise Misshapen
     return found
 
 

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from whoswhere.model.fields import Fields, Hints
-from whoswhere.platforms.api import Broken, Refused, Stopped, listed
+from whoswhere.platforms.api import Broken, Misshapen, Refused, Stopped, listed
 from whoswhere.platforms.records import dig, text
 from whoswhere.platforms.sync import Known, Refresh, Run
 from whoswhere.platforms.telegram import chats
@@ -25,7 +25,7 @@ async def read(run: Run) -> None:
     except Refused:  # a malformed token is part of a path that is not found
         raise Stopped(f"Telegram knows no such bot. Use {TOKEN_IS}.") from None
     if type(dig(me, "id")) is not int:
-        raise Broken("not of the documented shape")
+        raise Misshapen
     await run.state(at, platform="telegram", **sender_of(me), sender_is_self=True)
     async for known in run.each("chats", await run.store.containers(), lambda known: known.id):
         with run.part("a chat"):
@@ -80,7 +80,7 @@ async def _refresh_members(run: Run, place: Fields, own_id: str) -> None:
 
 def _standing(member: Any) -> str:
     if not text(member, "status"):
-        raise Broken("not of the documented shape")
+        raise Misshapen
     return standing_of(member)
 
 
@@ -102,5 +102,5 @@ async def follow(run: Run, refresh: Refresh[Any]) -> AsyncIterator[None]:
             if isinstance(number := dig(update, "update_id"), int):
                 confirmed = {"offset": number + 1}
         if updates and not isinstance(number, int):  # it cannot be confirmed, and would come again at once
-            raise Broken("not of the documented shape")
+            raise Misshapen
         yield
