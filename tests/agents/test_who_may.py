@@ -23,7 +23,6 @@ from tests.support.work import (
     route,
     runs_from,
 )
-from whoswhere.db.sqlite import bind, translate
 from whoswhere.model import ids, times
 from whoswhere.model.errors import Invalid
 from whoswhere.model.viewer import Account
@@ -228,10 +227,7 @@ async def test_a_tied_account_s_runs_are_listed_without_passing_over_another_s(t
             with directory.statements() as seen:
                 await bot.query(f"{{ runs({arguments}) {{ nodes {{ id }} }} }}")
             [(sql, params)] = seen
-            plan = await directory.db.engine.writer.execute_fetchall(
-                f"EXPLAIN QUERY PLAN {translate(sql)}", bind(params)
-            )
-            assert any(step[3].startswith("SEARCH") and index in step[3] for step in plan)
+            assert any(step.startswith("SEARCH") and index in step for step in await directory.plan(sql, params))
 
 
 async def test_an_agent_can_name_a_place_that_it_serves_and_not_one_that_another_does(directory, agents):

@@ -8,7 +8,6 @@ from tests.support.answers import code_of
 from tests.support.directory import Directory, as_person, open_directory
 from tests.support.events import T0, event
 from whoswhere.db import paging
-from whoswhere.db.sqlite import bind, translate
 
 FOUR_LEVELS = """{ spaces { totalCount nodes { name nameHistory { nodes { name } }
   containers { totalCount nodes { name threads(first: 3) { nodes { name
@@ -167,10 +166,7 @@ async def test_no_list_scans_a_table(tmp_path):
                 await directory.query(page_query(path, "first: 2"))
         assert len(seen) > 30
         for sql, params in seen:
-            steps = await directory.db.engine.writer.execute_fetchall(
-                "EXPLAIN QUERY PLAN " + translate(sql), bind(params)
-            )
-            plan = [step[3] for step in steps]
+            plan = await directory.plan(sql, params)
             # Counting a whole top-level list has to visit it all. Nothing else may.
             if "COUNT(*)" not in sql or sql.count("parent.value"):
                 scans = [
@@ -225,13 +221,10 @@ async def test_filters_and_a_member_s_lists_start_from_an_index_of_what_is_wante
                 await member.query(f"{{ {name} {{ nodes {{ id }} }} }}")
             await member.query('{ search(text: "name") { matchedName } }')
         for sql, params in seen:
-            steps = await directory.db.engine.writer.execute_fetchall(
-                "EXPLAIN QUERY PLAN " + translate(sql), bind(params)
-            )
             walks = [
-                step[3]
-                for step in steps
-                if re.search(r"(containers|threads|contacts)_by_recency|^SCAN [kvtmop]\b", step[3])
+                step
+                for step in await directory.plan(sql, params)
+                if re.search(r"(containers|threads|contacts)_by_recency|^SCAN [kvtmop]\b", step)
             ]
             assert walks == [], sql
 
@@ -253,8 +246,7 @@ async def test_many_people_are_paged_along_the_order_s_index(tmp_path, monkeypat
         await directory.ingest(*workload(range(3)))
         with directory.statements() as seen:
             await directory.query(query % f"orderBy: {{field: {field}, direction: ASC}}")
-        explain = directory.db.engine.writer.execute_fetchall
-        plans = [await explain("EXPLAIN QUERY PLAN " + translate(sql), bind(params)) for sql, params in seen]
+        plans = [await directory.plan(sql, params) for sql, params in seen]
         [plan] = [text for text in map(str, plans) if f"contacts_{index}" in text]
         assert "TEMP B-TREE" not in plan
 

@@ -11,6 +11,7 @@ import re
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -43,11 +44,19 @@ EVENTS = [
 ]
 
 
+def person_id(server, who):
+    return server.one("query($r: IdentityRef!) { identity(ref: $r) { person { id } } }", r=ref(who))["person"]["id"]
+
+
+def use_the_code_in(folder):
+    os.chdir(folder)
+    os.environ["PYTHONPATH"] = str(folder)
+
+
 def live(server, hook):
     """Use every feature of the first release, and give the secrets that a later release must still honour."""
 
-    def person(who):
-        return server.one("query($r: IdentityRef!) { identity(ref: $r) { person { id } } }", r=ref(who))["person"]["id"]
+    person = partial(person_id, server)
 
     def merge(source, into):
         return server.do("mergePeople", "merge { id }", source=person(source), into=person(into))["merge"]["id"]
@@ -94,9 +103,6 @@ def live_on(server, folder, location):
         (folder / name).write_bytes(content)
         return json.loads(cli("import", name, "--json", db=location, keep_messages=1).stdout)["import"]
 
-    def person(who):
-        return server.one("query($r: IdentityRef!) { identity(ref: $r) { person { id } } }", r=ref(who))["person"]["id"]
-
     new = {"container_id": "new", "container_name": "Newer", "container_topic": "Since"}
     server.ingest(
         event(**new, event_id="m", sender_id="gil", sender_other_names=["Gilbert"], sender_other_ids=["gil2"]),
@@ -105,7 +111,7 @@ def live_on(server, folder, location):
     )
     chat = server.one('{ container(platform: "telegram", containerId: "new") { id } }')["id"]
     mistake = imported(json_lines([event(**new, sender_id="ivy")]).encode(), "mistake.jsonl")
-    server.do("updateTags", person=person("ivy"), add=["kept"])
+    server.do("updateTags", person=person_id(server, "ivy"), add=["kept"])
     server.do("undoImport", **{"import": mistake})
     imported(exports.database_bytes(exports.NANOCLAW_V2), "v2.db")
     with Slack() as slack:
@@ -140,8 +146,7 @@ def recorded(codes, location):
     """`codes` has the folder of each release that is to write, in order."""
     kept = {"events": EVENTS}
     for folder in codes:
-        os.chdir(folder)
-        os.environ["PYTHONPATH"] = str(folder)
+        use_the_code_in(folder)
         query = QUERY if folder == codes[0] else QUERY.replace("feedCursor", "feedCursor ...later") + LATER
         with (
             webhook_receiver() as hook,
@@ -161,8 +166,7 @@ def main(commit):
             subprocess.run(
                 ["tar", "-xC", folder], input=subprocess.check_output(["git", "archive", folder.name], cwd=ROOT)
             )
-        os.chdir(folder)
-        os.environ["PYTHONPATH"] = str(folder)
+        use_the_code_in(folder := codes[-1])
         version = max(script.name[:4] for script in folder.glob("whoswhere/db/migrations/*"))
         kept = FIXTURES / f"releases/format-{int(version)}"
         kept.mkdir(parents=True, exist_ok=True)

@@ -9,6 +9,7 @@ from server.settings import Settings
 from tests.support.answers import mutation_text
 from tests.support.events import ref
 from whoswhere.access import tokens
+from whoswhere.db.sqlite import bind, translate
 from whoswhere.model.viewer import COMMAND_LINE, OPERATOR, Scope
 from whoswhere.platforms.validation import parse_event
 
@@ -90,6 +91,11 @@ class Directory:
             yield seen
         finally:
             del engine.read
+
+    async def plan(self, sql, params):
+        """SQLite's steps for one of those."""
+        steps = await self.db.engine.writer.execute_fetchall(f"EXPLAIN QUERY PLAN {translate(sql)}", bind(params))
+        return [step[3] for step in steps]
 
 
 @asynccontextmanager
